@@ -1,0 +1,11 @@
+//go:build !amd64 || purego
+
+package lanes
+
+func (p Path) available() bool { return p == Portable }
+
+func (p Path) hashGroup(*[width]Digest, *[width]message, int) {
+	panic("lanes: this build has no " + p.String() + " path")
+}
+
+func hashOne(*Digest, *[64]byte) { panic("lanes: this build has no sha-ni path") }
