@@ -1,0 +1,129 @@
+// Package bls implements BLS multi-signatures on the curve BLS12-381: any
+// number of signatures on one message combine into a single 96-byte signature,
+// which costs about as much to verify as one.
+//
+// The ciphersuite is BLS_SIG_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_ of
+// draft-irtf-cfrg-bls-signature, with keys in G1 and signatures in G2.
+//
+// A multi-signature is verified against the sum of its signers' keys. Whoever
+// could choose a key after seeing the others could make that sum a key of their
+// own, and sign for everyone. So each key comes with a proof of possession,
+// from [PrivateKey.Prove], and [ParsePublicKey] returns no key without one.
+//
+// The package is stricter than the draft in two ways: the identity point is
+// never a signature, and a key counts only once in a multi-signature.
+package bls
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/cloudflare/circl/ecc/bls12381"
+)
+
+// The sizes in bytes of a public key and a signature, each a compressed point.
+const (
+	PublicKeySize = 48
+	SignatureSize = 96
+)
+
+// Messages and proofs hash to the curve under different tags, so that neither
+// kind of signature can stand in for the other.
+const (
+	messageTag = "BLS_SIG_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_"
+	proofTag   = "BLS_POP_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_"
+)
+
+// A Signature is one signature, an aggregate of several, or a proof of
+// possession. It may hold any bytes: each function that takes one checks it.
+type Signature [SignatureSize]byte
+
+// point decodes s. SetBytes checks the subgroup, and at this length takes only
+// the compressed form, but it lets the identity through.
+func (s Signature) point() (*bls12381.G2, error) {
+	p := new(bls12381.G2)
+	if p.SetBytes(s[:]) != nil {
+		return nil, errors.New("signature is not a point of G2")
+	}
+	if p.IsIdentity() {
+		return nil, errors.New("signature is the identity point")
+	}
+	return p, nil
+}
+
+// Aggregate combines signatures on one message, in any order. It checks only
+// that each is well formed. One wrong signature spoils the result, so verify
+// each before you add it.
+func Aggregate(sigs []Signature) (Signature, error) {
+	if len(sigs) == 0 {
+		return Signature{}, errors.New("bls: no signatures to aggregate")
+	}
+	var sum bls12381.G2
+	sum.SetIdentity()
+	for i, sig := range sigs {
+		p, err := sig.point()
+		if err != nil {
+			return Signature{}, fmt.Errorf("bls: aggregating %d of %d: %w", i+1, len(sigs), err)
+		}
+		sum.Add(&sum, p)
+	}
+	if sum.IsIdentity() {
+		return Signature{}, errors.New("bls: the signatures sum to the identity point")
+	}
+	return Signature(sum.BytesCompressed()), nil
+}
+
+// Verify returns nil if sig is the aggregate of one signature on msg by each
+// of keys, which may be a single key.
+//
+// A key listed twice is an error. Anyone can double a signature, so a caller
+// that counted the list would take one signer for two.
+func Verify(keys []*PublicKey, msg []byte, sig Signature) error {
+	if len(keys) == 0 {
+		return errors.New("bls: no keys to verify with")
+	}
+	var sum bls12381.G1
+	sum.SetIdentity()
+	seen := make(map[[PublicKeySize]byte]bool, len(keys))
+	for i, k := range keys {
+		if k == nil || k.encoding == [PublicKeySize]byte{} {
+			return fmt.Errorf("bls: key %d of %d is not initialized", i+1, len(keys))
+		}
+		if seen[k.encoding] {
+			return fmt.Errorf("bls: key %d of %d repeats an earlier one", i+1, len(keys))
+		}
+		seen[k.encoding] = true
+		sum.Add(&sum, &k.point)
+	}
+	if sum.IsIdentity() {
+		return errors.New("bls: the keys sum to the identity point")
+	}
+	if err := verify(&sum, messageTag, msg, sig); err != nil {
+		return fmt.Errorf("bls: %w", err)
+	}
+	return nil
+}
+
+// verify checks that e(key, H(msg)) = e(G, sig), where G generates G1. With
+// key = xG and sig = xH(msg), both sides are e(G, H(msg))^x.
+func verify(key *bls12381.G1, tag string, msg []byte, sig Signature) error {
+	s, err := sig.point()
+	if err != nil {
+		return err
+	}
+	quotient := bls12381.ProdPairFrac(
+		[]*bls12381.G1{key, bls12381.G1Generator()},
+		[]*bls12381.G2{hashToCurve(tag, msg), s},
+		[]int{1, -1},
+	)
+	if !quotient.IsIdentity() {
+		return errors.New("signature does not match")
+	}
+	return nil
+}
+
+func hashToCurve(tag string, msg []byte) *bls12381.G2 {
+	p := new(bls12381.G2)
+	p.Hash(msg, []byte(tag))
+	return p
+}
