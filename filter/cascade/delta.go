@@ -1,0 +1,116 @@
+package cascade
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// A delta lists the layers of the new cascade. Integers are little-endian.
+//
+//	header   magic    "CXD1"
+//	         check    the first 8 bytes of the SHA-256 of the new cascade
+//	         layers   u8, at least 1
+//	layer    m        u32
+//	         k        u8
+//	         coding   u8: 255 for a literal, else the Rice parameter of an XOR
+//	literal  bits     ceil(m/8) bytes
+//	XOR      count    u32, how many bits differ from the base's layer of this
+//	                  level, which must have the same m
+//	         gaps     count Rice codes, padded with zeros to a whole byte
+//
+// Every layer is as large as a piece of the base or of the delta, so a small
+// delta cannot ask for much memory.
+const (
+	deltaMagic           = "CXD1"
+	deltaCheckSize       = 8
+	deltaHeaderSize      = len(deltaMagic) + deltaCheckSize + 1
+	deltaLayerHeaderSize = 6
+	codingLiteral        = 255
+)
+
+// encodeDelta returns the delta from base to layers, whose encoding is full.
+func encodeDelta(base, layers []layer, full []byte) []byte {
+	digest := sha256.Sum256(full)
+	out := slices.Concat([]byte(deltaMagic), digest[:deltaCheckSize], []byte{byte(len(layers))})
+	for i, l := range layers {
+		out = append(binary.LittleEndian.AppendUint32(out, l.m), byte(l.k))
+		if i < len(base) && base[i].m == l.m {
+			gaps := differences(base[i].bits, l.bits)
+			if code := bestRice(gaps); 4+code.bytes() < uint64(len(l.bits)) {
+				out = binary.LittleEndian.AppendUint32(append(out, code.parameter), code.count)
+				out = appendRice(out, gaps, code.parameter)
+				continue
+			}
+		}
+		out = append(append(out, codingLiteral), l.bits...)
+	}
+	return out
+}
+
+// applyDelta returns the encoded cascade that delta makes of base.
+func applyDelta(base []layer, delta []byte) ([]byte, error) {
+	layers, err := decodeDelta(base, delta)
+	if err != nil {
+		return nil, fmt.Errorf("cascade delta is malformed or for another base: %w", err)
+	}
+	full := encode(layers)
+	if digest := sha256.Sum256(full); !bytes.HasPrefix(delta[len(deltaMagic):], digest[:deltaCheckSize]) {
+		return nil, errors.New("cascade delta is damaged or for another base: the result has the wrong digest")
+	}
+	return full, nil
+}
+
+func decodeDelta(base []layer, delta []byte) ([]layer, error) {
+	if len(delta) < deltaHeaderSize {
+		return nil, errTruncated
+	}
+	if string(delta[:len(deltaMagic)]) != deltaMagic {
+		return nil, errors.New("unknown magic number")
+	}
+	layers, rest := make([]layer, delta[deltaHeaderSize-1]), delta[deltaHeaderSize:]
+	if len(layers) == 0 {
+		return nil, errors.New("no layers")
+	}
+	for i := range layers {
+		var old layer
+		if i < len(base) {
+			old = base[i]
+		}
+		var err error
+		if layers[i], rest, err = decodeDeltaLayer(old, rest); err != nil {
+			return nil, fmt.Errorf("layer %d: %w", i+1, err)
+		}
+	}
+	if len(rest) > 0 {
+		return nil, fmt.Errorf("%d trailing bytes", len(rest))
+	}
+	return layers, nil
+}
+
+func decodeDeltaLayer(old layer, data []byte) (l layer, rest []byte, err error) {
+	if len(data) < deltaLayerHeaderSize {
+		return layer{}, nil, errTruncated
+	}
+	s, coding := shape{m: binary.LittleEndian.Uint32(data), k: uint32(data[4])}, data[5]
+	data = data[deltaLayerHeaderSize:]
+	if err := s.check(); err != nil {
+		return layer{}, nil, err
+	}
+	switch {
+	case coding == codingLiteral && len(data) >= s.bytes():
+		return layer{s, data[:s.bytes()]}, data[s.bytes():], nil
+	case coding == codingLiteral || len(data) < 4:
+		return layer{}, nil, errTruncated
+	case coding > maxRiceParameter:
+		return layer{}, nil, fmt.Errorf("unknown coding %d", coding)
+	case s.m != old.m:
+		return layer{}, nil, fmt.Errorf("size is %d bits, and the base's is %d", s.m, old.m)
+	}
+	l = layer{s, bytes.Clone(old.bits)}
+	rest, err = flipRice(l.bits, data[4:], binary.LittleEndian.Uint32(data), coding)
+	return l, rest, err
+}

@@ -1,0 +1,76 @@
+package cascade
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/limelite-pki/limelite/filter"
+)
+
+// Format is the [filter.Format] of cascades.
+//
+// The zero Format is for a series of releases: its layers have room to grow and
+// keep the sizes of the base while those fit, which makes deltas small.
+type Format struct {
+	// Compact asks for the smallest full filter. It has no room to grow, and
+	// its delta is about as large as itself.
+	Compact bool
+}
+
+// Name returns "cascade".
+func (Format) Name() string { return "cascade" }
+
+// Layered returns false: a delta rewrites its base.
+func (Format) Layered() bool { return false }
+
+// Open is [Parse].
+func (Format) Open(data []byte) (filter.Filter, error) {
+	c, err := Parse(data)
+	if err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// Build returns the cascade of u and, if base is not nil, the delta from base.
+// It reads the parts three times: to count the good keys (only the blocks with
+// no Count), to find those that pass the first layer, and to check the result.
+func (f Format) Build(ctx context.Context, u *filter.Universe, base []byte) (filter.Built, error) {
+	var old []layer
+	if base != nil {
+		c, err := Parse(base)
+		if err != nil {
+			return filter.Built{}, fmt.Errorf("base: %w", err)
+		}
+		old = c.layers
+	}
+	b, err := newBuilder(u, f.Compact, old)
+	if err != nil {
+		return filter.Built{}, err
+	}
+	layers, err := b.build(ctx)
+	if err != nil {
+		return filter.Built{}, err
+	}
+	built := filter.Built{Full: encode(layers)}
+	if err := b.check(ctx, built.Full); err != nil {
+		return filter.Built{}, err
+	}
+	if base != nil {
+		built.Delta = encodeDelta(old, layers, built.Full)
+		if _, err := applyDelta(old, built.Delta); err != nil {
+			return filter.Built{}, fmt.Errorf("checking the new delta: %w", err)
+		}
+	}
+	return built, nil
+}
+
+// Expand applies a delta to the full filter that it was built on, and returns
+// the next full filter. It needs no issuers.
+func (Format) Expand(base, download []byte, _ []filter.Issuer) ([]byte, error) {
+	c, err := Parse(base)
+	if err != nil {
+		return nil, fmt.Errorf("base: %w", err)
+	}
+	return applyDelta(c.layers, download)
+}
