@@ -1,0 +1,237 @@
+package pki
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"time"
+
+	"golang.org/x/crypto/cryptobyte"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/formats"
+)
+
+// An SCT is a CT log's promise, embedded in a certificate.
+type SCT struct {
+	Log    [32]byte
+	Millis uint64
+}
+
+// A Certificate holds what revocation needs of an X.509 certificate.
+type Certificate struct {
+	Raw                 []byte
+	Serial              formats.Serial
+	Issuer, Subject     Name
+	SPKI                []byte
+	NotBefore, NotAfter time.Time
+	IsCA                bool // may issue certificates; so may a self-signed one of version 1
+	SCTs                []SCT
+
+	signed
+	kind           kind
+	usage          uint16 // the keyUsage bits, if hasUsage
+	hasUsage       bool
+	signsOCSP      bool
+	obscure        bool // has a critical extension from outside the standard arcs
+	keyID          []byte
+	authorityKeyID []byte
+	points         []byte // the value of cRLDistributionPoints
+	access         []byte // the value of authorityInfoAccess
+}
+
+// A kind is what basicConstraints says.
+type kind uint8
+
+const (
+	kindUser kind = iota
+	kindCA
+	kindUnclear
+)
+
+const (
+	usageCertSign = 1 << 5
+	usageCRLSign  = 1 << 6
+)
+
+// ParseCertificate reads a DER certificate.
+//
+// It refuses only what leaves the issuer, serial, validity or key in doubt. An
+// extension that it cannot read grants nothing.
+func ParseCertificate(der []byte) (*Certificate, error) {
+	if len(der) > MaxCertificateSize {
+		return nil, tooLarge("certificate", len(der), MaxCertificateSize)
+	}
+	c := &Certificate{Raw: der}
+	r := open(der, tagSequence)
+	tbs := c.read(&r)
+	if !r.done() {
+		return nil, errors.New("not a certificate: truncated, followed by other data, or not DER")
+	}
+	if err := c.parseBody(tbs); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// ParseTBSCertificate reads the signed part alone, as the CT log entry of a
+// precertificate holds it. The result has no signature to check.
+func ParseTBSCertificate(der []byte) (*Certificate, error) {
+	if len(der) > MaxCertificateSize {
+		return nil, tooLarge("certificate", len(der), MaxCertificateSize)
+	}
+	c := &Certificate{Raw: der}
+	if err := c.parseBody(open(der, tagSequence)); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func tooLarge(what string, size, limit int) error {
+	return fmt.Errorf("%s of %d bytes is over the limit of %d", what, size, limit)
+}
+
+func (c *Certificate) parseBody(r reader) error {
+	version := r.optional(constructed + 0)
+	c.Serial = formats.Serial(r.read(tagInteger))
+	c.algorithm = r.read(tagSequence) // unlike the outer copy, this one is signed
+	c.Issuer = r.element(tagSequence)
+	validity := r.enter(tagSequence)
+	c.Subject = r.element(tagSequence)
+	c.SPKI = r.element(tagSequence)
+	r.optional(primitive + 1)
+	r.optional(primitive + 2)
+	extensions := r.extensions(constructed + 3)
+	c.NotBefore, c.NotAfter = validity.time(), validity.time()
+	switch {
+	case !r.done():
+		return errors.New("not a certificate: its fields are missing or out of order")
+	case !validity.done():
+		return errors.New("certificate has an unreadable validity period")
+	case len(c.Serial) == 0 || len(c.Serial) > filter.MaxSerial:
+		return fmt.Errorf("certificate has a serial of %d bytes, not 1 to %d", len(c.Serial), filter.MaxSerial)
+	}
+	if (version == nil || string(version) == "\x02\x01\x00") && !extensions.more() {
+		// Old roots signed themselves with MD2 or MD5, which proves nothing either way.
+		c.IsCA = c.selfIssued() && !errors.Is(c.verify(c.SPKI), errSignature)
+		return nil
+	}
+	c.parseExtensions(extensions)
+	c.IsCA = c.kind == kindCA && (!c.hasUsage || c.usage&usageCertSign != 0)
+	return nil
+}
+
+func (c *Certificate) parseExtensions(list reader) {
+	constrained := false
+	for list.more() {
+		ext := list.extension()
+		switch string(ext.id) {
+		case oidBasicConstraints:
+			k := parseKind(ext.value)
+			if constrained && k != c.kind {
+				k = kindUnclear
+			}
+			c.kind, constrained = k, true
+		case oidKeyUsage:
+			r := reader{rest: ext.value}
+			usage := r.bits(tagBitString)
+			if c.hasUsage {
+				usage &= c.usage
+			}
+			c.usage, c.hasUsage = usage, true
+		case oidExtendedKeyUsage:
+			for r := open(ext.value, tagSequence); r.more(); {
+				if string(r.read(tagOID)) == oidOCSPSigning {
+					c.signsOCSP = true
+				}
+			}
+		case oidSubjectKeyID:
+			c.keyID = open(ext.value, tagOctetString).rest
+		case oidAuthorityKeyID:
+			c.authorityKeyID = parseAuthorityKeyID(ext.value)
+		case oidCRLDistributionPoints:
+			c.points = ext.value
+		case oidAuthorityInfo:
+			c.access = ext.value
+		case oidSCTList:
+			c.SCTs = parseSCTs(open(ext.value, tagOctetString).rest)
+		default:
+			standard := bytes.HasPrefix(ext.id, []byte(arcExtension)) || bytes.HasPrefix(ext.id, []byte(arcPKIX))
+			c.obscure = c.obscure || ext.critical && !standard
+		}
+	}
+	if !list.done() {
+		c.kind, c.obscure = kindUnclear, true
+	}
+}
+
+func parseKind(basicConstraints []byte) kind {
+	r := open(basicConstraints, tagSequence)
+	isCA := r.flag(tagBoolean)
+	r.optional(tagInteger)
+	switch {
+	case !r.done():
+		return kindUnclear
+	case isCA:
+		return kindCA
+	}
+	return kindUser
+}
+
+func parseAuthorityKeyID(value []byte) []byte {
+	r := open(value, tagSequence)
+	return r.optional(primitive + 0)
+}
+
+// parseSCTs returns the readable SCTs of version 1 in an RFC 6962 list.
+func parseSCTs(data cryptobyte.String) []SCT {
+	var scts []SCT
+	var list, item cryptobyte.String
+	if !data.ReadUint16LengthPrefixed(&list) {
+		return nil
+	}
+	for list.ReadUint16LengthPrefixed(&item) {
+		var version uint8
+		var sct SCT
+		if item.ReadUint8(&version) && version == 0 && item.CopyBytes(sct.Log[:]) && item.ReadUint64(&sct.Millis) {
+			scts = append(scts, sct)
+		}
+	}
+	return scts
+}
+
+// Key returns the name that the certificate's own key has as an issuer.
+func (c *Certificate) Key() formats.Issuer { return formats.Issuer(formats.Sum(c.SPKI)) }
+
+// CheckSignatureFrom checks that the key in a SubjectPublicKeyInfo signed c.
+func (c *Certificate) CheckSignatureFrom(spki []byte) error { return c.verify(spki) }
+
+// CRLURLs returns the URLs of the certificate's distribution points, as it
+// spells them. They are untrusted text.
+func (c *Certificate) CRLURLs() []string { return pointURLs(c.points) }
+
+// OCSPURLs returns the URLs of the certificate's responders, as it spells them.
+// They are untrusted text.
+func (c *Certificate) OCSPURLs() []string {
+	var urls []string
+	for list := open(c.access, tagSequence); list.more(); {
+		r := list.enter(tagSequence)
+		if string(r.read(tagOID)) == oidOCSP && r.peek(tagURI) {
+			urls = append(urls, string(r.read(tagURI)))
+		}
+	}
+	return urls
+}
+
+func (c *Certificate) selfIssued() bool {
+	return bytes.Equal(c.Issuer, c.Subject) || c.Issuer.Digest() == c.Subject.Digest()
+}
+
+// signsCRLs reports whether c allows its key to sign CRLs. Only a CA may do so
+// without saying it, or else any leaf without keyUsage could.
+func (c *Certificate) signsCRLs() bool {
+	if c.hasUsage {
+		return c.usage&usageCRLSign != 0
+	}
+	return c.IsCA
+}

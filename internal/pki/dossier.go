@@ -1,0 +1,140 @@
+package pki
+
+import (
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+)
+
+// A Dossier is everything logged about one issuer.
+type Dossier struct {
+	Issuer       formats.Issuer
+	Certificates []*Certificate   // the CA certificates of this key
+	Signers      []*Certificate   // other signers of CRLs or responses, and the chains to the anchors
+	Anchors      []formats.Issuer // the keys that some of those signers count through
+	CRLs         []*CRL
+	Responses    []*Response
+}
+
+// A Pool is what earlier releases kept, and what was just supplied.
+type Pool struct {
+	Certificates []*Certificate
+	CRLs         []*CRL
+	Responses    []*Response
+
+	// Kept holds the dossiers of the previous release. Their inputs join the
+	// pool, whether or not they are repeated above.
+	//
+	// Leaves are not logged, so these dossiers are the only record that an
+	// issuer has named another as its cRLIssuer. Without them an indirect CRL
+	// counts only while such a leaf is in the pool.
+	Kept []Dossier
+}
+
+// Gathered is a pool, sorted by issuer.
+type Gathered struct {
+	Dossiers []Dossier // in order of issuer
+
+	// Issued holds each certificate of the pool, CAs too, under the issuer
+	// whose name matches and whose key signed it.
+	Issued map[formats.Issuer][]*Certificate
+
+	Rejected []Rejection // inputs that count for no issuer, in order of digest
+	Warnings []Warning
+}
+
+// A Rejection says why an input does not count.
+type Rejection struct {
+	Input   formats.Digest   // of Raw
+	Issuers []formats.Issuer // whom it claimed to be from, if known
+	Code    formats.GapCode
+	Err     error
+}
+
+// A Warning is a remark about an input that is in a dossier or in Issued. One
+// warning stands for all of an issuer's inputs that it is true of.
+type Warning struct {
+	Input  formats.Digest // the first such input
+	Issuer formats.Issuer
+	Text   string // one line, safe for a terminal
+}
+
+// String returns the text.
+func (w Warning) String() string { return w.Text }
+
+// A Verdict is what a dossier proves at one time.
+type Verdict struct {
+	Issuer formats.Issuer
+
+	// Revoked holds every serial that a valid input revokes, be it stale or
+	// replaced, less the holds that were lifted. It is sorted by serial, then
+	// name, and has each pair once.
+	Revoked []Revocation
+
+	// Scopes are those with a fresh and complete CRL, sorted, without repeats.
+	Scopes []formats.Scope
+
+	// Vouched holds the certificates that are not revoked and whose newest
+	// OCSP status is a fresh good. It is sorted by serial, then name.
+	Vouched []Vouch
+
+	// Gaps explain what Scopes and Vouched lack. They take nothing away from
+	// either. They are sorted by code, then detail.
+	Gaps []formats.Gap
+
+	// Rejected holds the CRLs and responses that are not valid for the issuer,
+	// and the Certificates that are not its own, in order of digest.
+	Rejected []Rejection
+
+	// AsOf is the oldest thisUpdate behind Scopes, else behind Vouched, else zero.
+	AsOf time.Time
+}
+
+// A Revocation is the revocation or hold of one certificate.
+//
+// If several inputs list it, a revocation goes before a hold, then a current
+// CRL before other inputs, then the newest. Within one input keyCompromise goes
+// first, then the earliest date, then the lowest code.
+type Revocation struct {
+	Serial formats.Serial
+	Name   formats.Digest // the issuer name that it was revoked under
+	Reason uint8          // the RFC 5280 CRLReason
+	Time   time.Time      // the revocation date; zero if it is unreadable
+	Input  formats.Digest // the CRL or response that says so
+}
+
+// A Vouch names a certificate that OCSP calls good.
+type Vouch struct {
+	Name   formats.Digest
+	Serial formats.Serial
+}
+
+// History is what [Retain] needs to know of earlier releases.
+type History struct {
+	// Unexpired reports which of the serials, which are sorted, belong to
+	// known certificates that have not expired. It is called at most once.
+	// If it is nil, none does.
+	Unexpired func(serials []formats.Serial) map[formats.Serial]bool
+
+	// Replaced is the previous release's [Retained.Replaced].
+	Replaced map[formats.Digest]time.Time
+}
+
+// Retained is what the next release must keep of a dossier.
+type Retained struct {
+	Dossier Dossier
+
+	// Replaced says when each input that is, or was, kept only for its
+	// revocations was first seen to be replaced or, for a response, stale. An
+	// input whose grace is over keeps its entry for as long as it is offered,
+	// so that a pack or a folder that still holds it does not renew the grace.
+	Replaced map[formats.Digest]time.Time
+
+	// Vanished holds the revocations, not holds, of known and unexpired
+	// certificates that a replaced CRL lists and no current one does.
+	Vanished []Revocation
+
+	// RolledBack holds, in order, the CRLs that a newer one of their scope
+	// replaces. One that was only just supplied is a rollback.
+	RolledBack []formats.Digest
+}

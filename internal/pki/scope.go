@@ -1,0 +1,82 @@
+package pki
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/limelite-pki/limelite/formats"
+)
+
+// Covers reports whether the scopes together cover c for all reasons, as in
+// RFC 5280, section 6.3.3. They must be scopes of the issuer that signed c.
+// The caller first drops any anchored scope whose anchors it does not trust.
+func Covers(scopes []formats.Scope, c *Certificate) bool {
+	issuer := c.Issuer.Digest()
+	implied := point{generalNames{{tagDirectoryName, c.Issuer}}, formats.AllReasons, c.Issuer}
+	var covered formats.Reasons
+	for _, p := range append(parsePoints(c.points, c.Issuer), implied) {
+		names, crlIssuer := p.names.digests(), p.crlIssuer.Digest()
+		if crlIssuer == issuer {
+			crlIssuer = formats.Digest{}
+		}
+		for _, s := range scopes {
+			switch {
+			case s.Name != issuer || s.CRLIssuer != crlIssuer:
+			case s.OnlyUsers && c.kind != kindUser, s.OnlyCAs && c.kind != kindCA:
+			case len(s.Points) == 0 || intersect(s.Points, names):
+				covered |= s.Reasons & p.reasons
+			}
+		}
+	}
+	return covered == formats.AllReasons
+}
+
+func intersect(a, b []formats.Digest) bool {
+	return slices.ContainsFunc(a, func(d formats.Digest) bool { return slices.Contains(b, d) })
+}
+
+// everything returns the scope of a full CRL.
+func everything(name formats.Digest) formats.Scope {
+	return formats.Scope{Name: name, Reasons: formats.AllReasons}
+}
+
+// includes reports whether every certificate in b is certain to be in a,
+// reasons aside.
+func includes(a, b formats.Scope) bool {
+	if a.Name != b.Name || a.CRLIssuer != b.CRLIssuer || a.OnlyUsers && !b.OnlyUsers || a.OnlyCAs && !b.OnlyCAs {
+		return false
+	}
+	outside := func(d formats.Digest) bool { return !slices.Contains(a.Points, d) }
+	return len(a.Points) == 0 || len(b.Points) > 0 && !slices.ContainsFunc(b.Points, outside)
+}
+
+// overlaps reports whether a and b are meant for some of the same revocations.
+func overlaps(a, b formats.Scope) bool {
+	if a.Name != b.Name || a.Reasons&b.Reasons == 0 || a.OnlyUsers && b.OnlyCAs || a.OnlyCAs && b.OnlyUsers {
+		return false
+	}
+	return len(a.Points) == 0 || len(b.Points) == 0 || intersect(a.Points, b.Points)
+}
+
+// compareScopes orders scopes by every field but Anchored.
+func compareScopes(a, b formats.Scope) int {
+	return cmp.Or(
+		a.Name.Compare(b.Name),
+		a.CRLIssuer.Compare(b.CRLIssuer),
+		slices.CompareFunc(a.Points, b.Points, formats.Digest.Compare),
+		compareBools(a.OnlyUsers, b.OnlyUsers),
+		compareBools(a.OnlyCAs, b.OnlyCAs),
+		cmp.Compare(a.Reasons, b.Reasons),
+	)
+}
+
+// compareBools puts false first.
+func compareBools(a, b bool) int {
+	switch {
+	case a == b:
+		return 0
+	case b:
+		return -1
+	}
+	return 1
+}
