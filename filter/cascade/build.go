@@ -103,12 +103,12 @@ func (b *builder) firstLayer(ctx context.Context) (layer, class, error) {
 // countGood estimates the number of distinct good keys.
 func (b *builder) countGood(ctx context.Context) (uint64, error) {
 	var stated uint64
-	for _, block := range b.blocks {
-		stated = min(stated+min(block.Count, maxKeys), maxKeys)
+	for i := range b.blocks {
+		stated = min(stated+b.statedGood(i), maxKeys)
 	}
 	var uncounted []task
 	for _, t := range b.tasks {
-		if b.blocks[t.block].Count == 0 {
+		if b.statedGood(t.block) == 0 {
 			uncounted = append(uncounted, t)
 		}
 	}
@@ -122,6 +122,17 @@ func (b *builder) countGood(ctx context.Context) (uint64, error) {
 		return nil
 	})
 	return stated + min(good.estimate(), maxKeys), err
+}
+
+// statedGood returns how many good keys a block's Count implies, or 0 if they
+// must be counted. Count is rough, and may or may not include the revoked keys,
+// so it tells little unless it is several times their number.
+func (b *builder) statedGood(block int) uint64 {
+	count, revoked := min(b.blocks[block].Count, maxKeys), uint64(b.sets[block].count)
+	if count <= 4*revoked {
+		return 0
+	}
+	return count - revoked
 }
 
 var errLeaky = errors.New("the first layer lets too many good keys through")

@@ -127,7 +127,7 @@ func TestGolden(t *testing.T) {
 		{Format{}, 5, 40, false, "f93d3a4b9375724a"},
 		{Format{}, 3000, 200, false, "d42c5487cb76de72"},
 		{Format{}, 1500, 30000, false, "3d47f557d6858bdf"},
-		{Format{}, 1500, 30000, true, "3aa7356eb5f1ef6f"},
+		{Format{}, 1500, 30000, true, "95a25f35ef87bf08"},
 		{Format{Compact: true}, 1500, 30000, false, "7acd3b750945b48b"},
 	} {
 		rng := newRand(2)
@@ -250,7 +250,7 @@ func TestUselessBase(t *testing.T) {
 
 func TestWrongCount(t *testing.T) {
 	certs := issue(newRand(7), 100, 50000)
-	for _, count := range []uint64{1, math.MaxUint64} {
+	for _, count := range []uint64{1, 200, math.MaxUint64} {
 		u := universe(certs, 2)
 		for i := range u.Blocks {
 			u.Blocks[i].Count = count

@@ -33,8 +33,8 @@ func (Format) Open(data []byte) (filter.Filter, error) {
 }
 
 // Build returns the cascade of u and, if base is not nil, the delta from base.
-// It reads the parts three times: to count the good keys (only the blocks with
-// no Count), to find those that pass the first layer, and to check the result.
+// It reads the parts three times: to count the good keys (which a Count mostly
+// saves), to find those that pass the first layer, and to check the result.
 func (f Format) Build(ctx context.Context, u *filter.Universe, base []byte) (filter.Built, error) {
 	var old []layer
 	if base != nil {
