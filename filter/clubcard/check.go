@@ -1,0 +1,91 @@
+package clubcard
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/lanes"
+)
+
+// check reads built as a client would, and asks it about every key. Of the
+// build it uses only the sets of revoked keys.
+func (b *builder) check(ctx context.Context, built filter.Built) error {
+	issuers := make([]filter.Issuer, len(b.universe.Blocks))
+	for i := range issuers {
+		issuers[i] = b.universe.Blocks[i].Issuer
+	}
+	var checkers []*checker
+	for j, data := range [][]byte{built.Full, built.Delta}[:len(b.layers)] {
+		f, err := Parse(data)
+		if err != nil {
+			return fmt.Errorf("clubcard failed its check: %w", err)
+		}
+		plain := func(b block, issuer filter.Issuer) bool { return b.issuer == issuer && len(b.exceptions) == 0 }
+		if !slices.Equal(f.logs, b.universe.Logs) || !slices.EqualFunc(f.blocks, issuers, plain) {
+			return errors.New("clubcard failed its check: its logs or issuers are not the universe's")
+		}
+		checkers = append(checkers, &checker{f, newSieve(f, b.path), b.layers[j].drafts})
+	}
+	if len(b.layers) > 1 {
+		if delta, err := unpack(built.Packed, issuers); err != nil || !bytes.Equal(delta, built.Delta) {
+			return errors.New("clubcard failed its check: the packed delta does not expand to the delta")
+		}
+	}
+
+	err := each(ctx, len(issuers), func(_ context.Context, i int) error {
+		for _, c := range checkers {
+			if err := c.ask(i, b.revoked(i).keys); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return b.scan(ctx, func(i int) visitor {
+		var keys []key
+		return func(digests []lanes.Digest) error {
+			for _, c := range checkers {
+				keys = c.suspects(keys[:0], i, digests)
+				if err := c.ask(i, keys); err != nil {
+					return err
+				}
+			}
+			return nil
+		}
+	})
+}
+
+// A checker compares a parsed layer with what it should say.
+type checker struct {
+	filter *Filter
+	sieve  *sieve
+	want   []draft
+}
+
+// suspects appends the keys that block i may call revoked. It calls the rest
+// good, which is right, since all that must read revoked were found to do so.
+func (c *checker) suspects(keys []key, i int, digests []lanes.Digest) []key {
+	switch b := &c.filter.blocks[i]; {
+	case b.inverted:
+		return appendKeys(keys, digests)
+	case b.approx.m != 0:
+		return c.sieve.survivors(keys, b, digests)
+	}
+	return keys
+}
+
+func (c *checker) ask(i int, keys []key) error {
+	b := &c.filter.blocks[i]
+	for j := range keys {
+		if revoked := c.filter.hit(b, &keys[j]) != b.inverted; revoked != c.want[i].revoked.has(&keys[j]) {
+			return fmt.Errorf("clubcard failed its check: a wrong answer for issuer %v (did the input change during the build?)", b.issuer)
+		}
+	}
+	return nil
+}

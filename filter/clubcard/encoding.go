@@ -1,0 +1,296 @@
+package clubcard
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/limelite-pki/limelite/filter"
+)
+
+// The two versions carry the same values. Version 4 is big-endian, with the
+// widths in bytes given here. Version 3 is little-endian, and widens to 8 bytes
+// every integer but those marked *.
+//
+//	clubcard
+//	    version*  1    3 or 4
+//	    zero*     1
+//	    logs      2    count, then for each: ID (32), low (8), high (8)
+//	    blocks    4    count, then each block, in order of issuer
+//	    approx    1    count, then each column
+//	    exact          a column
+//
+//	column
+//	    words     4    count, then each word (8)
+//
+//	block, version 4          block, version 3
+//	    issuer        32          the number 32, then issuer
+//	    approx m       4          approx m
+//	    rank           1          exact m
+//	    approx offset  4          rank
+//	    exact m        4          approx offset
+//	    exact offset   4          exact offset
+//	    inverted*      1          inverted*
+//	    exceptions     2          count, then for each: length (1), serial
+
+const (
+	logSize   = 48
+	blockSize = 52 // at least
+)
+
+// MarshalV3 returns f in version 3.
+func (f *Filter) MarshalV3() []byte { return f.marshal(3) }
+
+// MarshalV4 returns f in version 4.
+func (f *Filter) MarshalV4() []byte { return f.marshal(4) }
+
+func (f *Filter) marshal(version int) []byte {
+	out := f.appendLogs([]byte{byte(version), 0}, version)
+	out = appendUint(out, version, 4, uint64(len(f.blocks)))
+	for i := range f.blocks {
+		out = f.blocks[i].append(out, version)
+	}
+	return f.appendColumns(out, version)
+}
+
+func (f *Filter) appendLogs(out []byte, version int) []byte {
+	out = appendUint(out, version, 2, uint64(len(f.logs)))
+	for _, in := range f.logs {
+		out = append(out, in.Log[:]...)
+		out = appendUint(out, version, 8, in.Low)
+		out = appendUint(out, version, 8, in.High)
+	}
+	return out
+}
+
+func (b *block) append(out []byte, version int) []byte {
+	put := func(width int, v uint32) { out = appendUint(out, version, width, uint64(v)) }
+	if version == 3 {
+		put(1, uint32(len(b.issuer)))
+	}
+	out = append(out, b.issuer[:]...)
+	put(4, b.approx.m)
+	if version == 3 {
+		put(4, b.exact.m)
+	}
+	put(1, uint32(b.rank))
+	put(4, b.approx.offset)
+	if version == 4 {
+		put(4, b.exact.m)
+	}
+	put(4, b.exact.offset)
+	out = append(out, bit(b.inverted))
+	put(2, uint32(len(b.exceptions)))
+	for _, serial := range b.exceptions {
+		put(1, uint32(len(serial)))
+		out = append(out, serial...)
+	}
+	return out
+}
+
+func (f *Filter) appendColumns(out []byte, version int) []byte {
+	out = appendUint(out, version, 1, uint64(len(f.approx)))
+	for _, c := range f.approx {
+		out = c.append(out, version)
+	}
+	return f.exact.append(out, version)
+}
+
+func (c column) append(out []byte, version int) []byte {
+	out = appendUint(out, version, 4, uint64(len(c)))
+	for _, word := range c {
+		out = appendUint(out, version, 8, word)
+	}
+	return out
+}
+
+// appendUint writes an integer that takes width bytes in version 4.
+func appendUint(out []byte, version, width int, v uint64) []byte {
+	if version == 3 {
+		return binary.LittleEndian.AppendUint64(out, v)
+	}
+	var b [8]byte
+	binary.BigEndian.PutUint64(b[:], v)
+	return append(out, b[8-width:]...)
+}
+
+func bit(set bool) byte {
+	if set {
+		return 1
+	}
+	return 0
+}
+
+// Parse reads a clubcard of version 3 or 4. It may keep data, and allocates in
+// proportion to its length.
+//
+// Parse is stricter than Mozilla's reader. It refuses a rank above the number of
+// columns, a repeated log, issuers that are repeated or out of order, a flag
+// other than 0 or 1, trailing bytes, and values that version 4 cannot hold.
+func Parse(data []byte) (*Filter, error) {
+	if len(data) < 2 || data[0] != 3 && data[0] != 4 || data[1] != 0 {
+		return nil, errors.New("not a clubcard of version 3 or 4")
+	}
+	d := &decoder{rest: data[2:], version: int(data[0])}
+	f := &Filter{version: d.version, logs: d.logs()}
+	f.blocks = make([]block, d.count(4, blockSize))
+	for i := range f.blocks {
+		f.blocks[i] = d.block()
+	}
+	f.approx, f.exact = d.columns()
+	if d.err == nil {
+		d.err = f.index()
+	}
+	if d.err != nil {
+		return nil, fmt.Errorf("malformed clubcard: %w", d.err)
+	}
+	return f, nil
+}
+
+// index checks that the parts of f agree, and prepares it for queries.
+func (f *Filter) index() error {
+	if len(f.logs) > math.MaxUint16 {
+		return fmt.Errorf("%d logs are too many", len(f.logs))
+	}
+	f.byLog = make(map[[32]byte]*filter.Interval, len(f.logs))
+	for i, in := range f.logs {
+		if f.byLog[in.Log] != nil {
+			return fmt.Errorf("log %x is repeated", in.Log)
+		}
+		f.byLog[in.Log] = &f.logs[i]
+	}
+	f.byIssuer = make(map[filter.Issuer]*block, len(f.blocks))
+	for i := range f.blocks {
+		b := &f.blocks[i]
+		if i > 0 && f.blocks[i-1].issuer.Compare(b.issuer) >= 0 {
+			return fmt.Errorf("issuer %v is repeated or out of order", b.issuer)
+		}
+		if int(b.rank) > len(f.approx) {
+			return fmt.Errorf("issuer %v has rank %d, but there are %d columns", b.issuer, b.rank, len(f.approx))
+		}
+		f.byIssuer[b.issuer] = b
+	}
+	return nil
+}
+
+// A decoder keeps its first error, and reads zeros from then on.
+type decoder struct {
+	rest    []byte
+	version int
+	err     error
+}
+
+func (d *decoder) fail(problem string) {
+	if d.err == nil {
+		d.rest, d.err = nil, errors.New(problem)
+	}
+}
+
+// bytes reads n bytes, where n is small.
+func (d *decoder) bytes(n int) []byte {
+	if n > len(d.rest) {
+		d.fail("truncated")
+		return make([]byte, n)
+	}
+	b := d.rest[:n:n]
+	d.rest = d.rest[n:]
+	return b
+}
+
+// uint reads an integer that takes width bytes in version 4.
+func (d *decoder) uint(width int) (v uint64) {
+	if d.version == 3 {
+		return d.fit(binary.LittleEndian.Uint64(d.bytes(8)), width)
+	}
+	for _, b := range d.bytes(width) {
+		v = v<<8 | uint64(b)
+	}
+	return v
+}
+
+// fit returns v if it fits in width bytes.
+func (d *decoder) fit(v uint64, width int) uint64 {
+	if v>>(8*width) != 0 {
+		d.fail(fmt.Sprintf("%d is too large for its field", v))
+		return 0
+	}
+	return v
+}
+
+// count reads the length of a list whose items take at least size bytes each.
+func (d *decoder) count(width, size int) int { return d.room(d.uint(width), size) }
+
+// room returns n if so many items of size bytes could follow.
+func (d *decoder) room(n uint64, size int) int {
+	if n > uint64(len(d.rest)/size) {
+		d.fail("truncated, or a count is too large")
+		return 0
+	}
+	return int(n)
+}
+
+func (d *decoder) flag() bool {
+	b := d.bytes(1)[0]
+	if b > 1 {
+		d.fail("the inverted flag is neither 0 nor 1")
+	}
+	return b == 1
+}
+
+func (d *decoder) logs() []filter.Interval {
+	logs := make([]filter.Interval, d.count(2, logSize))
+	for i := range logs {
+		logs[i] = filter.Interval{Log: [32]byte(d.bytes(32)), Low: d.uint(8), High: d.uint(8)}
+	}
+	return logs
+}
+
+func (d *decoder) block() (b block) {
+	if d.version == 3 && d.uint(1) != uint64(len(b.issuer)) {
+		d.fail("an issuer is not 32 bytes long")
+	}
+	b.issuer = filter.Issuer(d.bytes(len(b.issuer)))
+	b.approx.m = uint32(d.uint(4))
+	if d.version == 3 {
+		b.exact.m = uint32(d.uint(4))
+	}
+	b.rank = uint8(d.uint(1))
+	b.approx.offset = uint32(d.uint(4))
+	if d.version == 4 {
+		b.exact.m = uint32(d.uint(4))
+	}
+	b.exact.offset = uint32(d.uint(4))
+	b.inverted = d.flag()
+	b.exceptions = d.serials(d.count(2, 1))
+	return b
+}
+
+func (d *decoder) serials(n int) [][]byte {
+	serials := make([][]byte, n)
+	for i := range serials {
+		serials[i] = d.bytes(int(d.uint(1)))
+	}
+	return serials
+}
+
+// columns reads the end of a file.
+func (d *decoder) columns() (approx []column, exact column) {
+	approx = make([]column, d.count(1, 4))
+	for i := range approx {
+		approx[i] = d.column()
+	}
+	exact = d.column()
+	if len(d.rest) > 0 {
+		d.fail("trailing bytes")
+	}
+	return approx, exact
+}
+
+func (d *decoder) column() column {
+	c := make(column, d.count(4, 8))
+	for i := range c {
+		c[i] = d.uint(8)
+	}
+	return c
+}

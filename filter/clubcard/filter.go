@@ -1,0 +1,164 @@
+package clubcard
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/lanes"
+)
+
+// A Filter is a parsed clubcard, full or delta. It is safe for concurrent use.
+type Filter struct {
+	version int
+	logs    []filter.Interval // in the file's order
+	blocks  []block           // in order of issuer
+	approx  []column
+	exact   column
+
+	byLog    map[[32]byte]*filter.Interval
+	byIssuer map[filter.Issuer]*block
+}
+
+type block struct {
+	issuer     filter.Issuer
+	approx     band // in each of the first rank approximate columns
+	exact      band
+	rank       uint8
+	inverted   bool
+	exceptions [][]byte // serials that are not members, whatever the columns say
+}
+
+// A Status is what one clubcard says about a certificate. The statuses are
+// ordered so that the answer of a full filter and its deltas is the greatest of
+// their answers.
+type Status int
+
+// The statuses.
+const (
+	NotCovered  Status = iota // no timestamp lies in a covered interval
+	NotEnrolled               // the issuer has no block
+	Good
+	Revoked
+)
+
+// String returns the name of the constant.
+func (s Status) String() string {
+	if s < NotCovered || s > Revoked {
+		return fmt.Sprintf("Status(%d)", int(s))
+	}
+	return [...]string{"NotCovered", "NotEnrolled", "Good", "Revoked"}[s]
+}
+
+// A Timestamp is the log and the time of one of a certificate's embedded SCTs.
+type Timestamp struct {
+	Log    [32]byte
+	Millis uint64
+}
+
+// Status returns the status of a certificate. A clubcard cannot tell that a
+// certificate has expired and left its universe, so the caller must test that
+// first.
+func (f *Filter) Status(issuer filter.Issuer, serial []byte, timestamps []Timestamp) Status {
+	if !slices.ContainsFunc(timestamps, f.covers) {
+		return NotCovered
+	}
+	return f.Lookup(issuer, serial)
+}
+
+func (f *Filter) covers(t Timestamp) bool {
+	in := f.byLog[t.Log]
+	return in != nil && in.Low <= t.Millis && t.Millis <= in.High
+}
+
+// Lookup is Status without the test of coverage, for a caller that knows by
+// other means that the key is in the universe. It does not allocate.
+func (f *Filter) Lookup(issuer filter.Issuer, serial []byte) Status {
+	b := f.byIssuer[issuer]
+	switch {
+	case b == nil:
+		return NotEnrolled
+	case f.member(b, serial) != b.inverted:
+		return Revoked
+	}
+	return Good
+}
+
+// Revoked reports whether Lookup returns Revoked.
+func (f *Filter) Revoked(issuer filter.Issuer, serial []byte) bool {
+	return f.Lookup(issuer, serial) == Revoked
+}
+
+func (f *Filter) member(b *block, serial []byte) bool {
+	if b.approx.m == 0 {
+		return false
+	}
+	digest := lanes.One(b.issuer[:], serial)
+	k := keyOf(&digest)
+	return f.hit(b, &k) && !slices.ContainsFunc(b.exceptions, func(e []byte) bool { return bytes.Equal(e, serial) })
+}
+
+// hit reports whether the columns call k a member of b.
+func (f *Filter) hit(b *block, k *key) bool {
+	return b.approx.m != 0 && b.approx.zero(k, f.approx[:b.rank]) && b.exact.zero(k, []column{f.exact})
+}
+
+// Version returns the version that f was parsed from, 3 or 4.
+func (f *Filter) Version() int { return f.version }
+
+// Logs returns the covered intervals, in the file's order.
+func (f *Filter) Logs() []filter.Interval { return slices.Clone(f.logs) }
+
+// BlockInfo describes one issuer's share of a clubcard.
+type BlockInfo struct {
+	Issuer     filter.Issuer
+	Inverted   bool   // the members are the good keys
+	Rank       int    // the number of approximate columns
+	ApproxM    uint32 // about the number of members; 0 if there are none
+	ExactM     uint32 // about the number of keys that pass the approximate columns
+	Exceptions int
+
+	ColumnBits uint64 // the block's share of all columns
+	IndexBytes int    // its entry in the index of the parsed version, with exceptions
+}
+
+// Blocks describes each block, in order of issuer.
+func (f *Filter) Blocks() []BlockInfo {
+	infos := make([]BlockInfo, len(f.blocks))
+	for i, b := range f.blocks {
+		infos[i] = BlockInfo{
+			Issuer: b.issuer, Inverted: b.inverted, Rank: int(b.rank),
+			ApproxM: b.approx.m, ExactM: b.exact.m, Exceptions: len(b.exceptions),
+			IndexBytes: len(b.append(nil, f.version)),
+		}
+	}
+	// A file does not record lengths: a block reaches to the next in its column.
+	share := func(c column, bandOf func(*block) band) {
+		var order []int
+		for i := range f.blocks {
+			if bandOf(&f.blocks[i]).m != 0 {
+				order = append(order, i)
+			}
+		}
+		offset := func(i int) uint64 { return uint64(bandOf(&f.blocks[i]).offset) }
+		slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(offset(j), offset(i)) })
+		end := 64 * uint64(len(c))
+		for _, i := range order {
+			start := min(offset(i), end)
+			infos[i].ColumnBits += end - start
+			end = start
+		}
+	}
+	share(f.exact, func(b *block) band { return b.exact })
+	for i, c := range f.approx {
+		share(c, func(b *block) band {
+			if int(b.rank) <= i {
+				return band{}
+			}
+			return b.approx
+		})
+	}
+	return infos
+}

@@ -1,0 +1,174 @@
+package clubcard
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"math"
+	"math/bits"
+)
+
+const (
+	// maxBacklog bounds how many equations may wait for a slot at one position.
+	// Near 256 they become dependent: exact equations then contradict each
+	// other, and approximate columns go to zero and let every key through.
+	maxBacklog = 216
+
+	// overhang is how many equations the narrowest band leaves to the slots
+	// past its end. Those cost nothing extra, and keep the band itself full.
+	overhang = 96
+
+	maxAttempts = 256
+)
+
+// A ribbon is one block's equations in echelon form.
+//
+// Which slots are taken depends only on the space that the equations span. So
+// once the bits at the free slots are fixed there is one solution, whatever
+// the order of insertion.
+type ribbon struct {
+	m     uint32
+	slots []key  // the equation that starts at each position, or zero
+	ones  []bool // its right side; nil if all are 0
+}
+
+// newRibbon returns a ribbon in which the keys of zeros give 0 and those of ones
+// give 1. Both lists are sorted, and share no key.
+//
+// It tries ever wider bands until the keys spread evenly over one. The widths
+// are drawn from a hash of the keys, so nobody can pick serials to crowd them.
+func newRibbon(ctx context.Context, zeros, ones []key) (*ribbon, error) {
+	n := uint64(len(zeros) + len(ones))
+	seed := hashSets(zeros, ones)
+	slack := func(attempt uint64) uint64 { return (n+1024)*attempt*attempt>>14 + attempt }
+	var starts []uint32
+	for attempt := range uint64(maxAttempts) {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		m := max(n, overhang+1) - overhang + slack(attempt) + mix(seed+attempt)%(slack(attempt+1)-slack(attempt))
+		if m > math.MaxInt32-256 {
+			break
+		}
+		starts = append(starts[:0], make([]uint32, m)...)
+		if crowded(starts, zeros, ones) {
+			continue
+		}
+		if r := eliminate(uint32(m), zeros, ones); r != nil {
+			return r, nil
+		}
+	}
+	return nil, errors.New("no band is wide enough for its keys")
+}
+
+func hashSets(sets ...[]key) uint64 {
+	h := sha256.New()
+	buf := make([]byte, 0, 16*sha256.Size)
+	for _, keys := range sets {
+		for i := range keys {
+			for _, word := range &keys[i] {
+				buf = binary.LittleEndian.AppendUint64(buf, word)
+			}
+			if len(buf) == cap(buf) {
+				h.Write(buf)
+				buf = buf[:0]
+			}
+		}
+	}
+	h.Write(buf)
+	return binary.LittleEndian.Uint64(h.Sum(buf[:0]))
+}
+
+// mix is output x of the SplitMix64 generator, counting from 0, with seed 0.
+func mix(x uint64) uint64 {
+	x = (x + 1) * 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}
+
+// crowded reports whether the backlog would pass its bound in a band as wide as
+// starts, which must be zeroed. Each position can serve one equation.
+func crowded(starts []uint32, sets ...[]key) bool {
+	b := band{m: uint32(len(starts))}
+	for _, keys := range sets {
+		for i := range keys {
+			starts[b.start(&keys[i])]++
+		}
+	}
+	var backlog uint32
+	for _, n := range starts {
+		if backlog = max(backlog, 1) - 1 + n; backlog > maxBacklog {
+			return true
+		}
+	}
+	return false
+}
+
+// eliminate returns nil if the equations contradict each other.
+func eliminate(m uint32, zeros, ones []key) *ribbon {
+	// The last equation ends 255 positions after the last start.
+	r := &ribbon{m: m, slots: make([]key, m+255)}
+	if len(ones) > 0 {
+		r.ones = make([]bool, len(r.slots))
+	}
+	for i := range zeros {
+		r.insert(&zeros[i], false)
+	}
+	for i := range ones {
+		if !r.insert(&ones[i], true) {
+			return nil
+		}
+	}
+	for len(r.slots) > 0 && r.slots[len(r.slots)-1][0] == 0 {
+		r.slots = r.slots[:len(r.slots)-1]
+	}
+	return r
+}
+
+// insert reduces an equation by those already there until it starts at a free
+// slot. It reports whether the equation agrees with them.
+func (r *ribbon) insert(k *key, one bool) bool {
+	at := int(band{m: r.m}.start(k))
+	a, b, c, d := k[0], k[1], k[2], k[3]
+	for {
+		s := &r.slots[at]
+		if s[0] == 0 {
+			*s = key{a, b, c, d}
+			if one {
+				r.ones[at] = true
+			}
+			return true
+		}
+		a, b, c, d = a^s[0], b^s[1], c^s[2], d^s[3]
+		if r.ones != nil {
+			one = one != r.ones[at]
+		}
+		for a == 0 {
+			if b|c|d == 0 {
+				return !one
+			}
+			a, b, c, d, at = b, c, d, 0, at+64
+		}
+		if n := bits.TrailingZeros64(a); n != 0 {
+			down, up := n&63, -n&63
+			a, b, c, d, at = a>>down|b<<up, b>>down|c<<up, c>>down|d<<up, d>>down, at+n
+		}
+	}
+}
+
+// solve sets the bits of c at the ribbon's taken slots so that its equations
+// hold. They reach into the bits that follow, which must already be final.
+func (r *ribbon) solve(c column, offset uint32) {
+	var e equation
+	for at := len(r.slots) - 1; at >= 0; at-- {
+		if r.slots[at][0] == 0 {
+			continue
+		}
+		position := uint64(offset) + uint64(at)
+		e.place(&r.slots[at], position)
+		wrong := c.dot(&e) ^ uint64(bit(r.ones != nil && r.ones[at]))
+		c[position/64] ^= wrong << (position % 64)
+	}
+}

@@ -1,0 +1,22 @@
+//go:build !purego
+
+package clubcard
+
+import (
+	"golang.org/x/sys/cpu"
+
+	"github.com/limelite-pki/limelite/internal/lanes"
+)
+
+// run returns the same as portable.
+func (p *probe) run(path lanes.Path, passed *[batchSize]uint8, digests []lanes.Digest, rows []row) int {
+	if path != lanes.AVX512 || !cpu.X86.HasAVX512VPOPCNTDQ || !cpu.X86.HasAVX512VBMI2 {
+		return p.portable(passed, digests, rows)
+	}
+	// The assembly checks no bounds.
+	_, _ = passed[:len(digests)], rows[(p.offset+p.m-1)/64+4]
+	return probeAVX512(p, passed, digests, rows)
+}
+
+//go:noescape
+func probeAVX512(p *probe, passed *[batchSize]uint8, digests []lanes.Digest, rows []row) int

@@ -1,0 +1,9 @@
+//go:build !amd64 || purego
+
+package clubcard
+
+import "github.com/limelite-pki/limelite/internal/lanes"
+
+func (p *probe) run(_ lanes.Path, passed *[batchSize]uint8, digests []lanes.Digest, rows []row) int {
+	return p.portable(passed, digests, rows)
+}
