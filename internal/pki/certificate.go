@@ -200,6 +200,9 @@ func parseSCTs(data cryptobyte.String) []SCT {
 	return scts
 }
 
+// Digest returns the hash of Raw.
+func (c *Certificate) Digest() formats.Digest { return formats.Sum(c.Raw) }
+
 // Key returns the name that the certificate's own key has as an issuer.
 func (c *Certificate) Key() formats.Issuer { return formats.Issuer(formats.Sum(c.SPKI)) }
 
@@ -234,4 +237,16 @@ func (c *Certificate) signsCRLs() bool {
 		return c.usage&usageCRLSign != 0
 	}
 	return c.IsCA
+}
+
+// signsInputs reports whether c allows its key to sign anything that counts.
+func (c *Certificate) signsInputs() bool { return c.IsCA || c.signsCRLs() || c.signsOCSP }
+
+// describe names the certificate in a message. It leaves out the subject of a
+// leaf, since the message may be published.
+func (c *Certificate) describe() string {
+	if c.IsCA {
+		return fmt.Sprintf("certificate of %s from %s", c.Subject.quoted(), c.Issuer.quoted())
+	}
+	return fmt.Sprintf("certificate %.64s from %s", c.Serial.String(), c.Issuer.quoted())
 }

@@ -1,5 +1,16 @@
 package pki
 
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+)
+
 // A word is what one input says of one certificate.
 type word uint8
 
@@ -18,4 +29,115 @@ func wordFor(reason uint8) word {
 		return saysGood
 	}
 	return saysRevoked
+}
+
+// A claim is one CRL entry or OCSP status.
+type claim struct {
+	prefix uint64 // the start of serial, so that sorting seldom leaves the slice
+	serial []byte
+	from   *source
+	date   int64 // of the revocation, in Unix seconds
+	says   word
+	reason uint8
+}
+
+func newClaim(from *source, serial []byte, says word, reason uint8, date time.Time) claim {
+	var prefix [8]byte
+	copy(prefix[:], serial)
+	return claim{binary.BigEndian.Uint64(prefix[:]), serial, from, date.Unix(), says, reason}
+}
+
+func (c *claim) revocation() Revocation {
+	return Revocation{formats.Serial(c.serial), c.from.scope.Name, c.reason, time.Unix(c.date, 0).UTC(), c.from.input}
+}
+
+// compareClaims orders claims by serial, then source, then precedence.
+func compareClaims(a, b claim) int {
+	if a.prefix != b.prefix {
+		return cmp.Compare(a.prefix, b.prefix)
+	}
+	if c := bytes.Compare(a.serial, b.serial); c != 0 {
+		return c
+	}
+	if a.from != b.from {
+		return cmp.Compare(a.from.rank, b.from.rank)
+	}
+	// One CRL repeats a serial. Some CAs list its whole history that way.
+	if a.says == saysRevoked || b.says == saysRevoked {
+		return cmp.Or(cmp.Compare(b.says, a.says),
+			compareBools(b.reason == ReasonKeyCompromise, a.reason == ReasonKeyCompromise),
+			cmp.Compare(a.date, b.date), cmp.Compare(a.reason, b.reason))
+	}
+	return cmp.Or(cmp.Compare(b.date, a.date), cmp.Compare(b.says, a.says))
+}
+
+// claims returns, in order, the one claim of each source about each serial.
+// If wanted is not nil, it picks the serials.
+func (l *ledger) claims(wanted func(serial []byte) bool) []claim {
+	var claims []claim
+	if wanted == nil {
+		wanted = func([]byte) bool { return true }
+		claims = make([]claim, 0, len(l.sources)+l.size(func(*source) bool { return true }))
+	}
+	for _, s := range l.sources {
+		switch {
+		case s.crl == nil:
+			if st := s.status; wanted(st.serial) {
+				claims = append(claims, newClaim(s, st.serial, st.says, st.reason, st.revokedAt))
+			}
+		case s.crl.defect == "" || !s.replaced:
+			for e := range s.crl.entries(s.scope.Name) {
+				if wanted(e.serial) {
+					claims = append(claims, e.claim(s))
+				}
+			}
+		}
+	}
+	slices.SortFunc(claims, compareClaims)
+	return slices.CompactFunc(claims, func(a, b claim) bool { return a.from == b.from && a.sameSerial(&b) })
+}
+
+func (e *entry) claim(from *source) claim {
+	if from.crl.defect != "" {
+		return newClaim(from, e.serial, saysUnknown, 0, time.Time{})
+	}
+	date, _ := parseTime(e.dateTag, e.date) // an entry with a bad date still revokes
+	says := wordFor(e.reason)
+	if says == saysHeld && date.IsZero() {
+		date = from.thisUpdate
+	}
+	return newClaim(from, e.serial, says, e.reason, date)
+}
+
+func (c *claim) sameSerial(d *claim) bool {
+	return c.prefix == d.prefix && bytes.Equal(c.serial, d.serial)
+}
+
+// size counts the entries of some CRLs, to size a slice. It skips another
+// issuer's indirect CRL, few of whose entries may be ours.
+func (l *ledger) size(counts func(*source) bool) (n int) {
+	for _, s := range l.sources {
+		if s.crl != nil && s.scope.CRLIssuer == (formats.Digest{}) && counts(s) {
+			n += s.crl.count
+		}
+	}
+	return n
+}
+
+// records yields what is known of each certificate, by serial and then name.
+// It reuses the record.
+func (l *ledger) records(wanted func(serial []byte) bool) iter.Seq[*record] {
+	return func(yield func(*record) bool) {
+		var r record
+		for rest := l.claims(wanted); len(rest) > 0; {
+			n := 1
+			for n < len(rest) && rest[n].sameSerial(&rest[0]) && rest[n].from.scope.Name == rest[0].from.scope.Name {
+				n++
+			}
+			if l.resolve(&r, rest[:n]); !yield(&r) {
+				return
+			}
+			rest = rest[n:]
+		}
+	}
 }

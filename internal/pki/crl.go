@@ -185,11 +185,11 @@ func (c *CRL) describe() string {
 	if c.IsDelta() {
 		text = "delta CRL"
 	}
-	text += ` of "` + c.Issuer.Short() + `"`
+	text += " of " + c.Issuer.quoted()
 	if urls := c.URLs(); len(urls) > 0 {
 		text += " for " + inert(urls[0])
 	} else if name := c.points.directoryName(); name != nil {
-		text += ` for "` + name.Short() + `"`
+		text += " for " + name.quoted()
 	}
 	return text + " dated " + stamp(c.ThisUpdate)
 }

@@ -152,6 +152,8 @@ func (n Name) Short() string {
 	return n.String()
 }
 
+func (n Name) quoted() string { return `"` + n.Short() + `"` }
+
 func (a attribute) label() string {
 	switch string(a.id) {
 	case oidCommonName:

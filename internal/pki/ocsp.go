@@ -1,7 +1,6 @@
 package pki
 
 import (
-	"bytes"
 	"crypto"
 	"errors"
 	"fmt"
@@ -17,13 +16,12 @@ type Response struct {
 	Raw []byte
 
 	signed
-	digest        formats.Digest
-	code          int // the OCSPResponseStatus
-	producedAt    time.Time
-	responderName Name   // the ResponderID is this
-	responderKey  []byte // or this
-	statuses      []status
-	certificates  [][]byte // left unparsed, as most responses repeat the same few
+	digest       formats.Digest
+	code         int // the OCSPResponseStatus
+	producedAt   time.Time
+	responder    string // the ResponderID: the digest of a name, or the SHA-1 of a key
+	statuses     []status
+	certificates [][]byte // left unparsed, as most responses repeat the same few
 }
 
 // A status is a SingleResponse.
@@ -101,8 +99,11 @@ func (resp *Response) parseData(r reader) bool {
 	if version := r.optional(constructed + 0); version != nil && string(version) != "\x02\x01\x00" {
 		return false
 	}
-	if resp.responderName = r.optional(constructed + 1); resp.responderName == nil {
-		resp.responderKey = open(r.read(constructed+2), tagOctetString).rest
+	if name := r.optional(constructed + 1); name != nil {
+		digest := Name(name).Digest()
+		resp.responder = string(digest[:])
+	} else {
+		resp.responder = string(open(r.read(constructed+2), tagOctetString).rest)
 	}
 	resp.producedAt = r.time()
 	list := r.enter(tagSequence)
@@ -180,6 +181,8 @@ func (resp *Response) Len() int { return len(resp.statuses) }
 // Digest returns the hash of Raw.
 func (resp *Response) Digest() formats.Digest { return resp.digest }
 
+var errResponderFailed = errors.New("the OCSP responder reported an error")
+
 // Err returns the error that the responder reported, or nil.
 func (resp *Response) Err() error {
 	if resp.code == 0 {
@@ -187,16 +190,15 @@ func (resp *Response) Err() error {
 	}
 	names := [...]string{1: "malformedRequest", 2: "internalError", 3: "tryLater", 5: "sigRequired", 6: "unauthorized"}
 	if resp.code < len(names) && names[resp.code] != "" {
-		return fmt.Errorf("the OCSP responder answered %s", names[resp.code])
+		return fmt.Errorf("%w: %s", errResponderFailed, names[resp.code])
 	}
-	return fmt.Errorf("the OCSP responder answered with error %d", resp.code)
+	return fmt.Errorf("%w: status %d", errResponderFailed, resp.code)
 }
 
-// names reports whether the ResponderID names the holder of c.
-func (resp *Response) names(c *Certificate) bool {
-	if resp.responderName != nil {
-		return bytes.Equal(resp.responderName, c.Subject) || resp.responderName.Digest() == c.Subject.Digest()
+// describe names the response in a message.
+func (resp *Response) describe() string {
+	if len(resp.statuses) == 1 {
+		return fmt.Sprintf("OCSP response for serial %x dated %s", resp.statuses[0].serial, stamp(resp.producedAt))
 	}
-	_, bits := splitKey(c.SPKI)
-	return bytes.Equal(resp.responderKey, sum(crypto.SHA1, bits))
+	return fmt.Sprintf("OCSP response for %d certificates dated %s", len(resp.statuses), stamp(resp.producedAt))
 }

@@ -1,0 +1,159 @@
+package pki
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+)
+
+// An authority is the ground on which a signer speaks for an issuer. The zero
+// value is that of the issuer's own key.
+type authority struct {
+	links  []*node // the certificates that it rests on
+	anchor *node   // the anchor that they lead to, if one is needed
+
+	// peer is the signer's key, if it also issues certificates under the
+	// issuer's name. Its CRLs might then be meant for those alone.
+	peer formats.Issuer
+
+	// lapsed is set if a link held when the input was signed, but has ended
+	// since. The input still revokes, but is no longer fresh.
+	lapsed bool
+}
+
+var (
+	errCRLSigner  = errors.New("its signer is not certified to sign this issuer's CRLs")
+	errResponder  = errors.New("its signer is not the issuer, nor a responder that the issuer had certified at the time")
+	errPeerSigner = errors.New("its signer is another CA of the same name, which keeps a separate list")
+)
+
+// A usability tells whether a certificate may be a link of an authority.
+type usability func(*node) bool
+
+// establish looks for an authority that holds now, else for one that held when
+// the input was signed.
+func (f *file) establish(signedAt time.Time, search func(usability) (authority, bool)) (authority, bool) {
+	if a, ok := search(f.usableAt(f.at)); ok {
+		return a, true
+	}
+	a, ok := search(f.usableAt(signedAt))
+	a.lapsed = true
+	return a, ok
+}
+
+// usableAt accepts certificates that have begun, and had not ended at t.
+// A revocation that casts doubt on the key reaches back to its beginning,
+// since a thief can write any date.
+func (f *file) usableAt(t time.Time) usability {
+	return func(n *node) bool {
+		if n.obscure || f.inFuture(n.NotBefore) || t.After(n.NotAfter) {
+			return false
+		}
+		r, revoked := f.revokedLinks[n.digest]
+		benign := r.Reason == reasonAffiliationChanged || r.Reason == reasonSuperseded || r.Reason == reasonCessation
+		return !revoked || benign && t.Before(r.Time) && t.Before(f.at)
+	}
+}
+
+// responseAuthority follows RFC 6960, section 4.2.2.2.
+func (f *file) responseAuthority(o *responseOffer) (authority, error) {
+	if slices.ContainsFunc(o.signers, func(n *node) bool { return n.key == f.issuer }) {
+		return authority{}, nil
+	}
+	a, ok := f.establish(o.producedAt, func(usable usability) (authority, bool) {
+		for i, n := range o.signers {
+			if n.signsOCSP && n.issuedBy(f.issuer) && usable(n) {
+				return authority{links: o.signers[i : i+1]}, true
+			}
+		}
+		return authority{}, false
+	})
+	if !ok {
+		return a, errResponder
+	}
+	return a, nil
+}
+
+// crlAuthority finds the ground on which a CRL speaks of the certificates that
+// the issuer signed under one name.
+func (f *file) crlAuthority(o *crlOffer, name formats.Digest) (authority, error) {
+	if f.signedItself(o) {
+		return authority{}, nil
+	}
+	own := f.named(name)
+	failure := errCRLSigner
+	for _, signer := range o.signers {
+		if signer.key == f.issuer || !signer.signsCRLs() {
+			continue
+		}
+		if f.estranged(o, signer, name) {
+			failure = errPeerSigner
+			continue
+		}
+		a, ok := f.establish(o.ThisUpdate, func(usable usability) (authority, bool) {
+			// A subordinate CA has cRLSign for its own CRLs, not for its parent's.
+			delegated := signer.issuer == name && signer.issuedBy(f.issuer) && (signer.subject == name || !signer.IsCA)
+			if delegated && usable(signer) {
+				return authority{links: []*node{signer}}, true
+			}
+			return f.throughAnchor(own, signer, usable)
+		})
+		if ok {
+			if f.isPeer(signer, name) {
+				a.peer = signer.key
+			}
+			return a, nil
+		}
+	}
+	return authority{}, failure
+}
+
+// signedItself reports whether the issuer's key signed the CRL, and may.
+func (f *file) signedItself(o *crlOffer) bool {
+	return slices.ContainsFunc(f.own, func(n *node) bool { return n.signsCRLs() && slices.Contains(o.signers, n) })
+}
+
+// isPeer reports whether the signer is another key that issues certificates
+// under the issuer's name.
+func (f *file) isPeer(signer *node, name formats.Digest) bool {
+	return signer.IsCA && signer.subject == name && signer.key != f.issuer
+}
+
+// estranged reports whether the CRL of a peer is meant for the peer's own
+// certificates alone. Then its silence proves nothing, and its serials may
+// collide with the issuer's.
+func (f *file) estranged(o *crlOffer, signer *node, name formats.Digest) bool {
+	return f.isPeer(signer, name) && (o.perKey || f.keepsOwnList[name] && !f.rolledOver(signer))
+}
+
+// rolledOver reports whether the issuer and a CA of the same name have
+// certified one another, in either direction.
+func (f *file) rolledOver(peer *node) bool {
+	return peer.issuer == peer.subject && peer.issuedBy(f.issuer) ||
+		slices.ContainsFunc(f.own, func(n *node) bool { return n.issuer == n.subject && n.issuedBy(peer.key) })
+}
+
+// throughAnchor accepts a signer that is, or was certified by, a CA on the way
+// from the issuer to an anchor. RFC 5280 asks only for a common anchor, but
+// then any CA under it could mint a signer in the name of any other.
+func (f *file) throughAnchor(own []*node, signer *node, usable usability) (authority, bool) {
+	for _, below := range climb(own, usable) {
+		fork := below.top()
+		if fork != signer && (!slices.Contains(signer.parents, fork) || !usable(signer)) {
+			continue
+		}
+		for _, above := range climb([]*node{fork}, usable) {
+			if !f.anchors[above.top().key] {
+				continue
+			}
+			a := authority{links: slices.Concat(below[:len(below)-1], above[:len(above)-1]), anchor: above.top()}
+			if fork != signer {
+				a.links = append(a.links, signer)
+			}
+			return a, true
+		}
+	}
+	return authority{}, false
+}

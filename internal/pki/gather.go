@@ -1,0 +1,274 @@
+package pki
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+)
+
+// Gather sorts a pool by issuer.
+//
+// Each CA certificate in the pool makes an issuer, expired or not, and whether
+// or not its own issuer is there. If there are roots it must chain to one, and
+// they are the anchors; a root outside the pool is an issuer only if the pool
+// has a CRL, response or leaf of its own. Otherwise the anchors are the keys at
+// the tops of the pool's chains.
+//
+// A dossier gets the inputs that are valid for it, stale ones too, and only the
+// signers and anchors that they need. Another CA's indirect CRL is valid only if
+// a certificate of the issuer names that CA as cRLIssuer; see [Pool.Kept].
+func Gather(at time.Time, pool Pool, roots []*Certificate) Gathered {
+	pool = pool.merged()
+	g := &gatherer{
+		at: at, graph: newGraph(canonical(signersIn(pool.Certificates), roots)),
+		files: map[formats.Issuer]*file{}, issued: map[formats.Issuer][]*Certificate{},
+	}
+	g.openFiles(roots)
+	g.sortCertificates(pool.Certificates)
+	g.offerCRLs(pool)
+	g.offerResponses(pool.Responses)
+
+	files := slices.SortedFunc(maps.Values(g.files), func(a, b *file) int { return a.issuer.Compare(b.issuer) })
+	admitAll(files)
+	files = g.dropIdleRoots(files, pool.Certificates)
+	return Gathered{
+		Dossiers: inParallel(files, func(f *file) Dossier { return f.dossier(func(*source) bool { return true }) }),
+		Issued:   g.issued,
+		Rejected: g.rejections(files),
+		Warnings: slices.Concat(inParallel(files, func(f *file) []Warning { return f.warnings(g.issued[f.issuer]) })...),
+	}
+}
+
+// merged returns the pool with the kept inputs in it, all canonical.
+func (p Pool) merged() Pool {
+	var kept Pool
+	for _, d := range p.Kept {
+		kept.Certificates = append(append(kept.Certificates, d.Certificates...), d.Signers...)
+		kept.CRLs = append(kept.CRLs, d.CRLs...)
+		kept.Responses = append(kept.Responses, d.Responses...)
+	}
+	return Pool{canonical(p.Certificates, kept.Certificates), canonical(p.CRLs, kept.CRLs), canonical(p.Responses, kept.Responses), p.Kept}
+}
+
+func signersIn(certs []*Certificate) []*Certificate {
+	return slices.DeleteFunc(slices.Clone(certs), func(c *Certificate) bool { return !c.signsInputs() })
+}
+
+type gatherer struct {
+	at      time.Time
+	graph   *graph
+	trusted map[*node]bool // the CA certificates that make issuers
+	files   map[formats.Issuer]*file
+	issued  map[formats.Issuer][]*Certificate
+
+	rejected []Rejection // the inputs that no file was offered
+}
+
+func (g *gatherer) reject(in input, what string, err error, claimed []*node) {
+	g.rejected = append(g.rejected, rejection(in.Digest(), fmt.Errorf("%s: %w", what, err), keysOf(claimed)...))
+}
+
+func (g *gatherer) openFiles(roots []*Certificate) {
+	anchors := g.graph.tops()
+	if len(roots) > 0 {
+		clear(anchors)
+		for _, root := range roots {
+			anchors[root.Key()] = true
+		}
+	}
+	g.trusted = g.graph.below(roots)
+	for _, n := range g.graph.nodes {
+		if !g.trusted[n] {
+			continue
+		}
+		if g.files[n.key] == nil {
+			g.files[n.key] = &file{
+				at: g.at, issuer: n.key, graph: g.graph, anchors: anchors, keepsOwnList: map[formats.Digest]bool{},
+			}
+		}
+		g.files[n.key].own = append(g.files[n.key].own, n)
+	}
+}
+
+// onlyTrusted returns those of the nodes that make issuers.
+func (g *gatherer) onlyTrusted(nodes []*node) []*node {
+	return slices.DeleteFunc(slices.Clone(nodes), func(n *node) bool { return !g.trusted[n] })
+}
+
+func (g *gatherer) sortCertificates(certs []*Certificate) {
+	trusted := map[formats.Digest]bool{}
+	for n := range g.trusted {
+		trusted[n.digest] = true
+	}
+	type origin struct {
+		issuers []formats.Issuer
+		err     error
+	}
+	origins := inParallel(certs, func(c *Certificate) origin {
+		parents, err := g.graph.cas.signers(&c.signed, c.Issuer.Digest(), c.authorityKeyID)
+		issuers := keysOf(g.onlyTrusted(parents))
+		if err == nil && issuers == nil {
+			err = errUntrusted
+		}
+		return origin{issuers, err}
+	})
+	for i, c := range certs {
+		for _, issuer := range origins[i].issuers {
+			g.issued[issuer] = append(g.issued[issuer], c)
+		}
+		switch err := origins[i].err; {
+		case c.IsCA && !trusted[c.Digest()]:
+			g.reject(c, c.describe(), errUntrusted, nil)
+		case !c.IsCA && err != nil:
+			g.reject(c, c.describe(), err, g.onlyTrusted(g.graph.cas.byName[c.Issuer.Digest()]))
+		}
+	}
+}
+
+var errNotNamed = errors.New("no certificate names its signer as cRLIssuer")
+
+func (g *gatherer) offerCRLs(pool Pool) {
+	offers := inParallel(pool.CRLs, g.graph.offerCRL)
+	for _, o := range offers {
+		for _, key := range keysOf(g.onlyTrusted(o.signers)) {
+			g.files[key].noteOwnList(o)
+		}
+	}
+	var delegators map[formats.Digest][]formats.Issuer
+	if slices.ContainsFunc(offers, func(o *crlOffer) bool { return o.indirect }) {
+		delegators = g.delegators(pool.Kept)
+	}
+	for _, o := range offers {
+		namesakes := g.onlyTrusted(g.graph.cas.byName[o.name])
+		if o.err != nil {
+			g.reject(o, o.describe(), o.err, namesakes)
+			continue
+		}
+		var issuers []formats.Issuer
+		for _, n := range namesakes {
+			if f := g.files[n.key]; slices.ContainsFunc(o.signers, func(s *node) bool { return !f.estranged(o, s, o.name) }) {
+				issuers = append(issuers, n.key)
+			}
+		}
+		if o.indirect {
+			issuers = append(issuers, delegators[o.name]...)
+		}
+		for _, issuer := range sortedKeys(issuers) {
+			g.files[issuer].crlOffers = append(g.files[issuer].crlOffers, o)
+		}
+		switch {
+		case len(issuers) > 0:
+		case slices.ContainsFunc(o.signers, func(n *node) bool { return n.IsCA }):
+			g.reject(o, o.describe(), errUntrusted, namesakes)
+		case o.indirect:
+			g.reject(o, o.describe(), errNotNamed, nil)
+		default:
+			g.reject(o, o.describe(), errNoIssuer, nil)
+		}
+	}
+}
+
+// delegators returns, for each name, the issuers that have it as a cRLIssuer.
+func (g *gatherer) delegators(kept []Dossier) map[formats.Digest][]formats.Issuer {
+	delegators := map[formats.Digest][]formats.Issuer{}
+	add := func(name Name, issuer formats.Issuer) {
+		digest := name.Digest()
+		if list := delegators[digest]; len(list) == 0 || list[len(list)-1] != issuer {
+			delegators[digest] = append(list, issuer)
+		}
+	}
+	for issuer, certs := range g.issued {
+		for _, c := range certs {
+			for _, p := range parsePoints(c.points, nil) {
+				if p.crlIssuer != nil {
+					add(p.crlIssuer, issuer)
+				}
+			}
+		}
+	}
+	for _, d := range kept {
+		for _, c := range d.CRLs {
+			if c.indirect && g.files[d.Issuer] != nil {
+				add(c.Issuer, d.Issuer)
+			}
+		}
+	}
+	return delegators
+}
+
+func (g *gatherer) offerResponses(responses []*Response) {
+	type errand struct {
+		file     *file
+		response *Response
+	}
+	var errands []errand
+	index := certIndex{nodes: slices.DeleteFunc(slices.Clone(g.graph.nodes), func(n *node) bool { return !n.IsCA })}
+	for _, r := range responses {
+		var named []*node
+		for _, st := range r.statuses {
+			named = append(named, index.lookup(st.id)...)
+		}
+		issuers := keysOf(g.onlyTrusted(named))
+		for _, issuer := range issuers {
+			errands = append(errands, errand{g.files[issuer], r})
+		}
+		switch {
+		case r.Err() != nil:
+			g.rejected = append(g.rejected, rejection(r.digest, r.Err()))
+		case named == nil:
+			g.reject(r, r.describe(), errNoIssuer, nil)
+		case issuers == nil:
+			g.reject(r, r.describe(), errUntrusted, nil)
+		}
+	}
+	offers := inParallel(errands, func(e errand) *responseOffer { return e.file.offerResponse(e.response) })
+	for i, e := range errands {
+		e.file.responseOffers = append(e.file.responseOffers, offers[i])
+	}
+}
+
+// dropIdleRoots removes the trust roots that only complete chains.
+func (g *gatherer) dropIdleRoots(files []*file, pool []*Certificate) []*file {
+	supplied := map[formats.Issuer]bool{}
+	for _, c := range pool {
+		if c.IsCA {
+			supplied[c.Key()] = true
+		}
+	}
+	return slices.DeleteFunc(files, func(f *file) bool {
+		hasLeaf := slices.ContainsFunc(g.issued[f.issuer], func(c *Certificate) bool { return !c.IsCA })
+		idle := !supplied[f.issuer] && !hasLeaf && len(f.crlOffers)+len(f.responseOffers) == 0
+		if idle {
+			delete(g.issued, f.issuer)
+		}
+		return idle
+	})
+}
+
+// rejections returns one rejection for each input that no file admitted.
+func (g *gatherer) rejections(files []*file) []Rejection {
+	admitted := map[formats.Digest]bool{}
+	for _, f := range files {
+		for _, s := range f.sources {
+			admitted[s.input] = true
+		}
+	}
+	all := g.rejected
+	place := map[formats.Digest]int{}
+	for _, f := range files {
+		for _, r := range f.rejected {
+			if i, ok := place[r.Input]; ok {
+				all[i].Issuers = append(all[i].Issuers, f.issuer)
+			} else if !admitted[r.Input] {
+				place[r.Input] = len(all)
+				all = append(all, r)
+			}
+		}
+	}
+	slices.SortFunc(all, compareRejections)
+	return all
+}

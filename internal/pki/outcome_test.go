@@ -1,0 +1,130 @@
+package pki
+
+import (
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+)
+
+const (
+	good    = "good"
+	revoked = "revoked"
+	unknown = "unknown"
+	day     = 24 * time.Hour
+)
+
+// epoch is when most tests publish.
+var epoch = time.Date(2025, 6, 1, 0, 0, 0, 0, time.UTC)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// An outcome is a pool, gathered and judged.
+type outcome struct {
+	Gathered
+	verdicts []Verdict
+}
+
+// publish gathers and judges a pool. On the way it checks what must hold of
+// every pool: order and repeats do not matter, Judge admits what Gather did,
+// Retain changes no answer, and every message is one inert line.
+func publish(t *testing.T, at time.Time, pool Pool, roots ...*Certificate) outcome {
+	t.Helper()
+	g := Gather(at, pool, roots)
+	o := outcome{g, Judge(at, g.Dossiers)}
+
+	again := Gather(at, Pool{shuffled(pool.Certificates), shuffled(pool.CRLs), shuffled(pool.Responses), pool.Kept}, roots)
+	if !reflect.DeepEqual(again, g) {
+		t.Errorf("Gather depends on the order of its inputs")
+	}
+	var mixed, retained []Dossier
+	for _, d := range g.Dossiers {
+		mixed = append(mixed, Dossier{d.Issuer, shuffled(d.Certificates), shuffled(d.Signers), shuffled(d.Anchors), shuffled(d.CRLs), shuffled(d.Responses)})
+		retained = append(retained, Retain(at, d, History{Unexpired: allUnexpired}).Dossier)
+	}
+	if got := Judge(at, mixed); !reflect.DeepEqual(got, o.verdicts) {
+		t.Errorf("Judge depends on the order of its inputs")
+	}
+	if got := Judge(at, retained); !reflect.DeepEqual(got, o.verdicts) {
+		t.Errorf("Retain changes the verdicts from\n%s\nto\n%s", o, outcome{verdicts: got})
+	}
+	for _, v := range o.verdicts {
+		if len(v.Rejected) > 0 {
+			t.Errorf("Judge rejects what Gather admitted: %v", v.Rejected)
+		}
+	}
+	for _, line := range o.lines() {
+		if strings.ContainsFunc(line, func(r rune) bool { return !isPlain(r) }) {
+			t.Errorf("message is not inert: %q", line)
+		}
+	}
+	return o
+}
+
+// shuffled returns the items backwards, and then once more.
+func shuffled[T any](items []T) []T {
+	backwards := slices.Clone(items)
+	slices.Reverse(backwards)
+	return append(backwards, items...)
+}
+
+func allUnexpired(serials []formats.Serial) map[formats.Serial]bool {
+	all := map[formats.Serial]bool{}
+	for _, s := range serials {
+		all[s] = true
+	}
+	return all
+}
+
+// answer is what a client would say of a certificate in the pool.
+func (o outcome) answer(c *Certificate) string {
+	for _, v := range o.verdicts {
+		if slices.ContainsFunc(o.Issued[v.Issuer], func(d *Certificate) bool { return string(d.Raw) == string(c.Raw) }) {
+			return v.answer(c)
+		}
+	}
+	return unknown
+}
+
+func (v Verdict) answer(c *Certificate) string {
+	name := c.Issuer.Digest()
+	switch {
+	case slices.ContainsFunc(v.Revoked, func(r Revocation) bool { return r.Serial == c.Serial && r.Name == name }):
+		return revoked
+	case Covers(v.Scopes, c), slices.Contains(v.Vouched, Vouch{name, c.Serial}):
+		return good
+	}
+	return unknown
+}
+
+func (o outcome) warned(text string) bool {
+	return slices.ContainsFunc(o.Warnings, func(w Warning) bool { return strings.Contains(w.Text, text) })
+}
+
+func (o outcome) lines() []string {
+	var lines []string
+	for _, r := range o.Rejected {
+		lines = append(lines, fmt.Sprintf("rejected: %s: %v", r.Code, r.Err))
+	}
+	for _, w := range o.Warnings {
+		lines = append(lines, "warning: "+w.String())
+	}
+	for _, v := range o.verdicts {
+		lines = append(lines, fmt.Sprintf("%.8s: %d revoked, %d scopes, %d vouched", v.Issuer, len(v.Revoked), len(v.Scopes), len(v.Vouched)))
+		for _, g := range v.Gaps {
+			lines = append(lines, fmt.Sprintf("  %s: %s", g.Code, g.Detail))
+		}
+	}
+	return lines
+}
+
+func (o outcome) String() string { return strings.Join(o.lines(), "\n") }

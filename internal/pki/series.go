@@ -1,0 +1,202 @@
+package pki
+
+import (
+	"cmp"
+	"math/big"
+	"slices"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+)
+
+// A source is an admitted CRL, as it speaks of one of the issuer's names, or
+// one status of an admitted response.
+type source struct {
+	authority
+	input      formats.Digest
+	scope      formats.Scope // for a response, all of the name: where its certificate lies is not known
+	thisUpdate time.Time
+	expiry     time.Time
+	fresh      bool
+
+	crl      *CRL // or else the two below
+	response *Response
+	status   *status
+
+	// The ledger fills in the rest.
+	rank     int       // the place in ledger.sources
+	replaced bool      // a newer CRL of the scope has taken over
+	asOf     time.Time // until when the holds are known to have stood
+	delta    *source   // the delta that applies
+}
+
+func (f *file) newSource(in input, a authority, scope formats.Scope, thisUpdate, nextUpdate time.Time) *source {
+	if nextUpdate.IsZero() {
+		nextUpdate = thisUpdate.Add(DefaultLife)
+	}
+	return &source{
+		authority: a, input: in.Digest(), scope: scope,
+		thisUpdate: thisUpdate, expiry: nextUpdate, fresh: !a.lapsed && !f.at.After(nextUpdate),
+	}
+}
+
+func (s *source) describe() string {
+	if s.crl != nil {
+		return s.crl.describe()
+	}
+	return s.response.describe()
+}
+
+func (s *source) number() *big.Int {
+	if s.crl == nil {
+		return nil
+	}
+	return s.crl.number
+}
+
+// current reports whether s is a CRL that nothing replaces.
+func (s *source) current() bool { return s.crl != nil && !s.replaced }
+
+// compareAge orders CRLs by date, then number. The date leads because some CRLs
+// have no number, and a CA that is restored or rekeyed may start counting anew.
+func compareAge(a, b *source) int {
+	return cmp.Or(a.thisUpdate.Compare(b.thisUpdate), compareNumbers(a.crl.number, b.crl.number))
+}
+
+// compareNumbers puts an absent number first.
+func compareNumbers(a, b *big.Int) int {
+	if a == nil || b == nil {
+		return compareBools(a != nil, b != nil)
+	}
+	return a.Cmp(b)
+}
+
+// contests reports whether s, though dated no later than other, might be the
+// newer of the two. The doubt ends when it goes stale.
+func (s *source) contests(other *source) bool {
+	return s.fresh && other.crl.number != nil && compareNumbers(s.crl.number, other.crl.number) > 0
+}
+
+// supersedes reports whether s is certain to be newer than other.
+func (s *source) supersedes(other *source) bool {
+	return compareAge(s, other) > 0 && !other.contests(s)
+}
+
+// updates reports whether the delta s fits base: RFC 5280, section 5.2.4.
+func (s *source) updates(base *source) bool {
+	return compareNumbers(s.crl.base, base.crl.number) <= 0 && compareNumbers(base.crl.number, s.crl.number) <= 0
+}
+
+// A series is the CRLs of one scope, from one list.
+type series struct {
+	scope formats.Scope
+	peer  formats.Issuer
+	crls  []*source // the newest first
+
+	base     *source // the newest complete CRL
+	head     *source // the delta that applies to base, else base
+	orphan   *source // a delta newer than head, whose base is missing
+	unusable *source // a CRL with a defect, which head does not supersede
+}
+
+// splitSeries groups CRLs into series, in order of scope.
+func splitSeries(crls []*source) []*series {
+	slices.SortFunc(crls, func(a, b *source) int {
+		return cmp.Or(compareScopes(a.scope, b.scope), a.peer.Compare(b.peer),
+			compareAge(b, a), b.expiry.Compare(a.expiry), a.input.Compare(b.input))
+	})
+	var all []*series
+	for i, s := range crls {
+		if i == 0 || compareScopes(s.scope, crls[i-1].scope) != 0 || s.peer != crls[i-1].peer {
+			all = append(all, &series{scope: s.scope, peer: s.peer})
+		}
+		last := all[len(all)-1]
+		last.crls = append(last.crls, s)
+	}
+	for _, se := range all {
+		se.arrange()
+	}
+	retirePeers(all)
+	return all
+}
+
+// arrange finds the current CRLs, and marks the others as replaced.
+func (se *series) arrange() {
+	var bases, deltas, unusable []*source
+	for _, s := range se.crls {
+		switch {
+		case s.crl.defect != "":
+			unusable = append(unusable, s)
+		case s.crl.IsDelta():
+			deltas = append(deltas, s)
+		default:
+			s.replaced = slices.ContainsFunc(bases, func(b *source) bool { return b.supersedes(s) })
+			bases = append(bases, s)
+		}
+	}
+	if len(bases) > 0 {
+		se.base, se.head = bases[0], bases[0]
+	}
+	se.arrangeDeltas(deltas)
+	for _, s := range slices.Concat(bases, deltas) {
+		if s.replaced || se.head == nil || s.thisUpdate.After(se.head.thisUpdate) {
+			continue
+		}
+		s.asOf = se.head.thisUpdate
+		if se.head != se.base && !s.crl.IsDelta() && se.head.updates(s) {
+			s.delta = se.head
+		}
+	}
+	for i, s := range unusable {
+		s.replaced = se.head != nil && se.head.supersedes(s) ||
+			slices.ContainsFunc(unusable[:i], func(u *source) bool { return u.supersedes(s) })
+		if !s.replaced && se.unusable == nil {
+			se.unusable = s
+		}
+	}
+}
+
+func (se *series) arrangeDeltas(deltas []*source) {
+	for i, d := range deltas {
+		// A delta repeats every change since its base.
+		repeated := slices.ContainsFunc(deltas[:i], func(e *source) bool {
+			return e.supersedes(d) && (e == se.head || e.crl.base.Cmp(d.crl.base) <= 0)
+		})
+		switch {
+		case se.base != nil && compareAge(d, se.base) <= 0:
+			d.replaced = repeated || !d.contests(se.base)
+		case repeated:
+			d.replaced = true
+		case se.head != se.base:
+		case se.base != nil && d.updates(se.base):
+			se.head = d
+		case se.orphan == nil:
+			se.orphan = d
+		}
+	}
+}
+
+// retirePeers completes a key rollover. When two keys of one CA both sign CRLs
+// for a scope, each list stands by itself until it has gone stale and the other
+// has a newer complete CRL.
+func retirePeers(all []*series) {
+	for rest := all; len(rest) > 0; {
+		n := 1
+		for n < len(rest) && compareScopes(rest[0].scope, rest[n].scope) == 0 {
+			n++
+		}
+		for _, se := range rest[:n] {
+			alive := slices.ContainsFunc(se.crls, func(s *source) bool { return s.fresh && !s.replaced })
+			overtaken := slices.ContainsFunc(rest[:n], func(other *series) bool {
+				return other.base != nil && other.base.thisUpdate.After(se.crls[0].thisUpdate)
+			})
+			if !alive && overtaken {
+				for _, s := range se.crls {
+					s.replaced = true
+				}
+				se.base, se.head, se.orphan, se.unusable = nil, nil, nil, nil
+			}
+		}
+		rest = rest[n:]
+	}
+}
