@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/lanes"
@@ -17,7 +18,8 @@ import (
 type builder struct {
 	universe *filter.Universe
 	path     lanes.Path
-	layers   []*layer // the full filter, then the delta if there is one
+	layers   []*layer  // the full filter, then the delta if there is one
+	buffers  sync.Pool // of *[batchSize]lanes.Digest
 }
 
 // A census describes the keys of a block that are not revoked.

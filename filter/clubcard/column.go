@@ -34,12 +34,15 @@ func (b band) start(k *key) uint64 { return uint64(b.offset) + k[3]%uint64(max(b
 func (b band) zero(k *key, columns []column) bool {
 	var e equation
 	e.place(k, b.start(k))
-	for _, c := range columns {
-		if c.dot(&e) != 0 {
+	// Each column is a coin toss. Asking four before looking gives the CPU a
+	// branch that it can predict.
+	var ones uint64
+	for i, c := range columns {
+		if ones |= c.dot(&e); i%4 == 3 && ones != 0 {
 			return false
 		}
 	}
-	return true
+	return ones == 0
 }
 
 // An equation is 256 coefficients, shifted to line up with a column's words.

@@ -81,8 +81,8 @@ func (b *block) append(out []byte, version int) []byte {
 	}
 	put(4, b.exact.offset)
 	out = append(out, bit(b.inverted))
-	put(2, uint32(len(b.exceptions)))
-	for _, serial := range b.exceptions {
+	put(2, uint32(count(b.exceptions)))
+	for serial := range b.exceptions.All() {
 		put(1, uint32(len(serial)))
 		out = append(out, serial...)
 	}
@@ -122,8 +122,8 @@ func bit(set bool) byte {
 	return 0
 }
 
-// Parse reads a clubcard of version 3 or 4. It may keep data, and allocates in
-// proportion to its length.
+// Parse reads a clubcard of version 3 or 4. It does not keep data, and allocates
+// in proportion to its length, whatever the counts in it claim.
 //
 // Parse is stricter than Mozilla's reader. It refuses a rank above the number of
 // columns, a repeated log, issuers that are repeated or out of order, a flag
@@ -187,7 +187,7 @@ func (d *decoder) fail(problem string) {
 	}
 }
 
-// bytes reads n bytes, where n is small.
+// bytes reads n bytes. n must be small, or have passed room.
 func (d *decoder) bytes(n int) []byte {
 	if n > len(d.rest) {
 		d.fail("truncated")
@@ -266,31 +266,36 @@ func (d *decoder) block() (b block) {
 	return b
 }
 
-func (d *decoder) serials(n int) [][]byte {
-	serials := make([][]byte, n)
-	for i := range serials {
-		serials[i] = d.bytes(int(d.uint(1)))
+func (d *decoder) serials(n int) (serials filter.Serials) {
+	for range n {
+		serials = serials.Append(d.bytes(int(d.uint(1))))
 	}
 	return serials
 }
 
-// columns reads the end of a file.
+// columns reads the end of a file. The columns are its bulk, so they are decoded
+// only once the whole file is known to have the right length.
 func (d *decoder) columns() (approx []column, exact column) {
-	approx = make([]column, d.count(1, 4))
-	for i := range approx {
-		approx[i] = d.column()
+	encoded := make([][]byte, d.count(1, 4)+1)
+	for i := range encoded {
+		encoded[i] = d.bytes(8 * d.count(4, 8))
 	}
-	exact = d.column()
 	if len(d.rest) > 0 {
 		d.fail("trailing bytes")
 	}
-	return approx, exact
-}
-
-func (d *decoder) column() column {
-	c := make(column, d.count(4, 8))
-	for i := range c {
-		c[i] = d.uint(8)
+	if d.err != nil {
+		return nil, nil
 	}
-	return c
+	var order binary.ByteOrder = binary.BigEndian
+	if d.version == 3 {
+		order = binary.LittleEndian
+	}
+	columns := make([]column, len(encoded))
+	for i, words := range encoded {
+		columns[i] = make(column, len(words)/8)
+		for j := range columns[i] {
+			columns[i][j] = order.Uint64(words[8*j:])
+		}
+	}
+	return columns[:len(columns)-1], columns[len(columns)-1]
 }

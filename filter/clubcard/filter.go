@@ -28,7 +28,7 @@ type block struct {
 	exact      band
 	rank       uint8
 	inverted   bool
-	exceptions [][]byte // serials that are not members, whatever the columns say
+	exceptions filter.Serials // not members, whatever the columns say
 }
 
 // A Status is what one clubcard says about a certificate. The statuses are
@@ -97,7 +97,23 @@ func (f *Filter) member(b *block, serial []byte) bool {
 	}
 	digest := lanes.One(b.issuer[:], serial)
 	k := keyOf(&digest)
-	return f.hit(b, &k) && !slices.ContainsFunc(b.exceptions, func(e []byte) bool { return bytes.Equal(e, serial) })
+	return f.hit(b, &k) && !b.excepts(serial)
+}
+
+func (b *block) excepts(serial []byte) bool {
+	for exception := range b.exceptions.All() {
+		if bytes.Equal(exception, serial) {
+			return true
+		}
+	}
+	return false
+}
+
+func count(serials filter.Serials) (n int) {
+	for range serials.All() {
+		n++
+	}
+	return n
 }
 
 // hit reports whether the columns call k a member of b.
@@ -130,7 +146,7 @@ func (f *Filter) Blocks() []BlockInfo {
 	for i, b := range f.blocks {
 		infos[i] = BlockInfo{
 			Issuer: b.issuer, Inverted: b.inverted, Rank: int(b.rank),
-			ApproxM: b.approx.m, ExactM: b.exact.m, Exceptions: len(b.exceptions),
+			ApproxM: b.approx.m, ExactM: b.exact.m, Exceptions: count(b.exceptions),
 			IndexBytes: len(b.append(nil, f.version)),
 		}
 	}

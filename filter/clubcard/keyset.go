@@ -26,11 +26,7 @@ func sortKeys(keys []key) []key {
 
 // hashKeys returns the keys of an issuer's serials.
 func hashKeys(issuer filter.Issuer, serials filter.Serials) []key {
-	n := 0
-	for range serials.All() {
-		n++
-	}
-	keys := make([]key, 0, n)
+	keys := make([]key, 0, count(serials))
 	for serial := range serials.All() {
 		digest := lanes.One(issuer[:], serial)
 		keys = append(keys, keyOf(&digest))

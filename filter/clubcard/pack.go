@@ -87,13 +87,10 @@ func (f *Filter) pack() []byte {
 
 func (b *block) appendBusy(out []byte) []byte {
 	shape := 2*uint32(b.rank) + uint32(bit(b.inverted))
-	for _, v := range []uint32{b.approx.m, b.approx.offset, b.exact.m, b.exact.offset, shape, uint32(len(b.exceptions))} {
+	for _, v := range []uint32{b.approx.m, b.approx.offset, b.exact.m, b.exact.offset, shape, uint32(count(b.exceptions))} {
 		out = binary.AppendUvarint(out, uint64(v))
 	}
-	for _, serial := range b.exceptions {
-		out = filter.Serials(out).Append(serial)
-	}
-	return out
+	return append(out, b.exceptions...)
 }
 
 // unpack returns the version 4 bytes. It accepts only what pack writes.

@@ -7,6 +7,8 @@ import (
 	"errors"
 	"math"
 	"math/bits"
+	"runtime"
+	"sync"
 )
 
 const (
@@ -20,6 +22,10 @@ const (
 	overhang = 96
 
 	maxAttempts = 256
+
+	// minStretch is the least work, in slots, that is worth a core of its own.
+	// Unlike the constants above, it decides no byte.
+	minStretch = 8 << 10
 )
 
 // A ribbon is one block's equations in echelon form.
@@ -48,15 +54,15 @@ func newRibbon(ctx context.Context, zeros, ones []key) (*ribbon, error) {
 			return nil, err
 		}
 		m := max(n, overhang+1) - overhang + slack(attempt) + mix(seed+attempt)%(slack(attempt+1)-slack(attempt))
-		if m > math.MaxInt32-256 {
+		if m > math.MaxInt32/2 {
 			break
 		}
 		starts = append(starts[:0], make([]uint32, m)...)
 		if crowded(starts, zeros, ones) {
 			continue
 		}
-		if r := eliminate(uint32(m), zeros, ones); r != nil {
-			return r, nil
+		if r, err := eliminate(ctx, uint32(m), zeros, ones); !errors.Is(err, errContradiction) {
+			return r, err
 		}
 	}
 	return nil, errors.New("no band is wide enough for its keys")
@@ -106,48 +112,80 @@ func crowded(starts []uint32, sets ...[]key) bool {
 	return false
 }
 
-// eliminate returns nil if the equations contradict each other.
-func eliminate(m uint32, zeros, ones []key) *ribbon {
+var errContradiction = errors.New("the equations contradict each other")
+
+// eliminate gives each core a stretch of the band. The few equations that are
+// pushed past the end of their stretch are inserted afterwards.
+func eliminate(ctx context.Context, m uint32, zeros, ones []key) (*ribbon, error) {
 	// The last equation ends 255 positions after the last start.
 	r := &ribbon{m: m, slots: make([]key, m+255)}
 	if len(ones) > 0 {
 		r.ones = make([]bool, len(r.slots))
 	}
-	for i := range zeros {
-		r.insert(&zeros[i], false)
+	stretches := min(runtime.GOMAXPROCS(0), 1+len(r.slots)/minStretch)
+	length := len(r.slots)/stretches + 1
+	var mu sync.Mutex
+	var late [2][]key
+	err := each(ctx, stretches, func(_ context.Context, i int) error {
+		left, err := r.fill(i*length, (i+1)*length, [2][]key{zeros, ones})
+		mu.Lock()
+		defer mu.Unlock()
+		late[0], late[1] = append(late[0], left[0]...), append(late[1], left[1]...)
+		return err
+	})
+	if err != nil {
+		return nil, err
 	}
-	for i := range ones {
-		if !r.insert(&ones[i], true) {
-			return nil
-		}
+	if _, err := r.fill(0, len(r.slots), late); err != nil {
+		return nil, err
 	}
 	for len(r.slots) > 0 && r.slots[len(r.slots)-1][0] == 0 {
 		r.slots = r.slots[:len(r.slots)-1]
 	}
-	return r
+	return r, nil
+}
+
+// fill inserts the equations that start in the slots from begin up to end, and
+// returns those that found no place there. Both lists are indexed by right side.
+func (r *ribbon) fill(begin, end int, equations [2][]key) (left [2][]key, err error) {
+	for side, keys := range equations {
+		for i := range keys {
+			at := int(band{m: r.m}.start(&keys[i]))
+			if at < begin || at >= end {
+				continue
+			}
+			if done, err := r.insert(&keys[i], side == 1, at, end); err != nil {
+				return left, err
+			} else if !done {
+				left[side] = append(left[side], keys[i])
+			}
+		}
+	}
+	return left, nil
 }
 
 // insert reduces an equation by those already there until it starts at a free
-// slot. It reports whether the equation agrees with them.
-func (r *ribbon) insert(k *key, one bool) bool {
-	at := int(band{m: r.m}.start(k))
+// slot, or vanishes. If it reaches end first, nothing is done.
+func (r *ribbon) insert(k *key, one bool, at, end int) (done bool, err error) {
 	a, b, c, d := k[0], k[1], k[2], k[3]
-	for {
+	for at < end {
 		s := &r.slots[at]
 		if s[0] == 0 {
 			*s = key{a, b, c, d}
 			if one {
 				r.ones[at] = true
 			}
-			return true
+			return true, nil
 		}
 		a, b, c, d = a^s[0], b^s[1], c^s[2], d^s[3]
 		if r.ones != nil {
 			one = one != r.ones[at]
 		}
 		for a == 0 {
-			if b|c|d == 0 {
-				return !one
+			if b|c|d == 0 && one {
+				return false, errContradiction
+			} else if b|c|d == 0 {
+				return true, nil
 			}
 			a, b, c, d, at = b, c, d, 0, at+64
 		}
@@ -156,6 +194,7 @@ func (r *ribbon) insert(k *key, one bool) bool {
 			a, b, c, d, at = a>>down|b<<up, b>>down|c<<up, c>>down|d<<up, d>>down, at+n
 		}
 	}
+	return false, nil
 }
 
 // solve sets the bits of c at the ribbon's taken slots so that its equations

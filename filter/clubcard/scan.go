@@ -3,7 +3,6 @@ package clubcard
 import (
 	"context"
 	"runtime"
-	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -32,17 +31,16 @@ func (b *builder) scan(ctx context.Context, visit func(block int) visitor) error
 			tasks = append(tasks, task{i, part})
 		}
 	}
-	var buffers sync.Pool
 	return each(ctx, len(tasks), func(ctx context.Context, i int) error {
 		v, issuer := visit(tasks[i].block), &b.universe.Blocks[tasks[i].block].Issuer
 		if v == nil {
 			return nil
 		}
-		digests, ok := buffers.Get().(*[batchSize]lanes.Digest)
+		digests, ok := b.buffers.Get().(*[batchSize]lanes.Digest)
 		if !ok {
 			digests = new([batchSize]lanes.Digest)
 		}
-		defer buffers.Put(digests)
+		defer b.buffers.Put(digests)
 		return tasks[i].part(ctx, func(serials filter.Serials) error {
 			for len(serials) > 0 {
 				var n int
@@ -58,6 +56,9 @@ func (b *builder) scan(ctx context.Context, visit func(block int) visitor) error
 
 // each calls do for 0 to n-1, on every core, until one call fails.
 func each(ctx context.Context, n int, do func(ctx context.Context, i int) error) error {
+	if n == 1 && ctx.Err() == nil {
+		return do(ctx, 0)
+	}
 	g, ctx := errgroup.WithContext(ctx)
 	var next atomic.Int64
 	for range min(n, runtime.GOMAXPROCS(0)) {

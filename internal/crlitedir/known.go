@@ -47,14 +47,18 @@ func (r *reader) part(path string, start, end int64) filter.Part {
 
 // parseKnown appends the serials of text to dst, and counts the lines it accepts.
 func parseKnown(dst filter.Serials, text []byte) (_ filter.Serials, lines int, err error) {
-	for ; len(text) > 0; lines++ {
+	for ; ; lines++ {
+		var plain int
+		dst, text, plain = appendPlainLines(dst, text)
+		if lines += plain; len(text) == 0 {
+			return dst, lines, nil
+		}
 		var line []byte
 		line, text = cutLine(text)
 		if dst, err = appendKnown(dst, line); err != nil {
 			return nil, lines, err
 		}
 	}
-	return dst, lines, nil
 }
 
 // appendKnown defines what one line of a known file means.

@@ -22,21 +22,18 @@ const (
 
 // A reader reads text files in pieces, and reuses its buffers.
 type reader struct {
-	partSize int64
+	partSize int64 // longer than a byte-order mark
 	buffers  sync.Pool
 }
 
-type buffer struct {
-	text    [bufferSize]byte
-	scratch [bufferSize + bufferSize/2]byte
-}
+type buffer struct{ text, scratch [bufferSize]byte }
 
 func newReader(partSize int64) *reader {
 	return &reader{partSize: partSize, buffers: sync.Pool{New: func() any { return new(buffer) }}}
 }
 
 // A parser consumes whole lines, each with its LF, and may use scratch, which
-// is longer than text. It returns how many lines it accepted.
+// is as long as text. It returns how many lines it accepted.
 type parser func(text, scratch []byte) (lines int, err error)
 
 // A syntaxError is a parser's complaint about the first line it did not accept.

@@ -64,20 +64,23 @@
 	VPRORD     $k, x, Z10; \
 	VPTERNLOGD XOR3, Z10, Z9, Z8
 
-// ROUND leaves the next e in d, and the next a in h.
+// ROUND leaves the next e in d, and the next a in h. It sums into d first and
+// takes d out again for h: one more addition, but one fewer to wait for.
 #define ROUND(i, w, a, b, c, d, e, f, g, h) \
 	VPADDD.BCST (4*i)(AX), w, Z11;   \
-	VPADDD      Z11, h, h;           \
+	VPADDD      Z11, h, Z12;         \
+	VMOVDQA32   d, h;                \
+	VPADDD      Z12, d, d;           \
 	VMOVDQA32   e, Z11;              \
 	VPTERNLOGD  CHOOSE, g, f, Z11;   \
 	SIGMA(e, 6, 11, 25);             \
-	VPADDD      Z11, h, h;           \
-	VPADDD      Z8, h, h;            \
-	VPADDD      h, d, d;             \
+	VPADDD      Z11, d, d;           \
+	VPADDD      Z8, d, d;            \
+	VPSUBD      h, d, h;             \
 	VMOVDQA32   c, Z11;              \
 	VPTERNLOGD  MAJORITY, a, b, Z11; \
 	SIGMA(a, 2, 13, 22);             \
-	VPADDD      Z11, Z8, Z8;         \
+	VPADDD      Z11, h, h;           \
 	VPADDD      Z8, h, h
 
 // MIX adds to w the XOR of two rotations and a shift of x.

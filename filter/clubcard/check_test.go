@@ -1,0 +1,110 @@
+package clubcard
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/lanes"
+)
+
+// The check must refuse exactly the damage that changes an answer.
+func TestCheckAgreesWithAskingEveryKey(t *testing.T) {
+	world := generate(9,
+		shape{good: 600, revoked: 1, fresh: 1}, shape{good: 300, revoked: 30, fresh: 4},
+		shape{good: 5, revoked: 60, fresh: 55}, shape{good: 20}, shape{revoked: 3})
+	for _, path := range lanes.Paths() {
+		b, err := newBuilder(t.Context(), universeOf(world), true, path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		sound, err := b.encode(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		rng, refused := rand.New(rand.NewPCG(3, uint64(path))), 0
+		for range 400 {
+			layers := []*Filter{mustParse(t, sound.Full), mustParse(t, sound.Delta)}
+			damage(layers[rng.IntN(2)], rng)
+			built := filter.Built{Full: layers[0].MarshalV4(), Delta: layers[1].MarshalV4(), Packed: layers[1].pack()}
+			wrong, err := wrongAnswers(layers[0], layers[1], world), b.check(t.Context(), built)
+			if (wrong != 0) != (err != nil) {
+				t.Fatalf("%v: %d wrong answers, and the check returned %v", path, wrong, err)
+			}
+			refused += int(bit(err != nil))
+		}
+		if refused < 100 || refused == 400 {
+			t.Errorf("%v: %d of 400 were refused, want a mixture", path, refused)
+		}
+
+		noLogs := mustParse(t, sound.Full)
+		noLogs.logs = nil
+		for name, built := range map[string]filter.Built{
+			"truncated":    {Full: sound.Full[:len(sound.Full)-1], Delta: sound.Delta, Packed: sound.Packed},
+			"without logs": {Full: noLogs.MarshalV4(), Delta: sound.Delta, Packed: sound.Packed},
+			"mispacked":    {Full: sound.Full, Delta: sound.Delta, Packed: mustParse(t, sound.Full).pack()},
+		} {
+			if b.check(t.Context(), built) == nil {
+				t.Errorf("%v: the check passed a filter that is %s", path, name)
+			}
+		}
+	}
+}
+
+func damage(f *Filter, rng *rand.Rand) {
+	b := &f.blocks[rng.IntN(len(f.blocks))]
+	switch rng.IntN(6) {
+	case 0:
+		b.inverted = !b.inverted
+	case 1:
+		b.rank = uint8(rng.IntN(len(f.approx) + 1))
+	case 2:
+		b.approx.m ^= 1
+	case 3:
+		b.exact.offset++
+	default:
+		c := append(slices.Clone(f.approx), f.exact)[rng.IntN(len(f.approx)+1)]
+		c[rng.IntN(len(c))] ^= 1 << rng.IntN(64)
+	}
+}
+
+func TestCheckCatchesKeysThatTheBuildMissed(t *testing.T) {
+	world := generate(10, shape{good: 2000, revoked: 500, count: 2500})
+	u, passes := universeOf(world), 0
+	u.Blocks[0].Parts[0] = func(_ context.Context, yield func(filter.Serials) error) error {
+		passes++
+		return yield(packSerials(world[0].good[:passes*1000]))
+	}
+	if _, err := (Format{}).Build(t.Context(), u, nil); err == nil || !strings.Contains(err.Error(), "failed its check") {
+		t.Errorf("got error %v, want a failed check", err)
+	}
+}
+
+func TestSieveMatchesColumns(t *testing.T) {
+	source := rand.NewChaCha8([32]byte{4})
+	rng := rand.New(source)
+	for range 300 {
+		b := block{approx: band{m: 1 + rng.Uint32N(1<<rng.IntN(14)), offset: rng.Uint32N(500)}, rank: uint8(rng.IntN(12))}
+		f := &Filter{blocks: []block{b}, approx: make([]column, 11)}
+		for i := range f.approx {
+			// Sparse and short columns let many keys reach the later ones.
+			f.approx[i] = make(column, rng.IntN(140))
+			for j := range f.approx[i] {
+				f.approx[i][j] = rng.Uint64() * uint64(bit(rng.IntN(8) == 0))
+			}
+		}
+		digests := make([]lanes.Digest, min(rng.IntN(2*batchSize), batchSize))
+		for i := range digests {
+			_, _ = source.Read(digests[i][:])
+		}
+		want := slices.DeleteFunc(appendKeys(nil, digests), func(k key) bool { return !b.approx.zero(&k, f.approx[:b.rank]) })
+		for _, path := range lanes.Paths() {
+			if got := newSieve(f, path).survivors(nil, &b, digests); !slices.Equal(got, want) {
+				t.Fatalf("%v: %d survivors of %+v, want %d", path, len(got), b, len(want))
+			}
+		}
+	}
+}
