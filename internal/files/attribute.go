@@ -1,0 +1,235 @@
+package files
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/text"
+)
+
+// ErrUnknownIssuer is wrapped by the error of [Set.Attribute] if a list says
+// whose it is, and that is none of the issuers.
+var ErrUnknownIssuer = errors.New("its issuer is not among the CA certificates")
+
+// Attribute says whose list l is. issued has a key for every issuer, with the
+// supplied certificates that it signed. The first of these rules to give one
+// issuer decides:
+//
+//  1. The list names it, by its key or by its name.
+//  2. It is the only issuer.
+//  3. The list has the serial and expiry of a certificate that it signed.
+//  4. Its certificate is the only CA certificate in the nearest folder with any.
+//
+// Serials from two CAs collide, so where the rules leave a choice the result is
+// an error. The error names the file.
+func (s *Set) Attribute(l List, issued map[formats.Issuer][]*pki.Certificate) (formats.Issuer, error) {
+	issuer, err := s.attribute(l, issued)
+	if err != nil {
+		return formats.Issuer{}, fmt.Errorf("%s: %w", text.Printable(l.Path), inert{err})
+	}
+	return issuer, nil
+}
+
+func (s *Set) attribute(l List, issued map[formats.Issuer][]*pki.Certificate) (formats.Issuer, error) {
+	const advice = "or name the issuer with --list-issuer"
+	var none formats.Issuer
+	if l.Issuer != none {
+		if _, ok := issued[l.Issuer]; !ok {
+			return none, fmt.Errorf("%w: add the certificate of %v, %s", ErrUnknownIssuer, l.Issuer, advice)
+		}
+		return l.Issuer, nil
+	}
+	if len(issued) == 0 {
+		return none, errors.New("a list needs its issuer, and there is none: add the CA's certificate, " + advice)
+	}
+	candidates := slices.SortedFunc(maps.Keys(issued), formats.Issuer.Compare)
+	needsProof := false
+	if l.IssuerName != "" {
+		candidates, needsProof = s.named(l, candidates, issued)
+	}
+	if len(candidates) == 1 && !needsProof {
+		return candidates[0], nil
+	}
+
+	matches, clashes, err := compare(l, candidates, issued)
+	if err != nil {
+		return none, err
+	}
+	if len(matches) == 1 {
+		for issuer := range matches {
+			return issuer, nil
+		}
+	}
+	if needsProof {
+		return none, fmt.Errorf("%w: add the certificate of %.200q or one that it issued, %s", ErrUnknownIssuer, l.IssuerName, advice)
+	}
+
+	near := s.nearest(l, candidates)
+	if len(near) == 1 && !clashes[near[0]] && explainsAll(near[0], matches) {
+		return near[0], nil
+	}
+	switch {
+	case len(matches) > 1:
+		return none, fmt.Errorf("the list has certificates of %s: split it, %s",
+			s.describe(slices.SortedFunc(maps.Keys(matches), formats.Issuer.Compare)), advice)
+	case len(near) == 1:
+		return none, fmt.Errorf("the list is beside %s, but gives one of that CA's serials another expiry: move it beside its own CA's certificate, %s",
+			s.describe(near), advice)
+	case len(near) > 1:
+		candidates = near
+	}
+	return none, fmt.Errorf("cannot tell whose list this is among %s: add a certificate that is on it, put it in a folder with only its CA's certificate, %s",
+		s.describe(candidates), advice)
+}
+
+// named returns the issuers that l.IssuerName can mean. If it is the name of
+// none, they are those whose certificates might still show the list to be theirs.
+func (s *Set) named(l List, issuers []formats.Issuer, issued map[formats.Issuer][]*pki.Certificate) (candidates []formats.Issuer, needsProof bool) {
+	names := map[formats.Issuer]map[string]bool{}
+	add := func(issuer formats.Issuer, name pki.Name) {
+		if names[issuer] == nil {
+			names[issuer] = map[string]bool{}
+		}
+		names[issuer][string(name)] = true
+	}
+	for _, c := range s.Certificates {
+		if c.IsCA {
+			add(c.Key(), c.Subject)
+		}
+	}
+	for _, issuer := range issuers {
+		for _, c := range issued[issuer] {
+			add(issuer, c.Issuer)
+		}
+		for name := range names[issuer] {
+			n := pki.Name(name)
+			if slices.Equal(nameValues(l.IssuerName), nameValues(n.String())) || word(l.IssuerName) == word(n.Short()) {
+				candidates = append(candidates, issuer)
+				break
+			}
+		}
+	}
+	if len(candidates) > 0 {
+		return candidates, false
+	}
+	// A nickname, such as Vault's issuer_id, contradicts nothing. A
+	// distinguished name contradicts the names that are known.
+	contradicts := strings.Contains(l.IssuerName, "=") && len(names) > 0
+	return issuers, l.hasSiblings || contradicts
+}
+
+// nameValues reduces a distinguished name to what all its spellings share. They
+// differ in order, separators, escapes and the abbreviations of attributes.
+func nameValues(name string) (values []string) {
+	for part := range strings.FieldsFuncSeq(name, func(r rune) bool { return strings.ContainsRune(",/+;", r) }) {
+		if w := word(part[strings.IndexByte(part, '=')+1:]); w != "" {
+			values = append(values, w)
+		}
+	}
+	slices.Sort(values)
+	return values
+}
+
+// compare returns, for each candidate, the serials of its certificates that are
+// on l. A candidate clashes, and has no matches, if l gives one of its serials
+// another expiry.
+func compare(l List, candidates []formats.Issuer, issued map[formats.Issuer][]*pki.Certificate) (
+	matches map[formats.Issuer]map[formats.Serial]bool, clashes map[formats.Issuer]bool, err error,
+) {
+	type signed struct {
+		issuer formats.Issuer
+		cert   *pki.Certificate
+	}
+	bySerial := map[formats.Serial][]signed{}
+	for _, issuer := range candidates {
+		for _, c := range issued[issuer] {
+			bySerial[c.Serial] = append(bySerial[c.Serial], signed{issuer, c})
+		}
+	}
+	matches, clashes = map[formats.Issuer]map[formats.Serial]bool{}, map[formats.Issuer]bool{}
+	differs := map[formats.Issuer][]formats.Serial{}
+	for e, err := range l.Entries {
+		if err != nil {
+			return nil, nil, err
+		}
+		for _, c := range bySerial[e.Serial] {
+			switch late := e.NotAfter.Sub(c.cert.NotAfter); {
+			case e.NotAfter.IsZero():
+			case late == 0, e.Approximate && 0 < late && late <= MaxRounding:
+				if matches[c.issuer] == nil {
+					matches[c.issuer] = map[formats.Serial]bool{}
+				}
+				matches[c.issuer][e.Serial] = true
+			case c.cert.Key() != c.issuer: // a root is often made outside its own index
+				differs[c.issuer] = append(differs[c.issuer], e.Serial)
+			}
+		}
+	}
+	for issuer, serials := range differs {
+		if slices.ContainsFunc(serials, func(s formats.Serial) bool { return !matches[issuer][s] }) {
+			clashes[issuer] = true
+			delete(matches, issuer)
+		}
+	}
+	return matches, clashes, nil
+}
+
+// explainsAll reports whether each matching row matches for issuer too. Two CAs
+// that count from one, on the same day, match the same rows by chance.
+func explainsAll(issuer formats.Issuer, matches map[formats.Issuer]map[formats.Serial]bool) bool {
+	for _, serials := range matches {
+		for serial := range serials {
+			if !matches[issuer][serial] {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+func (s *Set) noteFolder(c *pki.Certificate, f *file) {
+	if c.IsCA {
+		s.folders[c.Key()] = append(s.folders[c.Key()], filepath.Dir(f.real))
+	}
+}
+
+// nearest returns the candidates with a certificate beside l or, failing that,
+// anywhere in the nearest folder that holds both l and one of them. It does not
+// look above the folder that was named.
+func (s *Set) nearest(l List, candidates []formats.Issuer) []formats.Issuer {
+	find := func(match func(folder string) bool) []formats.Issuer {
+		return slices.DeleteFunc(slices.Clone(candidates), func(i formats.Issuer) bool {
+			return !slices.ContainsFunc(s.folders[i], match)
+		})
+	}
+	near := find(func(folder string) bool { return folder == l.folder })
+	for dir := l.folder; len(near) == 0; dir = filepath.Dir(dir) {
+		near = find(func(folder string) bool { return within(folder, dir) })
+		if dir == l.root || !within(dir, l.root) {
+			break
+		}
+	}
+	return near
+}
+
+// describe names a few issuers for a message.
+func (s *Set) describe(issuers []formats.Issuer) string {
+	var names []string
+	for _, issuer := range issuers[:min(len(issuers), 3)] {
+		name := issuer.String()
+		if i := slices.IndexFunc(s.Certificates, func(c *pki.Certificate) bool { return c.IsCA && c.Key() == issuer }); i >= 0 {
+			name = fmt.Sprintf("%q (%s)", s.Certificates[i].Subject.Short(), name)
+		}
+		names = append(names, name)
+	}
+	if more := len(issuers) - len(names); more > 0 {
+		names = append(names, fmt.Sprint(more, " more"))
+	}
+	return strings.Join(names, " and ")
+}

@@ -1,0 +1,194 @@
+// Package files finds certificates, CRLs, OCSP responses and lists of issued
+// certificates in files and folders, in the forms that people have them.
+//
+// Content decides what a file is. The package checks no signature and reads no
+// clock: it says what the files hold, and names everything that it could not
+// use. docs/inputs.md is the manual.
+package files
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/text"
+)
+
+// A Set is what some files hold, without repeats and in the order found.
+type Set struct {
+	Certificates []*pki.Certificate
+	CRLs         []*pki.CRL
+	Responses    []*pki.Response
+	Lists        []List
+	Skipped      []Skip
+
+	// Paths names the first file that held each object, by the digest of its
+	// Raw. Print a path with text.Printable.
+	Paths map[formats.Digest]string
+
+	// folders has the absolute path of each folder with a certificate for a CA's key.
+	folders map[formats.Issuer][]string
+}
+
+// A Skip is a file, or a part of one, that was not used.
+type Skip struct {
+	Path string
+	Err  error // one printable line, without the path
+
+	// Damaged is set if it may have held certificates or list rows that could
+	// not be read, so that the Set cannot be called complete.
+	Damaged bool
+}
+
+// String returns the path and the cause as one printable line.
+func (s Skip) String() string { return text.Printable(s.Path) + ": " + s.Err.Error() }
+
+func (s Skip) asError() error { return fmt.Errorf("%s: %w", text.Printable(s.Path), s.Err) }
+
+// ErrPrivateKey is wrapped by the Err of each Skip that is a private key.
+var ErrPrivateKey = errors.New("a private key, which is not read")
+
+// Read reads files, and folders to any depth.
+//
+// It fails if a path does not exist, or names a file that yields nothing and is
+// not a private key. Whatever else cannot be used is in Skipped. The result is
+// in the order of paths, and of names within a folder.
+func Read(ctx context.Context, paths ...string) (*Set, error) {
+	return limits{file: MaxFileSize, stream: MaxKnownSize, small: 1 << 20}.read(ctx, paths)
+}
+
+func (lim limits) read(ctx context.Context, paths []string) (*Set, error) {
+	found, err := walk(ctx, paths)
+	if err != nil {
+		return nil, err
+	}
+	var next atomic.Int64
+	var wg sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		wg.Go(func() {
+			for i := next.Add(1); i <= int64(len(found)) && ctx.Err() == nil; i = next.Add(1) {
+				found[i-1].load(ctx, lim)
+			}
+		})
+	}
+	wg.Wait()
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	return merge(found)
+}
+
+// Decode reads the bytes of one file, as Read would if it were named, and keeps
+// the order of its certificates. The Set may refer to data.
+//
+// Unlike Read, it fails if any part is Damaged: without its first certificate,
+// a chain would pass for the chain of the second.
+func Decode(name string, data []byte) (*Set, error) {
+	f := &file{path: name, real: name, named: true}
+	lim := limits{file: MaxFileSize, stream: MaxKnownSize}
+	f.decode(context.Background(), source{data: data}, lim)
+	if i := slices.IndexFunc(f.skipped, isDamaged); i >= 0 {
+		return nil, f.skipped[i].asError()
+	}
+	return merge([]*file{f})
+}
+
+// A file is one path that the walk found and, once loaded, what it holds.
+type file struct {
+	path  string // as the user would write it
+	real  string // absolute, with no symlink among its folders
+	root  string // the real path of the named folder that led here, if any
+	named bool   // it was named itself
+
+	certificates []*pki.Certificate
+	crls         []*pki.CRL
+	responses    []*pki.Response
+	lists        []List
+	skipped      []Skip
+}
+
+// maxSkips bounds the reports on one file.
+const maxSkips = 20
+
+func (f *file) skip(err error, damaged bool) {
+	if len(f.skipped) > maxSkips {
+		last := &f.skipped[maxSkips]
+		last.Err = errors.New("more parts are skipped than are listed here")
+		last.Damaged = last.Damaged || damaged
+		return
+	}
+	f.skipped = append(f.skipped, Skip{f.path, inert{err}, damaged})
+}
+
+// failure returns the Skip that best explains why f yields nothing, unless it
+// yields something or is just a private key.
+func (f *file) failure() (Skip, bool) {
+	if len(f.certificates)+len(f.crls)+len(f.responses)+len(f.lists) > 0 || len(f.skipped) == 0 {
+		return Skip{}, false
+	}
+	if i := slices.IndexFunc(f.skipped, isDamaged); i >= 0 {
+		return f.skipped[i], true
+	}
+	return f.skipped[0], !slices.ContainsFunc(f.skipped, func(s Skip) bool { return errors.Is(s.Err, ErrPrivateKey) })
+}
+
+func isDamaged(s Skip) bool { return s.Damaged }
+
+func merge(found []*file) (*Set, error) {
+	s := &Set{Paths: map[formats.Digest]string{}, folders: map[formats.Issuer][]string{}}
+	for _, f := range found {
+		if skip, failed := f.failure(); failed && f.named {
+			return nil, skip.asError()
+		}
+	}
+	dropRepeatedLists(found)
+	for _, f := range found {
+		isNew := func(d formats.Digest) bool {
+			_, seen := s.Paths[d]
+			if !seen {
+				s.Paths[d] = f.path
+			}
+			return !seen
+		}
+		for _, c := range f.certificates {
+			s.noteFolder(c, f)
+			if isNew(formats.Sum(c.Raw)) {
+				s.Certificates = append(s.Certificates, c)
+			}
+		}
+		for _, c := range f.crls {
+			if isNew(c.Digest()) {
+				s.CRLs = append(s.CRLs, c)
+			}
+		}
+		for _, r := range f.responses {
+			if isNew(r.Digest()) {
+				s.Responses = append(s.Responses, r)
+			}
+		}
+		s.Lists = append(s.Lists, f.lists...)
+		s.Skipped = append(s.Skipped, f.skipped...)
+	}
+	return s, nil
+}
+
+// inert makes an error's text safe to print, whatever a file put in it.
+type inert struct{ err error }
+
+func (e inert) Error() string { return text.Printable(e.err.Error()) }
+func (e inert) Unwrap() error { return e.err }
+
+// withoutPath strips the operation and the path from an error of package os.
+func withoutPath(err error) error {
+	if pe, ok := errors.AsType[*fs.PathError](err); ok {
+		return pe.Err
+	}
+	return err
+}

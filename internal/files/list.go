@@ -1,0 +1,199 @@
+package files
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"path/filepath"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/text"
+)
+
+// A List is a CA's unsigned record of the certificates that it issued. A file
+// with rows for several issuers gives one List for each.
+type List struct {
+	Path string
+
+	// Issuer is zero unless the file or its name gives the hash of the key.
+	// IssuerName is whatever else an issuer column says. See [Set.Attribute].
+	Issuer     formats.Issuer
+	IssuerName string
+
+	// Modified is when the file was last written, or zero for a pipe or bytes.
+	Modified time.Time
+
+	// Entries may be ranged over again. Every row was checked when the file was
+	// read, so it fails only if a file too large to hold has changed since.
+	Entries iter.Seq2[Entry, error]
+
+	folder, root string // as in file
+	isIndex      bool
+	hasSiblings  bool // the file names other issuers too
+}
+
+// An Entry is one certificate on a List. Its times are in UTC.
+type Entry struct {
+	Serial formats.Serial
+
+	// NotBefore is zero if not given. With no time zone stated, it is read as UTC.
+	NotBefore time.Time
+
+	// NotAfter is zero if not given, and never earlier than the true expiry. If
+	// Approximate is set it was rounded up, by no more than MaxRounding.
+	NotAfter    time.Time
+	Approximate bool
+
+	Status    Status
+	RevokedAt time.Time // zero if not given; read like NotBefore
+	Reason    uint8     // an RFC 5280 CRLReason
+}
+
+// MaxRounding is the span of a date: a day, in any zone from UTC+14 to UTC-12.
+const MaxRounding = 50 * time.Hour
+
+// A Status is what a List says about a certificate.
+type Status uint8
+
+// The statuses. Expired does not say that the certificate was never revoked.
+const (
+	Unstated Status = iota
+	Valid
+	Revoked
+	Held
+	Expired
+)
+
+func (s Status) String() string {
+	if names := [...]string{"unstated", "valid", "revoked", "held", "expired"}; int(s) < len(names) {
+		return names[s]
+	}
+	return fmt.Sprintf("Status(%d)", uint8(s))
+}
+
+// readList reports whether data is an index.txt or a CSV, and reads it if so.
+// Only its first n bytes, which are free of PEM, can show that it is.
+func (f *file) readList(data []byte, n int, modified time.Time) bool {
+	start := string(data[:min(n, 64<<10)])
+	var lists []List
+	var err error
+	if looksLikeIndex(f.path, start, n == len(data)) {
+		var entries []Entry
+		entries, err = parseIndex(string(data))
+		lists = []List{{Entries: each(entries), isIndex: true}}
+	} else if t, ok := findTable(start, n == len(data)); ok {
+		lists, err = t.parse(string(data))
+	} else {
+		return false
+	}
+	if err != nil {
+		f.skip(err, true)
+		return true
+	}
+	for _, l := range lists {
+		f.addList(l, modified)
+	}
+	return true
+}
+
+func (f *file) addList(l List, modified time.Time) {
+	l.Path, l.Modified, l.folder, l.root = f.path, modified, filepath.Dir(f.real), f.root
+	f.lists = append(f.lists, l)
+}
+
+func each(entries []Entry) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		for _, e := range entries {
+			if !yield(e, nil) {
+				return
+			}
+		}
+	}
+}
+
+// dropRepeatedLists drops a list that a symlink leads to a second time, and
+// what the backup of an index.txt has in common with the index itself.
+//
+// Lists with equal content both stay: two CAs can have equal rows.
+func dropRepeatedLists(found []*file) {
+	type identity struct {
+		path   string
+		issuer formats.Issuer
+	}
+	seen := map[identity]bool{}
+	indexes := map[string]List{}
+	for _, f := range found {
+		if len(f.lists) == 0 {
+			continue
+		}
+		if f.lists[0].isIndex {
+			indexes[f.real] = f.lists[0]
+		}
+		id := identity{f.real, f.lists[0].Issuer}
+		if !f.lists[0].Modified.IsZero() { // it is on the disk
+			if target, err := filepath.EvalSymlinks(f.real); err == nil {
+				id.path = target
+			}
+		}
+		if seen[id] {
+			f.lists = nil
+		}
+		seen[id] = true
+	}
+	for _, f := range found {
+		if len(f.lists) == 0 || !f.lists[0].isIndex {
+			continue
+		}
+		for _, suffix := range [...]string{".old", ".new", ".bak", ".orig", "~"} {
+			name, isBackup := strings.CutSuffix(f.real, suffix)
+			if current, ok := indexes[name]; ok && isBackup {
+				f.keepRowsNotIn(current)
+			}
+		}
+	}
+}
+
+// keepRowsNotIn reduces a backup to the certificates that someone has deleted
+// from the current list. They still exist, but their status may have changed.
+func (f *file) keepRowsNotIn(current List) {
+	listed := map[formats.Serial]bool{}
+	for e := range current.Entries {
+		listed[e.Serial] = true
+	}
+	var missing []Entry
+	for e := range f.lists[0].Entries {
+		if !listed[e.Serial] {
+			missing = append(missing, Entry{Serial: e.Serial, NotAfter: e.NotAfter})
+		}
+	}
+	if f.lists[0].Entries = each(missing); len(missing) == 0 {
+		f.lists = nil
+		f.skip(errors.New("a backup of "+text.Printable(filepath.Base(current.Path))+", which has all of its certificates"), false)
+	}
+}
+
+// lineError names the line and the value that refuse a list.
+func lineError(line int, field, value string, err error) error {
+	if maybeSecret(value) {
+		return fmt.Errorf("line %d: the %s %w", line, field, err)
+	}
+	if runes := []rune(value); len(runes) > 64 {
+		value = string(runes[:64]) + "..."
+	}
+	return fmt.Errorf("line %d: %s %q %w", line, field, value, err)
+}
+
+// maybeSecret reports whether value could be from a key that was pasted into a
+// list. Base64 has letters of both cases that hex lacks, and dates do not run on.
+func maybeSecret(value string) bool {
+	notBase64 := func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '+' && r != '/' }
+	for run := range strings.FieldsFuncSeq(value, notBase64) {
+		if len(run) >= 12 && strings.ContainsAny(run, "ghijklmnopqrstuvwyz") && strings.ToLower(run) != run {
+			return true
+		}
+	}
+	return strings.Contains(value, "SECRET")
+}
