@@ -76,11 +76,14 @@ func (f *Filter) covers(t Timestamp) bool {
 // Lookup is Status without the test of coverage, for a caller that knows by
 // other means that the key is in the universe. It does not allocate.
 func (f *Filter) Lookup(issuer filter.Issuer, serial []byte) Status {
+	// Hashing comes first, so that the CPU finds the block while it waits.
+	digest := lanes.One(issuer[:], serial)
 	b := f.byIssuer[issuer]
-	switch {
-	case b == nil:
+	if b == nil {
 		return NotEnrolled
-	case f.member(b, serial) != b.inverted:
+	}
+	k := keyOf(&digest)
+	if member := f.hit(b, &k) && !b.excepts(serial); member != b.inverted {
 		return Revoked
 	}
 	return Good
@@ -89,15 +92,6 @@ func (f *Filter) Lookup(issuer filter.Issuer, serial []byte) Status {
 // Revoked reports whether Lookup returns Revoked.
 func (f *Filter) Revoked(issuer filter.Issuer, serial []byte) bool {
 	return f.Lookup(issuer, serial) == Revoked
-}
-
-func (f *Filter) member(b *block, serial []byte) bool {
-	if b.approx.m == 0 {
-		return false
-	}
-	digest := lanes.One(b.issuer[:], serial)
-	k := keyOf(&digest)
-	return f.hit(b, &k) && !b.excepts(serial)
 }
 
 func (b *block) excepts(serial []byte) bool {
