@@ -1,10 +1,48 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/limelite-pki/limelite/internal/filterfile"
+)
 
 func filterCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "filter",
 		Short: "Build, verify, query and inspect filter files, with no log",
+		Long: `Build, verify, query and inspect filter files, with no log and no signatures.
+
+These commands read the folders of Mozilla's CRLite builder, and read and write
+Mozilla's formats: clubcards, cascades and stashes.`,
+		Example: `  limelite filter build --format clubcard --known known --revoked revoked --out filter
+  limelite filter inspect filter`,
+		// Without these two, a mistyped subcommand would print help and succeed.
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(filterBuildCommand(), filterVerifyCommand(), filterQueryCommand(), filterInspectCommand())
+	return cmd
+}
+
+// filterInputFlags adds the flags that name a filter's input.
+func filterInputFlags(cmd *cobra.Command, in *filterfile.Input) {
+	flags := cmd.Flags()
+	flags.StringVar(&in.Known, "known", "", "`DIR` with a file of known serials for each issuer")
+	flags.StringVar(&in.Revoked, "revoked", "", "`DIR` with a file of revoked serials for each issuer")
+	flags.StringVar(&in.Reasons, "reasons", "", "`SET` of revocation reasons that count: all (the default), specified or priority")
+	flags.StringVar(&in.Previous, "previous", "", "for a delta, the revoked `DIR` of the run that it starts from")
+	flags.StringVar(&in.PreviousKnown, "previous-known", "", "for a delta, the known `DIR` of that run")
+}
+
+func filterJSONFlag(cmd *cobra.Command, asJSON *bool) {
+	cmd.Flags().BoolVar(asJSON, "json", false, "print JSON")
+}
+
+// filterRequire marks flags as required. An error means a misspelt name.
+func filterRequire(cmd *cobra.Command, names ...string) {
+	for _, name := range names {
+		if err := cmd.MarkFlagRequired(name); err != nil {
+			panic(err)
+		}
 	}
 }

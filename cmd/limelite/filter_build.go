@@ -1,0 +1,59 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/limelite-pki/limelite/internal/filterfile"
+)
+
+func filterBuildCommand() *cobra.Command {
+	var (
+		in     filterfile.Input
+		out    filterfile.Output
+		asJSON bool
+	)
+	cmd := &cobra.Command{
+		Use:   "build --format clubcard|cascade --known DIR --revoked DIR [--ct-logs FILE] --out FILE",
+		Short: "Build a filter from Mozilla's known and revoked folders",
+		Long: `Build a filter from Mozilla's known and revoked folders, and check it against
+every serial. The same serials always give the same bytes. As in Mozilla's
+builder, a revoked serial that is not known is left out.
+
+With --previous it also writes the revocations that are new since that run: as a
+delta for a clubcard, and as a stash for a cascade.`,
+		Example: `  limelite filter build --format clubcard --known known --revoked revoked --ct-logs ct-logs.json --out filter
+  limelite filter build --format cascade --known known --revoked revoked --out filter \
+      --previous old/revoked --previous-known old/known`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			built, err := filterfile.Build(cmd.Context(), in, out)
+			if err != nil {
+				return err
+			}
+			for _, warning := range built.Warnings {
+				fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
+			}
+			if asJSON {
+				return printJSON(cmd.OutOrStdout(), built)
+			}
+			for _, w := range []*filterfile.Written{&built.Full, built.Delta} {
+				if w != nil {
+					fmt.Fprintf(cmd.OutOrStdout(), "%s: %d bytes, %d revoked, sha256 %s\n", w.Path, w.Bytes, w.Revoked, w.SHA256)
+				}
+			}
+			return nil
+		},
+	}
+	filterInputFlags(cmd, &in)
+	filterJSONFlag(cmd, &asJSON)
+	flags := cmd.Flags()
+	flags.StringVar(&in.CTLogs, "ct-logs", "", "Mozilla's ct-logs.json, the `FILE` that gives a clubcard its coverage")
+	flags.StringVar(&out.Format, "format", "clubcard", "`FORMAT` of the filter: clubcard or cascade")
+	flags.BoolVar(&out.V3, "v3", false, "write clubcards in version 3, for older readers")
+	flags.StringVar(&out.Path, "out", "", "`FILE` to write the filter to")
+	flags.StringVar(&out.DeltaPath, "delta-out", "", "`FILE` to write the delta to (default: --out with .delta or .stash added)")
+	filterRequire(cmd, "known", "revoked", "out")
+	return cmd
+}

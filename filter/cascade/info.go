@@ -1,0 +1,31 @@
+package cascade
+
+import "math/bits"
+
+// Info describes a cascade's encoding.
+type Info struct {
+	Version  int
+	HashMode int  // 1 for MurmurHash3, 2 for SHA-256, 3 for a SHA-256 stream
+	Inverted bool // the top layer holds the good keys
+	Layers   []LayerInfo
+}
+
+// LayerInfo describes one Bloom filter of a cascade.
+type LayerInfo struct {
+	Bits, Probes uint32
+	Ones         uint32 // how many of the bits are set
+	Bytes        int    // in the file, with the layer's header
+}
+
+// Info describes c. It reads every layer.
+func (c *Cascade) Info() Info {
+	info := Info{Version: c.version, HashMode: int(c.mode), Inverted: c.inverted}
+	for _, l := range c.layers {
+		var ones uint32
+		for _, b := range l.bits {
+			ones += uint32(bits.OnesCount8(b))
+		}
+		info.Layers = append(info.Layers, LayerInfo{l.m, l.k, min(ones, l.m), layerHeaderSize + len(l.bits)})
+	}
+	return info
+}

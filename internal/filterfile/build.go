@@ -1,0 +1,190 @@
+package filterfile
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/cascade"
+	"github.com/limelite-pki/limelite/filter/clubcard"
+	"github.com/limelite-pki/limelite/internal/durable"
+)
+
+// An Output says what Build writes.
+type Output struct {
+	Format string // "clubcard" or "cascade"
+	V3     bool   // a clubcard of version 3 rather than 4
+	Path   string
+
+	// DeltaPath is where the delta goes, if the input has Previous. By default
+	// it is Path with ".delta" added, or ".stash" for a cascade.
+	DeltaPath string
+}
+
+// Built is what Build wrote.
+type Built struct {
+	Format   string   `json:"format"`
+	Issuers  int      `json:"issuers"`
+	Full     Written  `json:"full"`
+	Delta    *Written `json:"delta,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Written describes one new file.
+type Written struct {
+	Path    string `json:"path"`
+	Bytes   int    `json:"bytes"`
+	SHA256  string `json:"sha256"`
+	Revoked uint64 `json:"revoked"`
+}
+
+// An encoder builds a full filter and, if asked, the delta of the fresh keys.
+type encoder func(ctx context.Context, u *filter.Universe, withDelta bool) (full, delta []byte, err error)
+
+// Build writes the filter of in and, if in has Previous, its delta. Each file
+// appears whole or not at all, and a failed build leaves no new file.
+func Build(ctx context.Context, in Input, out Output) (Built, error) {
+	encode, suffix, err := out.encoder()
+	if err != nil {
+		return Built{}, err
+	}
+	withDelta := in.Previous != ""
+	if withDelta {
+		out.DeltaPath = cmp.Or(out.DeltaPath, out.Path+suffix)
+	} else if out.DeltaPath != "" {
+		return Built{}, errors.New("--delta-out needs --previous")
+	}
+	if err := out.checkPaths(); err != nil {
+		return Built{}, err
+	}
+	u, err := in.universe(ctx)
+	if err != nil {
+		return Built{}, err
+	}
+	full, delta, err := encode(ctx, u, withDelta)
+	if err != nil {
+		return Built{}, err
+	}
+
+	var revoked, fresh uint64
+	for _, b := range u.Blocks {
+		revoked, fresh = revoked+count(b.Revoked), fresh+count(b.Fresh)
+	}
+	built := Built{Format: out.Format, Issuers: len(u.Blocks), Warnings: warnings(in, out, u)}
+	if withDelta {
+		written, err := write(out.DeltaPath, delta, fresh)
+		if err != nil {
+			return Built{}, err
+		}
+		built.Delta = &written
+	}
+	if built.Full, err = write(out.Path, full, revoked); err != nil {
+		if withDelta {
+			err = errors.Join(err, os.Remove(out.DeltaPath))
+		}
+		return Built{}, err
+	}
+	return built, nil
+}
+
+func (out Output) encoder() (e encoder, deltaSuffix string, err error) {
+	switch {
+	case out.Format == "clubcard" && out.V3:
+		return encodeClubcardV3, ".delta", nil
+	case out.Format == "clubcard":
+		return encodeClubcard, ".delta", nil
+	case out.Format != "cascade":
+		return nil, "", fmt.Errorf("unknown format %q: use clubcard or cascade", out.Format)
+	case out.V3:
+		return nil, "", errors.New("--v3 is for clubcards only")
+	}
+	return encodeCascade, ".stash", nil
+}
+
+func encodeClubcard(ctx context.Context, u *filter.Universe, withDelta bool) (full, delta []byte, err error) {
+	var base []byte
+	if withDelta {
+		base = []byte{} // a clubcard delta takes nothing from its base
+	}
+	built, err := clubcard.Format{}.Build(ctx, u, base)
+	return built.Full, built.Delta, err
+}
+
+func encodeClubcardV3(ctx context.Context, u *filter.Universe, withDelta bool) (full, delta []byte, err error) {
+	if full, delta, err = encodeClubcard(ctx, u, withDelta); err == nil {
+		full, err = toV3(full)
+	}
+	if err == nil && withDelta {
+		delta, err = toV3(delta)
+	}
+	return full, delta, err
+}
+
+// toV3 converts a clubcard. The builder checked the version 4 bytes, so toV3
+// makes sure that the new ones convert back to those.
+func toV3(v4 []byte) ([]byte, error) {
+	f, err := clubcard.Parse(v4)
+	if err != nil {
+		return nil, err
+	}
+	v3 := f.MarshalV3()
+	if back, err := clubcard.Parse(v3); err != nil || string(back.MarshalV4()) != string(v4) {
+		return nil, errors.New("the clubcard changed in conversion to version 3")
+	}
+	return v3, nil
+}
+
+func encodeCascade(ctx context.Context, u *filter.Universe, _ bool) (full, stash []byte, err error) {
+	built, err := cascade.Format{Compact: true}.Build(ctx, u, nil)
+	return built.Full, cascade.BuildStash(u), err
+}
+
+// checkPaths refuses, before the work is done, what a write would fail on or
+// should not replace: a folder, a device, or the other output.
+func (out Output) checkPaths() error {
+	if out.Path == "" {
+		return errors.New("--out is empty")
+	}
+	var absolute []string
+	for _, path := range []string{out.Path, out.DeltaPath} {
+		if path == "" {
+			continue
+		}
+		if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
+			return fmt.Errorf("%s exists and is not a regular file", path)
+		}
+		abs, err := filepath.Abs(path)
+		if err != nil {
+			return err
+		}
+		absolute = append(absolute, abs)
+	}
+	if len(absolute) == 2 && absolute[0] == absolute[1] {
+		return fmt.Errorf("%s cannot hold both the filter and its delta", out.Path)
+	}
+	return nil
+}
+
+func write(path string, data []byte, revoked uint64) (Written, error) {
+	digest := sha256.Sum256(data)
+	return Written{path, len(data), hex.EncodeToString(digest[:]), revoked}, durable.Write(path, data, 0o644)
+}
+
+func warnings(in Input, out Output, u *filter.Universe) (list []string) {
+	if len(u.Blocks) == 0 {
+		list = append(list, in.Known+" has no issuers")
+	}
+	if out.Format == "clubcard" && len(u.Logs) == 0 {
+		list = append(list, "the filter covers no CT log, so Firefox and upki will not use it: see --ct-logs")
+	}
+	if in.Previous != "" && in.PreviousKnown == "" {
+		list = append(list, "the delta lacks any serial that was revoked in "+in.Previous+" but not yet known: see --previous-known")
+	}
+	return list
+}

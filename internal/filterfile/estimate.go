@@ -1,0 +1,76 @@
+package filterfile
+
+import (
+	"math"
+
+	"github.com/limelite-pki/limelite/filter/cascade"
+	"github.com/limelite-pki/limelite/filter/clubcard"
+)
+
+// estimateBlock works a block's counts back from its sizes. Each approximate
+// column has a bit for each member. The exact column has those, and one for
+// each other key that gets through, which is one in 2^rank.
+func estimateBlock(b clubcard.BlockInfo) Cost {
+	if b.ApproxM == 0 {
+		return uniform(b.Inverted)
+	}
+	// Builders pick a rank that lets one or two keys through for each member,
+	// and may state a band up to some hundred bits short of its keys.
+	const throughEach, overhang = 1.5, 96
+	approx, through := float64(b.ApproxM), float64(b.ExactM)-float64(b.ApproxM)
+	members := min(max(through/throughEach, approx), approx+overhang)
+	if b.ApproxM == 1 { // the least that can be stated, which tells nothing
+		members = max(float64(b.ColumnBits)/(float64(b.Rank)+1+throughEach), 1)
+		through = throughEach * members
+	}
+	return estimated(members, math.Ldexp(through, b.Rank), b.Inverted)
+}
+
+// uniform is the cost of one answer for all keys, however many they are.
+func uniform(revoked bool) Cost {
+	if revoked {
+		return Cost{Bound: new(0.0)}
+	}
+	return Cost{Revoked: new(uint64(0)), Bound: new(0.0)}
+}
+
+// estimateCascade works the counts back from the top two layers. A layer's
+// share of ones tells how many keys it holds, and how likely it is to let
+// another key through into the next.
+func estimateCascade(info cascade.Info) Cost {
+	layers, inverted := info.Layers, info.Inverted
+	// A layer that matches everything only swaps the two classes.
+	for len(layers) > 0 && layers[0].Probes == 0 {
+		layers, inverted = layers[1:], !inverted
+	}
+	if len(layers) == 0 || layers[0].Ones == 0 {
+		return uniform(inverted)
+	}
+	members := held(layers[0])
+	if len(layers) == 1 || layers[1].Probes == 0 { // nothing tells how many were turned away
+		if inverted {
+			return Cost{}
+		}
+		return Cost{Revoked: new(whole(members))}
+	}
+	through := math.Pow(float64(layers[0].Ones)/float64(layers[0].Bits), float64(layers[0].Probes))
+	return estimated(members, held(layers[1])/max(through, 1.0/maxEstimate), inverted)
+}
+
+// held inverts ones = m(1 - e^(-kn/m)). A full layer counts as nearly full.
+func held(l cascade.LayerInfo) float64 {
+	m := float64(l.Bits)
+	return -m / float64(l.Probes) * math.Log1p(-min(float64(l.Ones), m-0.5)/m)
+}
+
+func estimated(members, others float64, inverted bool) Cost {
+	if inverted {
+		members, others = others, members
+	}
+	return costOf(whole(members)+whole(others), whole(members))
+}
+
+// maxEstimate keeps the figures of an absurd file finite.
+const maxEstimate = 1 << 40
+
+func whole(x float64) uint64 { return uint64(math.Round(min(max(x, 0), maxEstimate))) }

@@ -1,0 +1,94 @@
+package filterfile
+
+import (
+	"encoding/json"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/limelite-pki/limelite/internal/shareddata"
+)
+
+func inspect(t *testing.T, path string, in Input) Inspection {
+	t.Helper()
+	r, err := open(t, path).Inspect(t.Context(), in)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
+func near(got, want, tolerance float64) bool { return math.Abs(got-want) <= tolerance*want }
+
+func TestExactBound(t *testing.T) {
+	in := Input{Known: folder(t, 1, "01\n02\n03\n04\n05\n05\n01\n"), Revoked: folder(t, 1, "0101\n0102\n0109\n")}
+	for _, format := range []string{"clubcard", "cascade"} {
+		r := inspect(t, build(t, in, Output{Format: format}).Full.Path, in)
+		c := r.Issuers[0]
+		if r.Estimated || *c.Certificates != 5 || *c.Revoked != 2 || !near(*c.Bound, math.Log2(10)/8, 1e-9) {
+			t.Errorf("%s: %d of %d revoked, bound %v; want 2 of 5, in 10 ways", format, *c.Revoked, *c.Certificates, *c.Bound)
+		}
+		if c.Bytes <= 0 || c.Bytes > r.Total.Bytes || r.Apportioned != (format == "cascade") {
+			t.Errorf("%s: got %+v", format, r)
+		}
+	}
+}
+
+func TestEstimates(t *testing.T) {
+	in := vectorInput(t)
+	for _, path := range []string{vector(t, "clubcard-v4.filter"), build(t, in, Output{Format: "clubcard"}).Full.Path} {
+		estimate, exact := inspect(t, path, Input{}), inspect(t, path, in)
+		if got, want := *estimate.Total.Bound, *exact.Total.Bound; !estimate.Estimated || !near(got, want, 0.25) {
+			t.Errorf("%s: estimated a bound of %.0f for %.0f", path, got, want)
+		}
+	}
+	for _, path := range []string{vector(t, "cascade-v2-murmur3.filter"), build(t, in, Output{Format: "cascade"}).Full.Path} {
+		got := inspect(t, path, Input{}).Total
+		if !near(float64(*got.Revoked), 1662, 0.05) || !near(float64(*got.Certificates), 20000, 0.15) {
+			t.Errorf("%s: estimated %d of %d revoked", path, *got.Revoked, *got.Certificates)
+		}
+	}
+}
+
+func TestCountDistinctInPasses(t *testing.T) {
+	u, err := vectorInput(t).universe(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	var total uint64
+	for _, b := range u.Blocks {
+		b.Parts = slices.Concat(b.Parts, b.Parts)
+		n, err := countDistinct(t.Context(), b, 1000)
+		if err != nil {
+			t.Fatal(err)
+		}
+		total += n
+	}
+	if total != 20000 {
+		t.Errorf("counted %d", total)
+	}
+}
+
+// JSON has no infinity, so this also holds the estimates of any file finite.
+func TestInspectDamagedFiles(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 0))
+	for _, name := range []string{"clubcard-v3.filter", "clubcard-v4.filter", "cascade-v2-sha256ctr.filter", "filter.stash"} {
+		data := shareddata.Read(t, "mozilla", "vectors", name)
+		for range 1000 {
+			damaged := slices.Clone(data)
+			damaged[rng.IntN(1+rng.IntN(len(data)))] = byte(rng.Uint32())
+			parsed, err := parse(damaged)
+			if err != nil {
+				continue
+			}
+			r, err := (&File{name, len(damaged), parsed}).Inspect(t.Context(), Input{})
+			if err == nil {
+				_, err = json.Marshal(r)
+			}
+			if err != nil {
+				t.Fatalf("%s: %v", name, err)
+			}
+		}
+	}
+}

@@ -1,0 +1,60 @@
+package filterfile
+
+import (
+	"context"
+	"encoding/hex"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/clubcard"
+)
+
+// Verified is what Verify found.
+type Verified struct {
+	Path    string `json:"path"`
+	Matches bool   `json:"matches"`
+	Revoked uint64 `json:"revoked"` // keys asked about
+	Good    uint64 `json:"good"`    // the same, with their repeats
+	Wrong   uint64 `json:"wrong"`
+
+	Mismatches []Mismatch `json:"mismatches,omitempty"` // the lowest few
+
+	// Missing is the issuers that a clubcard has no block for. It says neither
+	// good nor revoked of their certificates.
+	Missing []filter.Issuer `json:"missing_issuers,omitempty"`
+}
+
+// A Mismatch is a key with a wrong answer.
+type Mismatch struct {
+	Issuer filter.Issuer `json:"issuer"`
+	Serial string        `json:"serial"` // in hex
+	Want   Status        `json:"want"`
+}
+
+// Verify asks the file about every key of in.
+func (f *File) Verify(ctx context.Context, in Input) (Verified, error) {
+	u, err := in.encoded(ctx)
+	if err != nil {
+		return Verified{}, err
+	}
+	report, err := filter.Verify(ctx, f.filter, u)
+	if err != nil {
+		return Verified{}, err
+	}
+	v := Verified{Path: f.path, Revoked: report.Revoked, Good: report.Good, Wrong: report.Wrong}
+	for _, m := range report.Mismatches {
+		want := Good
+		if m.Revoked {
+			want = Revoked
+		}
+		v.Mismatches = append(v.Mismatches, Mismatch{m.Issuer, hex.EncodeToString(m.Serial), want})
+	}
+	if card, ok := f.filter.(*clubcard.Filter); ok {
+		for _, b := range u.Blocks {
+			if card.Lookup(b.Issuer, nil) == clubcard.NotEnrolled {
+				v.Missing = append(v.Missing, b.Issuer)
+			}
+		}
+	}
+	v.Matches = v.Wrong == 0 && len(v.Missing) == 0
+	return v, nil
+}
