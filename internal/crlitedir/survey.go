@@ -20,7 +20,7 @@ type survey struct {
 	delta   bool           // whether to fill in Fresh
 	revoked map[string]int // the place of each revoked serial in fresh and known
 	fresh   []bool
-	hint    []uint64 // a bit for the hash of each revoked serial, to spare the map
+	hint    []uint64 // a Bloom filter of the revoked serials: unlike the map, it stays in cache
 
 	mu      sync.Mutex
 	known   []bool
@@ -48,18 +48,18 @@ func (s *survey) addPrevious(serial []byte) {
 // start reads each part in g. The last to end fills in the block.
 func (s *survey) start(ctx context.Context, g *errgroup.Group) {
 	s.known = make([]bool, len(s.revoked))
-	s.hint = make([]uint64, 1<<bits.Len(uint(len(s.revoked))))
+	s.hint = make([]uint64, 1<<bits.Len(uint(len(s.revoked)/4)))
 	for serial := range s.revoked {
-		word, bit := s.hintOf(xxhash.Sum64String(serial))
-		*word |= bit
+		word, mask := s.hintOf(xxhash.Sum64String(serial))
+		*word |= mask
 	}
 	for _, part := range s.block.Parts {
 		g.Go(func() error { return s.read(ctx, part) })
 	}
 }
 
-func (s *survey) hintOf(hash uint64) (word *uint64, bit uint64) {
-	return &s.hint[hash>>6&uint64(len(s.hint)-1)], 1 << (hash & 63)
+func (s *survey) hintOf(hash uint64) (word *uint64, mask uint64) {
+	return &s.hint[hash>>18&uint64(len(s.hint)-1)], 1<<(hash&63) | 1<<(hash>>6&63) | 1<<(hash>>12&63)
 }
 
 func (s *survey) read(ctx context.Context, part filter.Part) error {
@@ -73,7 +73,7 @@ func (s *survey) read(ctx context.Context, part filter.Part) error {
 			if hash <= limit {
 				sampled = append(sampled, hash)
 			}
-			if word, bit := s.hintOf(hash); *word&bit != 0 {
+			if word, mask := s.hintOf(hash); *word&mask == mask {
 				if i, ok := s.revoked[string(serial)]; ok {
 					found = append(found, i)
 				}
