@@ -2,7 +2,11 @@
 
 package lanes
 
-import "golang.org/x/sys/cpu"
+import (
+	"golang.org/x/sys/cpu"
+
+	"github.com/limelite-pki/limelite/filter"
+)
 
 // hasSHANI is a fact about the CPU, which is slow to ask under a hypervisor.
 // x/sys/cpu does not report it. AVX2 vouches for the CPUID leaf that does.
@@ -29,7 +33,22 @@ func (p Path) hashGroup(dst *[width]Digest, messages *[width]message, blocks int
 	}
 }
 
+// sumKeys is a head start for Sum in the usual case: an issuer, and serials that
+// fit in one block. It may stop anywhere.
+func (p Path) sumKeys(dst []Digest, prefix []byte, serials filter.Serials) (n int, rest filter.Serials) {
+	if p != AVX512 || len(prefix) != len(filter.Issuer{}) {
+		return 0, serials
+	}
+	n, read := hashKeys(dst, (*[32]byte)(prefix), serials)
+	return n, serials[read:]
+}
+
 func cpuidSHA() bool
+
+// hashKeys hashes whole groups straight from serials, padding them in registers.
+//
+//go:noescape
+func hashKeys(dst []Digest, prefix *[32]byte, serials []byte) (n, read int)
 
 //go:noescape
 func hashSixteen(dst *[16]Digest, messages *[16]message, blocks int)

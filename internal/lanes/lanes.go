@@ -58,8 +58,10 @@ func Sum(dst []Digest, prefix []byte, serials filter.Serials) (n int, rest filte
 
 // Sum is the package's Sum on the path p.
 func (p Path) Sum(dst []Digest, prefix []byte, serials filter.Serials) (n int, rest filter.Serials) {
-	if p != Portable && len(prefix) <= maxPrefix {
-		return p.sumLanes(dst, prefix, serials)
+	n, serials = p.sumKeys(dst, prefix, serials)
+	if p != Portable && len(prefix) <= maxPrefix && n < len(dst) {
+		more, rest := p.sumLanes(dst[n:], prefix, serials)
+		return n + more, rest
 	}
 	for ; n < len(dst) && len(serials) > 0; n++ {
 		end := 1 + int(serials[0])

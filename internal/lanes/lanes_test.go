@@ -3,6 +3,7 @@ package lanes
 import (
 	"crypto/sha256"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -20,12 +21,14 @@ func TestPathsMatchSHA256(t *testing.T) {
 	source := rand.NewChaCha8([32]byte{1})
 	rng := rand.New(source)
 	lengths := map[string]func(i int) int{
-		"every length": func(i int) int { return i % 256 },
-		"equal":        func(int) int { return 16 },
-		"short":        func(int) int { return rng.IntN(span + 2) },
+		"every length":     func(i int) int { return i % 256 },
+		"equal":            func(int) int { return 16 },
+		"one block":        func(int) int { return rng.IntN(oneBlock - 32 + 1) },
+		"nearly one block": func(i int) int { return oneBlock - 32 + i%100/99 },
+		"short":            func(int) int { return rng.IntN(span + 2) },
 	}
 	for _, path := range Paths() {
-		for _, name := range []string{"every length", "equal", "short"} {
+		for _, name := range slices.Sorted(maps.Keys(lengths)) {
 			t.Run(path.String()+"/"+name, func(t *testing.T) {
 				for size := range 140 {
 					prefix := randomBytes(source, size)
