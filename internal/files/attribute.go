@@ -57,27 +57,25 @@ func (s *Set) attribute(l List, issued map[formats.Issuer][]*pki.Certificate) (f
 		return candidates[0], nil
 	}
 
-	matches, clashes, err := compare(l, candidates, issued)
+	o, err := compare(l, candidates, issued)
 	if err != nil {
 		return none, err
 	}
-	if len(matches) == 1 {
-		for issuer := range matches {
-			return issuer, nil
-		}
-	}
-	if needsProof {
-		return none, fmt.Errorf("%w: add the certificate of %.200q or one that it issued, %s", ErrUnknownIssuer, l.IssuerName, advice)
-	}
-
+	matched := slices.SortedFunc(maps.Keys(o.matches), formats.Issuer.Compare)
 	near := s.nearest(l, candidates)
-	if len(near) == 1 && !clashes[near[0]] && explainsAll(near[0], matches) {
-		return near[0], nil
-	}
+	byFolder := len(near) == 1 && !o.clashes[near[0]]
 	switch {
-	case len(matches) > 1:
-		return none, fmt.Errorf("the list has certificates of %s: split it, %s",
-			s.describe(slices.SortedFunc(maps.Keys(matches), formats.Issuer.Compare)), advice)
+	case len(matched) == 1 && (o.firm[matched[0]] || !byFolder || near[0] == matched[0]):
+		return matched[0], nil
+	case needsProof:
+		return none, fmt.Errorf("%w: add the certificate of %.200q or one that it issued, %s", ErrUnknownIssuer, l.IssuerName, advice)
+	case byFolder && o.explainsAll(near[0]):
+		return near[0], nil
+	case len(matched) > 1:
+		return none, fmt.Errorf("the list has certificates of %s: split it, %s", s.describe(matched), advice)
+	case len(matched) == 1:
+		return none, fmt.Errorf("the list is beside %s, but seems to have a certificate of %s: move it beside its own CA's certificate, %s",
+			s.describe(near), s.describe(matched), advice)
 	case len(near) == 1:
 		return none, fmt.Errorf("the list is beside %s, but gives one of that CA's serials another expiry: move it beside its own CA's certificate, %s",
 			s.describe(near), advice)
@@ -136,12 +134,19 @@ func nameValues(name string) (values []string) {
 	return values
 }
 
-// compare returns, for each candidate, the serials of its certificates that are
-// on l. A candidate clashes, and has no matches, if l gives one of its serials
-// another expiry.
-func compare(l List, candidates []formats.Issuer, issued map[formats.Issuer][]*pki.Certificate) (
-	matches map[formats.Issuer]map[formats.Serial]bool, clashes map[formats.Issuer]bool, err error,
-) {
+// An overlap is what a list has in common with each issuer's certificates.
+type overlap struct {
+	// matches holds the serials that have the same expiry in both.
+	matches map[formats.Issuer]map[formats.Serial]bool
+
+	// firm is set by a match that is not down to a small serial and a rounded date.
+	firm map[formats.Issuer]bool
+
+	// clashes is set by a serial with another expiry, and cancels the matches.
+	clashes map[formats.Issuer]bool
+}
+
+func compare(l List, candidates []formats.Issuer, issued map[formats.Issuer][]*pki.Certificate) (overlap, error) {
 	type signed struct {
 		issuer formats.Issuer
 		cert   *pki.Certificate
@@ -152,40 +157,41 @@ func compare(l List, candidates []formats.Issuer, issued map[formats.Issuer][]*p
 			bySerial[c.Serial] = append(bySerial[c.Serial], signed{issuer, c})
 		}
 	}
-	matches, clashes = map[formats.Issuer]map[formats.Serial]bool{}, map[formats.Issuer]bool{}
-	differs := map[formats.Issuer][]formats.Serial{}
+	o := overlap{map[formats.Issuer]map[formats.Serial]bool{}, map[formats.Issuer]bool{}, map[formats.Issuer]bool{}}
+	var differ []signed
 	for e, err := range l.Entries {
 		if err != nil {
-			return nil, nil, err
+			return overlap{}, err
 		}
 		for _, c := range bySerial[e.Serial] {
 			switch late := e.NotAfter.Sub(c.cert.NotAfter); {
 			case e.NotAfter.IsZero():
 			case late == 0, e.Approximate && 0 < late && late <= MaxRounding:
-				if matches[c.issuer] == nil {
-					matches[c.issuer] = map[formats.Serial]bool{}
+				if o.matches[c.issuer] == nil {
+					o.matches[c.issuer] = map[formats.Serial]bool{}
 				}
-				matches[c.issuer][e.Serial] = true
+				o.matches[c.issuer][e.Serial] = true
+				o.firm[c.issuer] = o.firm[c.issuer] || !e.Approximate || len(e.Serial) >= 8
 			case c.cert.Key() != c.issuer: // a root is often made outside its own index
-				differs[c.issuer] = append(differs[c.issuer], e.Serial)
+				differ = append(differ, c)
 			}
 		}
 	}
-	for issuer, serials := range differs {
-		if slices.ContainsFunc(serials, func(s formats.Serial) bool { return !matches[issuer][s] }) {
-			clashes[issuer] = true
-			delete(matches, issuer)
+	for _, c := range differ {
+		if !o.matches[c.issuer][c.cert.Serial] { // or the CA has used the serial twice
+			o.clashes[c.issuer] = true
+			delete(o.matches, c.issuer)
 		}
 	}
-	return matches, clashes, nil
+	return o, nil
 }
 
 // explainsAll reports whether each matching row matches for issuer too. Two CAs
 // that count from one, on the same day, match the same rows by chance.
-func explainsAll(issuer formats.Issuer, matches map[formats.Issuer]map[formats.Serial]bool) bool {
-	for _, serials := range matches {
+func (o overlap) explainsAll(issuer formats.Issuer) bool {
+	for _, serials := range o.matches {
 		for serial := range serials {
-			if !matches[issuer][serial] {
+			if !o.matches[issuer][serial] {
 				return false
 			}
 		}

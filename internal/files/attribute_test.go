@@ -54,6 +54,8 @@ func TestAttribute(t *testing.T) {
 		{"by a second copy", "A B", files{"all": a.pem() + b.pem(), "z/ca": b.pem(), "z/list": index}, "B"},
 		{"two in the folder", "A B", files{"chain": a.pem() + b.pem(), "list": index}, "cannot tell"},
 		{"two above", "A B", files{"ca": a.pem(), "sub/ca": b.pem(), "db/list": index}, "cannot tell"},
+		{"a certificate outranks the folder", "A B", files{"ca": a.pem(), "leaf": b.leaf(1, expiry()), "list": index}, "B"},
+		{"but not by a bare date", "A B", files{"ca": a.pem(), "leaf": b.leaf(1, expiry()), "list": "1,2030-01-02"}, "seems to have"},
 		{"the folder is contradicted", "A B", files{"ca": a.pem(), "leaf": a.leaf(1, later), "list": index}, "another expiry"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

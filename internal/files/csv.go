@@ -35,6 +35,9 @@ func (t *table) parse(s string) ([]List, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := checkEnd(s, records); err != nil {
+		return nil, err
+	}
 	if err := t.settle(records); err != nil {
 		return nil, err
 	}
@@ -124,9 +127,24 @@ func (t *table) isNotCertificate(r *record, cells []string) bool {
 			return true
 		}
 	}
-	// A spreadsheet shows a value that it cannot use as #VALUE! or ####.
-	comment := strings.HasPrefix(cells[0], "#") && !strings.HasSuffix(cells[0], "!") && cells[0] != "#N/A" && !strings.HasPrefix(cells[0], "###")
-	return comment || decoration.MatchString(strings.Join(cells, " "))
+	return isComment(cells) || decoration.MatchString(strings.Join(cells, " "))
+}
+
+// checkEnd catches a file cut in its last serial or expiry, which may still
+// read as one: the cell ends the file, and is shorter than all those above it.
+func checkEnd(s string, records []record) error {
+	if len(records) < 3 {
+		return nil
+	}
+	above, last := records[:len(records)-1], &records[len(records)-1]
+	for _, f := range [...]field{fieldSerial, fieldExpiry} {
+		size := len(above[0].cells[f])
+		uniform := !slices.ContainsFunc(above, func(r record) bool { return len(r.cells[f]) != size })
+		if cell := last.cells[f]; uniform && cell != "" && len(cell) < size && strings.HasSuffix(s, cell) {
+			return last.error(f, errors.New("looks cut short: if it is whole, end the file with a line break"))
+		}
+	}
+	return nil
 }
 
 // settle decides what only the whole file can: the base of the serials, and the
@@ -150,6 +168,9 @@ func (t *table) settle(records []record) error {
 			long++
 		}
 		for _, f := range [...]field{fieldExpiry, fieldNotBefore, fieldRevokedAt, fieldRevoked} {
+			if strings.IndexAny(r.cells[f], "-/.") > 2 {
+				continue // it starts with the year, or names the month
+			}
 			// A row that fits no order left is an error in entry.
 			if d, err := parseDate(r.cells[f]); err == nil && !d.certain && t.orders&d.orders != 0 {
 				t.orders &= d.orders

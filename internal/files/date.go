@@ -48,7 +48,7 @@ var (
 )
 
 func parseDate(s string) (date, error) {
-	if len(s) > 80 {
+	if len(s) < len("1/2/3") || len(s) > 80 {
 		return date{}, errDate
 	}
 	if t, err := time.Parse(time.RFC3339, s); err == nil {
@@ -69,11 +69,11 @@ func parseDate(s string) (date, error) {
 	if strings.HasSuffix(s, " UTC") || strings.HasSuffix(s, " GMT") {
 		s, d.zoned = s[:len(s)-len(" UTC")], true
 	}
-	if at := clockText.FindStringSubmatchIndex(s); at != nil {
-		if err := d.setClock(clockText.FindStringSubmatch(s)); err != nil {
+	if m := clockText.FindStringSubmatch(s); m != nil {
+		if err := d.setClock(m); err != nil {
 			return date{}, err
 		}
-		s = s[:at[0]] + " " + s[at[1]:]
+		s = strings.Replace(s, m[0], " ", 1)
 	}
 	if err := d.setDay(strings.ToLower(strings.Trim(s, " ,"))); err != nil {
 		return date{}, err

@@ -37,7 +37,7 @@ func isDER(b []byte) bool {
 	if len(b) < 2 || b[0] != tagSequence || b[1] == 0 || b[1] > 0x84 {
 		return false
 	}
-	return b[1] >= 0x80 || slices.ContainsFunc(b[2:min(len(b), 12)], func(c byte) bool { return 0 < c && c <= tagOID })
+	return b[1] >= 0x80 || slices.ContainsFunc(b[2:min(len(b), 16)], func(c byte) bool { return 0 < c && c <= tagOID })
 }
 
 func kindOf(der []byte) kind {

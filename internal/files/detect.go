@@ -59,8 +59,9 @@ func (f *file) readText(data []byte, src source) {
 		f.readDER(der, "", true)
 		return
 	}
-	switch {
-	case len(bytes.TrimSpace(data)) == 0:
+	data = bytes.TrimSpace(data)
+	switch data = data[:min(len(data), 1<<20)]; {
+	case len(data) == 0:
 		f.skip(errors.New("the file is empty"), namedAsInput(f.path))
 	case strayBase64.Match(data):
 		f.skip(errors.New("has base64 that is damaged, or lacks its BEGIN and END lines"), !namedHarmless(f.path))
@@ -74,9 +75,10 @@ func (f *file) readText(data []byte, src source) {
 }
 
 var (
-	// straySerials matches a field named serial, or two lines that start with one.
+	// straySerials matches a field named serial, or two lines near the top that
+	// start with one.
 	straySerials = regexp.MustCompile(`(?i)serial[ _]?(number)?"?\s*[:=]\s*"?[0-9a-f:]{4,}\b|` +
-		`(?m:^"?(0x)?[0-9a-f:]{2,}"?([,;\t].*)?\n"?(0x)?[0-9a-f:]{2,}"?([,;\t]|$))`)
+		`\A(.*\n){0,2}"?(0x)?[0-9a-f:]{2,}"?([,;\t].*)?\n"?(0x)?[0-9a-f:]{2,}"?([,;\t\n]|\z)`)
 
 	webPage = regexp.MustCompile(`(?i)^\s*<(!doctype html|html)`)
 )
@@ -175,6 +177,13 @@ func namedHarmless(path string) bool {
 		return true
 	}
 	return false
+}
+
+// namedAsProse reports whether path is named like text for people, whose
+// examples are often cut short on purpose.
+func namedAsProse(path string) bool {
+	stem, _, _ := strings.Cut(plainName(path), ".")
+	return slices.Contains([]string{"readme", "license", "copying", "changelog"}, stem) && !namedAsInput(path)
 }
 
 func plainName(path string) string {

@@ -118,6 +118,7 @@ type file struct {
 const maxSkips = 20
 
 func (f *file) skip(err error, damaged bool) {
+	damaged = damaged && !namedAsProse(f.path)
 	if len(f.skipped) > maxSkips {
 		last := &f.skipped[maxSkips]
 		last.Err = errors.New("more parts are skipped than are listed here")

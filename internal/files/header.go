@@ -3,6 +3,7 @@ package files
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -68,10 +69,14 @@ func findTable(start string, guess bool) (*table, bool) {
 			var above [][]string
 			for n := 0; n < maxTitle && r.rest != ""; n++ {
 				cells, line, err := r.row()
-				if err != nil || len(cells) == 0 {
+				if err != nil {
+					cells = []string{`"`, `"`} // nothing that could pass for a title
+				}
+				if len(cells) == 0 {
 					continue
 				}
-				if t := find(cells, above); t != nil {
+				// A log line also starts with a date and a number.
+				if t := find(cells, above); t != nil && (sep != bySpace || t.columns[fieldSerial] == 1) {
 					if t.sep, t.skip = sep, n+min(len(t.header), 1); t.err != nil {
 						t.err = fmt.Errorf("line %d: %w", line, t.err)
 					}
@@ -166,6 +171,9 @@ func cutHints(name string) (string, []string) {
 }
 
 func fieldNamed(name string) (field, bool) {
+	if name == "requeststate" { // certutil's heading for the subject's state or province
+		return 0, false
+	}
 	for _, prefix := range [...]string{"certificate", "cert", "request"} {
 		name = strings.TrimPrefix(name, prefix)
 	}
@@ -192,6 +200,9 @@ func fieldNamed(name string) (field, bool) {
 	return 0, false
 }
 
+// timeOfDay matches what could also be a serial of three bytes.
+var timeOfDay = regexp.MustCompile(`^[0-2]?\d:[0-5]\d:[0-5]\d$`)
+
 // bareTable returns the table that cells are the first row of, if they hold a
 // serial and a date.
 func bareTable(cells []string, above [][]string) *table {
@@ -201,6 +212,7 @@ func bareTable(cells []string, above [][]string) *table {
 		_, serialErr := parseNumeral(cell)
 		status, _ := parseStatus(cell, anyDialect)
 		switch {
+		case timeOfDay.MatchString(cell):
 		case dateErr == nil && serialErr != nil:
 			dates = append(dates, i+1)
 		case dateErr == nil && i > 0 && (!d.isUnix || d.numbers[0] < 2100):
@@ -231,6 +243,8 @@ func bareTable(cells []string, above [][]string) *table {
 	switch {
 	case slices.ContainsFunc(above, isNotTitle):
 		t.err = errors.New("the line above is not a row, nor a header that names the columns serial and expiry")
+	case t.columns[fieldStatus] != 0 && len(cells[statuses[0]-1]) == 1 && slices.Contains(cells, "unknown"):
+		t.err = errors.New("an index.txt whose tabs or columns were changed: give the CA's own file")
 	case len(serials) > 1 || len(dates) > 2 || len(statuses) > 1:
 		t.err = errors.New("it is not clear which columns are the serial and the expiry: add a header that names them")
 	}
@@ -240,10 +254,27 @@ func bareTable(cells []string, above [][]string) *table {
 // isNotTitle reports whether a row could be a header, which might say that the
 // dates are not expiries, or a damaged row of data.
 func isNotTitle(cells []string) bool {
-	if strings.HasPrefix(cells[0], "#") {
+	if isComment(cells) {
+		return parseHeader(cells).columns[fieldSerial] != 0
+	}
+	first, endsAtSpace := cells[0], false
+	if i := strings.IndexAny(first, ",;\t| "); i >= 0 {
+		first, endsAtSpace = first[:i], first[i] == ' '
+	}
+	_, err := parseNumeral(first)
+	// A title may well start with "CA", which is hex.
+	return len(cells) > 1 || err == nil && (!endsAtSpace || strings.ContainsAny(first, "0123456789"))
+}
+
+// isComment tells a comment from a row that starts with #12, or with what a
+// spreadsheet shows for a value that it cannot use: #VALUE!, #N/A or ####.
+func isComment(cells []string) bool {
+	first := cells[0]
+	if !strings.HasPrefix(first, "#") {
 		return false
 	}
-	first, _, _ := strings.Cut(cells[0], " ")
-	_, err := parseNumeral(first)
-	return len(cells) > 1 || err == nil && strings.ContainsAny(first, "0123456789")
+	return strings.HasPrefix(first, "# ") || !slices.ContainsFunc(cells[1:], func(cell string) bool {
+		_, err := parseDate(cell)
+		return err == nil || strings.HasPrefix(cell, "#")
+	})
 }

@@ -43,7 +43,7 @@ func isBlank(line string) bool {
 }
 
 func parseIndex(s string) ([]Entry, error) {
-	var entries []Entry
+	entries := []Entry{}
 	n := 0
 	for line := range strings.Lines(s) {
 		if n++; isBlank(line) {

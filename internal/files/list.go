@@ -10,7 +10,6 @@ import (
 	"unicode"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A List is a CA's unsigned record of the certificates that it issued. A file
@@ -30,9 +29,9 @@ type List struct {
 	// read, so it fails only if a file too large to hold has changed since.
 	Entries iter.Seq2[Entry, error]
 
-	folder, root string // as in file
-	isIndex      bool
-	hasSiblings  bool // the file names other issuers too
+	folder, root string  // as in file
+	index        []Entry // the rows of an index.txt, and nil for other lists
+	hasSiblings  bool    // the file names other issuers too
 }
 
 // An Entry is one certificate on a List. Its times are in UTC.
@@ -83,7 +82,7 @@ func (f *file) readList(data []byte, n int, modified time.Time) bool {
 	if looksLikeIndex(f.path, start, n == len(data)) {
 		var entries []Entry
 		entries, err = parseIndex(string(data))
-		lists = []List{{Entries: each(entries), isIndex: true}}
+		lists = []List{{Entries: each(entries), index: entries}}
 	} else if t, ok := findTable(start, n == len(data)); ok {
 		lists, err = t.parse(string(data))
 	} else {
@@ -129,7 +128,7 @@ func dropRepeatedLists(found []*file) {
 		if len(f.lists) == 0 {
 			continue
 		}
-		if f.lists[0].isIndex {
+		if f.lists[0].index != nil {
 			indexes[f.real] = f.lists[0]
 		}
 		id := identity{f.real, f.lists[0].Issuer}
@@ -144,7 +143,7 @@ func dropRepeatedLists(found []*file) {
 		seen[id] = true
 	}
 	for _, f := range found {
-		if len(f.lists) == 0 || !f.lists[0].isIndex {
+		if len(f.lists) == 0 || f.lists[0].index == nil {
 			continue
 		}
 		for _, suffix := range [...]string{".old", ".new", ".bak", ".orig", "~"} {
@@ -160,18 +159,18 @@ func dropRepeatedLists(found []*file) {
 // from the current list. They still exist, but their status may have changed.
 func (f *file) keepRowsNotIn(current List) {
 	listed := map[formats.Serial]bool{}
-	for e := range current.Entries {
+	for _, e := range current.index {
 		listed[e.Serial] = true
 	}
 	var missing []Entry
-	for e := range f.lists[0].Entries {
+	for _, e := range f.lists[0].index {
 		if !listed[e.Serial] {
 			missing = append(missing, Entry{Serial: e.Serial, NotAfter: e.NotAfter})
 		}
 	}
 	if f.lists[0].Entries = each(missing); len(missing) == 0 {
 		f.lists = nil
-		f.skip(errors.New("a backup of "+text.Printable(filepath.Base(current.Path))+", which has all of its certificates"), false)
+		f.skip(errors.New("a backup of "+filepath.Base(current.Path)+", which has all of its certificates"), false)
 	}
 }
 

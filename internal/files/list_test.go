@@ -50,6 +50,11 @@ func TestIndex(t *testing.T) {
 	}
 }
 
+// Read as a CSV, an index would lose its reasons and holds.
+func TestIndexFromSpreadsheet(t *testing.T) {
+	wantRefused(t, "index.txt", strings.ReplaceAll(indexSample, "\t", ";"), "line 1", "give the CA's own file")
+}
+
 func TestIndexBackup(t *testing.T) {
 	const valid, revoked = "V\t300102150405Z\t\t01\tunknown\t/CN=a\n", "R\t300102150405Z\t250304050607Z\t01\tunknown\t/CN=a\n"
 	dir := tree(t, map[string]string{
@@ -99,7 +104,8 @@ func TestKnownIsStreamed(t *testing.T) {
 		t.Fatalf("got %q: %v", summary(s), s.Skipped)
 	}
 	l := s.Lists[0]
-	for range l.Entries {
+	for _, err := range l.Entries {
+		check(t, err)
 		break
 	}
 	if got := strings.Count(rows(t, l), "7f"); got != 5000 {

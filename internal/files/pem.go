@@ -15,8 +15,8 @@ var (
 	// markerText is what follows the dashes that open a BEGIN or END line.
 	markerText = regexp.MustCompile(`^ ?(BEGIN|END)[\s\x{a0}]+([A-Z0-9][A-Z0-9#.\s\x{a0}]{0,47}?)\s*[-–—]`)
 
-	// strayBase64 matches the start of a DER object or of a BEGIN line.
-	strayBase64 = regexp.MustCompile(`\bMI[A-Za-z0-9+/]{40}|-----BEGIN|-----B[EGI]*\s*$`)
+	// strayBase64 matches the start of a DER object, or a BEGIN line cut short.
+	strayBase64 = regexp.MustCompile(`\bMI[A-Za-z0-9+/]{40}|-----B[A-Z0-9 ]*\s*$`)
 )
 
 // A marker is a BEGIN or END line, without its outer dashes.
@@ -109,7 +109,14 @@ func (f *file) checkGap(gap []byte, line int, blockFollows bool) {
 		f.skip(fmt.Errorf("after line %d: DER, or PEM in another encoding, was joined to this file: keep it in a file of its own", line), true)
 	case strayBase64.Match(gap):
 		f.skip(fmt.Errorf("after line %d: a block with a damaged BEGIN line, or none", line), true)
+	case !blockFollows && startsList(string(gap[:min(len(gap), headSize)])):
+		f.skip(fmt.Errorf("after line %d: a list was joined to this file: keep it in a file of its own", line), true)
 	}
+}
+
+func startsList(s string) bool {
+	_, hasHeader := findTable(s, false)
+	return hasHeader || indexRow.MatchString(s)
 }
 
 func (f *file) readBlock(data []byte, begin marker, body []byte) {

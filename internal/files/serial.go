@@ -15,6 +15,7 @@ var (
 	errSerial     = errors.New("is not a number in hex or decimal")
 	errSerialSize = fmt.Errorf("is longer than %d bytes", filter.MaxSerial)
 	errRounded    = errors.New("was rounded by a spreadsheet: export the list again, and import the column as text")
+	errFormatted  = errors.New("has separators or a fraction, as a spreadsheet gives a number: export the list again, and import the column as text")
 	errRadix      = errors.New("could be hex or decimal: name the column serial_hex or serial_dec")
 
 	// scientific also matches 1.2E15, but not 12E15, which is hex.
@@ -45,6 +46,8 @@ func parseNumeral(s string) (numeral, error) {
 		n.digits = strings.Join(strings.FieldsFunc(d, func(r rune) bool { return r == ':' || r == ' ' || r == '-' }), "")
 	case scientific.MatchString(s):
 		return numeral{}, errRounded
+	case strings.Trim(d, "0123456789., ") == "" && strings.ContainsAny(d, "0123456789"):
+		return numeral{}, errFormatted
 	}
 	if n.marked = true; !isHex(n.digits) {
 		return numeral{}, errSerial

@@ -81,7 +81,10 @@ func (w *walker) folder(ctx context.Context, path, resolved string) error {
 	}
 	w.folders[resolved] = true
 	// Join would clean "link/..", which changes where it leads.
-	prefix := strings.TrimRight(path, "/"+string(filepath.Separator)) + string(filepath.Separator)
+	prefix := path
+	if !os.IsPathSeparator(path[len(path)-1]) {
+		prefix += string(filepath.Separator)
+	}
 	for _, e := range entries {
 		switch e.Name() {
 		case ".git", ".hg", ".svn", ".bzr", ".jj":
