@@ -43,37 +43,45 @@ func (f *file) establish(signedAt time.Time, search func(usability) (authority, 
 	return a, ok
 }
 
-// usableAt accepts certificates that have begun, and had not ended at t.
-// A revocation that casts doubt on the key reaches back to its beginning,
-// since a thief can write any date.
+// validAt accepts certificates that have begun, and had not expired at t.
+func (f *file) validAt(t time.Time) usability {
+	return func(n *node) bool { return !n.obscure && !f.inFuture(n.NotBefore) && !t.After(n.NotAfter) }
+}
+
+// usableAt also asks that they were not revoked by then. A revocation that casts
+// doubt on the key reaches back to its beginning, as a thief can write any date.
 func (f *file) usableAt(t time.Time) usability {
+	valid := f.validAt(t)
 	return func(n *node) bool {
-		if n.obscure || f.inFuture(n.NotBefore) || t.After(n.NotAfter) {
-			return false
-		}
 		r, revoked := f.revokedLinks[n.digest]
 		benign := r.Reason == reasonAffiliationChanged || r.Reason == reasonSuperseded || r.Reason == reasonCessation
-		return !revoked || benign && t.Before(r.Time) && t.Before(f.at)
+		return valid(n) && (!revoked || benign && t.Before(r.Time) && t.Before(f.at))
 	}
 }
 
 // responseAuthority follows RFC 6960, section 4.2.2.2.
-func (f *file) responseAuthority(o *responseOffer) (authority, error) {
+func (f *file) responseAuthority(o *responseOffer) (authority, bool) {
 	if slices.ContainsFunc(o.signers, func(n *node) bool { return n.key == f.issuer }) {
-		return authority{}, nil
+		return authority{}, true
 	}
-	a, ok := f.establish(o.producedAt, func(usable usability) (authority, bool) {
-		for i, n := range o.signers {
-			if n.signsOCSP && n.issuedBy(f.issuer) && usable(n) {
-				return authority{links: o.signers[i : i+1]}, true
-			}
+	return f.establish(o.signedAt, func(usable usability) (authority, bool) { return f.asResponder(o, usable) })
+}
+
+func (f *file) asResponder(o *responseOffer, usable usability) (authority, bool) {
+	for _, n := range o.signers {
+		if n.signsOCSP && n.issuedBy(f.issuer) && usable(n) {
+			return authority{links: []*node{n}}, true
 		}
-		return authority{}, false
-	})
-	if !ok {
-		return a, errResponder
 	}
-	return a, nil
+	return authority{}, false
+}
+
+// resignation returns the authority that a revoked responder has left, which is
+// to say that its own certificate is revoked.
+func (f *file) resignation(o *responseOffer, st *status) (authority, bool) {
+	valid := f.validAt(o.signedAt)
+	a, ok := f.asResponder(o, func(n *node) bool { return valid(n) && string(n.Serial) == string(st.serial) })
+	return a, ok && (st.says == saysRevoked || st.says == saysHeld)
 }
 
 // crlAuthority finds the ground on which a CRL speaks of the certificates that
@@ -82,32 +90,39 @@ func (f *file) crlAuthority(o *crlOffer, name formats.Digest) (authority, error)
 	if f.signedItself(o) {
 		return authority{}, nil
 	}
-	own := f.named(name)
+	var signers []*node
 	failure := errCRLSigner
-	for _, signer := range o.signers {
-		if signer.key == f.issuer || !signer.signsCRLs() {
-			continue
-		}
-		if f.estranged(o, signer, name) {
+	for _, n := range o.signers {
+		if f.estranged(o, n, name) {
 			failure = errPeerSigner
-			continue
-		}
-		a, ok := f.establish(o.ThisUpdate, func(usable usability) (authority, bool) {
-			// A subordinate CA has cRLSign for its own CRLs, not for its parent's.
-			delegated := signer.issuer == name && signer.issuedBy(f.issuer) && (signer.subject == name || !signer.IsCA)
-			if delegated && usable(signer) {
-				return authority{links: []*node{signer}}, true
-			}
-			return f.throughAnchor(own, signer, usable)
-		})
-		if ok {
-			if f.isPeer(signer, name) {
-				a.peer = signer.key
-			}
-			return a, nil
+		} else if n.key != f.issuer && n.signsCRLs() {
+			signers = append(signers, n)
 		}
 	}
-	return authority{}, failure
+	a, ok := f.establish(o.ThisUpdate, func(usable usability) (authority, bool) {
+		for _, route := range []func(*node, formats.Digest, usability) (authority, bool){f.asDelegate, f.throughAnchor} {
+			for _, n := range signers {
+				if a, ok := route(n, name, usable); ok {
+					if f.isPeer(n, name) {
+						a.peer = n.key
+					}
+					return a, true
+				}
+			}
+		}
+		return authority{}, false
+	})
+	if !ok {
+		return a, failure
+	}
+	return a, nil
+}
+
+// asDelegate accepts a signer that the issuer certified for its CRLs. That is
+// not so of a subordinate CA, which has cRLSign for its own.
+func (f *file) asDelegate(signer *node, name formats.Digest, usable usability) (authority, bool) {
+	ok := signer.issuer == name && signer.issuedBy(f.issuer) && (signer.subject == name || !signer.IsCA) && usable(signer)
+	return authority{links: []*node{signer}}, ok
 }
 
 // signedItself reports whether the issuer's key signed the CRL, and may.
@@ -138,8 +153,8 @@ func (f *file) rolledOver(peer *node) bool {
 // throughAnchor accepts a signer that is, or was certified by, a CA on the way
 // from the issuer to an anchor. RFC 5280 asks only for a common anchor, but
 // then any CA under it could mint a signer in the name of any other.
-func (f *file) throughAnchor(own []*node, signer *node, usable usability) (authority, bool) {
-	for _, below := range climb(own, usable) {
+func (f *file) throughAnchor(signer *node, name formats.Digest, usable usability) (authority, bool) {
+	for _, below := range climb(f.named(name), usable) {
 		fork := below.top()
 		if fork != signer && (!slices.Contains(signer.parents, fork) || !usable(signer)) {
 			continue

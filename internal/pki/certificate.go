@@ -57,7 +57,7 @@ const (
 // ParseCertificate reads a DER certificate.
 //
 // It refuses only what leaves the issuer, serial, validity or key in doubt. An
-// extension that it cannot read grants nothing.
+// extension that it cannot read grants nothing, and forbids nothing to a CA.
 func ParseCertificate(der []byte) (*Certificate, error) {
 	if len(der) > MaxCertificateSize {
 		return nil, tooLarge("certificate", len(der), MaxCertificateSize)
@@ -112,8 +112,7 @@ func (c *Certificate) parseBody(r reader) error {
 		return fmt.Errorf("certificate has a serial of %d bytes, not 1 to %d", len(c.Serial), filter.MaxSerial)
 	}
 	if (version == nil || string(version) == "\x02\x01\x00") && !extensions.more() {
-		// Old roots signed themselves with MD2 or MD5, which proves nothing either way.
-		c.IsCA = c.selfIssued() && !errors.Is(c.verify(c.SPKI), errSignature)
+		c.IsCA = c.selfSigned()
 		return nil
 	}
 	c.parseExtensions(extensions)
@@ -138,7 +137,8 @@ func (c *Certificate) parseExtensions(list reader) {
 			if c.hasUsage {
 				usage &= c.usage
 			}
-			c.usage, c.hasUsage = usage, true
+			// Real CAs have garbled this extension, and issued all the same.
+			c.usage, c.hasUsage = usage, c.hasUsage || !r.bad
 		case oidExtendedKeyUsage:
 			for r := open(ext.value, tagSequence); r.more(); {
 				if string(r.read(tagOID)) == oidOCSPSigning {
@@ -226,8 +226,14 @@ func (c *Certificate) OCSPURLs() []string {
 	return urls
 }
 
-func (c *Certificate) selfIssued() bool {
-	return bytes.Equal(c.Issuer, c.Subject) || c.Issuer.Digest() == c.Subject.Digest()
+// selfSigned goes by the name alone if it cannot check the signature, since old
+// roots signed themselves with MD2 or MD5.
+func (c *Certificate) selfSigned() bool {
+	if c.Issuer.Digest() != c.Subject.Digest() {
+		return false
+	}
+	_, err := parseKey(c.SPKI)
+	return err == nil && !errors.Is(c.verify(c.SPKI), errSignature)
 }
 
 // signsCRLs reports whether c allows its key to sign CRLs. Only a CA may do so

@@ -85,7 +85,7 @@ func (l *ledger) claims(wanted func(serial []byte) bool) []claim {
 			if st := s.status; wanted(st.serial) {
 				claims = append(claims, newClaim(s, st.serial, st.says, st.reason, st.revokedAt))
 			}
-		case s.crl.defect == "" || !s.replaced:
+		case s.crl.defect == "" || !s.replaced():
 			for e := range s.crl.entries(s.scope.Name) {
 				if wanted(e.serial) {
 					claims = append(claims, e.claim(s))
@@ -134,7 +134,7 @@ func (l *ledger) records(wanted func(serial []byte) bool) iter.Seq[*record] {
 			for n < len(rest) && rest[n].sameSerial(&rest[0]) && rest[n].from.scope.Name == rest[0].from.scope.Name {
 				n++
 			}
-			if l.resolve(&r, rest[:n]); !yield(&r) {
+			if r.resolve(rest[:n]); !yield(&r) {
 				return
 			}
 			rest = rest[n:]

@@ -27,10 +27,9 @@ func (l *ledger) coverage() coverage {
 		}
 	}
 	c := coverage{whole: map[formats.Digest]formats.Reasons{}}
-	var lacking []*series
+	sound := map[*series]bool{}
 	for _, se := range l.series {
-		if !se.sound(unusable) {
-			lacking = append(lacking, se)
+		if sound[se] = se.sound(unusable); !sound[se] {
 			continue
 		}
 		scope := se.scope
@@ -45,11 +44,9 @@ func (l *ledger) coverage() coverage {
 		}
 		c.asOf = earlier(c.asOf, se.head.thisUpdate)
 	}
-	for _, se := range lacking {
-		madeUpFor := slices.ContainsFunc(c.scopes, func(s formats.Scope) bool {
-			return includes(s, se.scope) && se.scope.Reasons&^s.Reasons == 0
-		})
-		if g, ok := se.gap(); ok && !madeUpFor {
+	for _, se := range l.series {
+		makesUp := func(other *series) bool { return sound[other] && se.scope.Reasons&^other.scope.Reasons == 0 }
+		if g, ok := se.gap(); ok && !l.anyIncluding(se.scope, makesUp) {
 			c.gaps = append(c.gaps, g)
 		}
 	}
@@ -67,8 +64,7 @@ func (se *series) sound(unusable []*source) bool {
 	})
 }
 
-// gap returns the fault of a series that is not sound, unless the fault is
-// another series' or the series is retired.
+// gap returns the fault of the series, if it has one of its own.
 func (se *series) gap() (formats.Gap, bool) {
 	switch {
 	case se.unusable != nil:

@@ -20,7 +20,8 @@ type CRL struct {
 	NextUpdate time.Time // zero if absent
 
 	signed
-	digest         func() formats.Digest
+	digest         formats.Digest
+	digestOnce     sync.Once
 	list           []byte // the content of revokedCertificates
 	count          int
 	number         *big.Int // nil if absent
@@ -48,7 +49,6 @@ func ParseCRL(der []byte) (*CRL, error) {
 		return nil, tooLarge("CRL", len(der), MaxCRLSize)
 	}
 	c := &CRL{Raw: der, reasons: formats.AllReasons}
-	c.digest = sync.OnceValue(func() formats.Digest { return formats.Sum(der) })
 	outer := open(der, tagSequence)
 	r := c.read(&outer)
 	if !outer.done() {
@@ -150,7 +150,10 @@ func (c *CRL) parseIssuingPoint(value []byte) bool {
 func (c *CRL) Len() int { return c.count }
 
 // Digest returns the hash of Raw, which it computes once.
-func (c *CRL) Digest() formats.Digest { return c.digest() }
+func (c *CRL) Digest() formats.Digest {
+	c.digestOnce.Do(func() { c.digest = formats.Sum(c.Raw) })
+	return c.digest
+}
 
 // IsDelta reports whether c lists only the changes since another CRL.
 func (c *CRL) IsDelta() bool { return c.base != nil }

@@ -1,6 +1,7 @@
 package pki
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -176,32 +177,33 @@ func (f *file) admitResponse(o *responseOffer, own *certIndex) error {
 	if err := o.Err(); err != nil {
 		return err
 	}
-	a, err := authority{}, o.err
-	if err == nil {
-		a, err = f.responseAuthority(o)
-	}
-	var sources []*source
+	general, authorized := f.responseAuthority(o)
+	failure, before := errNoIssuer, len(f.sources)
 	for i := range o.statuses {
 		st := &o.statuses[i]
 		named := own.lookup(st.id)
 		if len(named) == 0 {
 			continue
 		}
-		if f.inFuture(st.thisUpdate) || f.inFuture(o.producedAt) {
-			err = errFuture
+		a, ok := general, authorized
+		if !ok {
+			a, ok = f.resignation(o, st)
 		}
-		s := f.newSource(o, a, everything(named[0].subject), st.thisUpdate, st.nextUpdate)
-		s.response, s.status = o.Response, st
-		sources = append(sources, s)
+		switch {
+		case !ok:
+			failure = cmp.Or(o.err, errResponder)
+		case f.inFuture(o.signedAt):
+			failure = errFuture
+		default:
+			s := f.newSource(o, a, everything(named[0].subject), st.thisUpdate, st.nextUpdate)
+			s.response, s.status = o.Response, st
+			f.sources = append(f.sources, s)
+		}
 	}
-	if len(sources) == 0 {
-		err = errNoIssuer
+	if len(f.sources) > before {
+		return nil
 	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", o.describe(), err)
-	}
-	f.sources = append(f.sources, sources...)
-	return nil
+	return fmt.Errorf("%s: %w", o.describe(), failure)
 }
 
 func rejection(in formats.Digest, err error, issuers ...formats.Issuer) Rejection {

@@ -55,24 +55,25 @@ func (n *node) issuedBy(key formats.Issuer) bool {
 // A directory finds the signer of something by its name.
 type directory struct {
 	byName map[formats.Digest][]*node
-	byHint map[hint][]*node
+	byHint map[handle][]*node // by key identifier, which proves nothing but saves trying every key
+	byKey  map[handle][]*node
 }
 
-// A hint is a name and a key identifier. It proves nothing, but saves trying
-// every key of that name.
-type hint struct {
-	name  formats.Digest
-	keyID string
+// A handle picks out some of the certificates of one name.
+type handle struct {
+	name formats.Digest
+	key  string
 }
 
 func newDirectory() directory {
-	return directory{map[formats.Digest][]*node{}, map[hint][]*node{}}
+	return directory{map[formats.Digest][]*node{}, map[handle][]*node{}, map[handle][]*node{}}
 }
 
 func (d directory) add(n *node) {
+	hint, key := handle{n.subject, string(n.keyID)}, handle{n.subject, string(n.key[:])}
 	d.byName[n.subject] = append(d.byName[n.subject], n)
-	h := hint{n.subject, string(n.keyID)}
-	d.byHint[h] = append(d.byHint[h], n)
+	d.byHint[hint] = append(d.byHint[hint], n)
+	d.byKey[key] = append(d.byKey[key], n)
 }
 
 var errNoIssuer = errors.New("no CA certificate matches its issuer")
@@ -83,14 +84,16 @@ func (d directory) signers(s *signed, name formats.Digest, keyID []byte) ([]*nod
 	if len(named) == 0 {
 		return nil, errNoIssuer
 	}
-	hinted, err := verifiers(s, d.byHint[hint{name, string(keyID)}])
+	hinted, err := verifiers(s, d.byHint[handle{name, string(keyID)}])
 	if err != nil {
 		return verifiers(s, named)
 	}
 	// Other certificates of the same key may identify it differently.
-	return slices.DeleteFunc(slices.Clone(named), func(n *node) bool {
-		return !slices.ContainsFunc(hinted, func(h *node) bool { return h.key == n.key })
-	}), nil
+	var found []*node
+	for _, key := range keysOf(hinted) {
+		found = append(found, d.byKey[handle{name, string(key[:])}]...)
+	}
+	return found, nil
 }
 
 // verifiers returns the candidates whose key made the signature, or why none did.

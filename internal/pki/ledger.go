@@ -12,15 +12,13 @@ type ledger struct {
 	sources []*source // by name, then the newest first
 	series  []*series
 
-	// lifters remembers, for each scope with a hold, the newest complete list
-	// that would have shown that hold.
-	lifters map[*source]*source
-	full    map[formats.Digest]*source // the same for the holds in responses, by name
+	wide    []*series                    // those without distribution points
+	byPoint map[formats.Digest][]*series // the others
 }
 
 // newLedger works on copies, since what replaces what depends on the company.
 func newLedger(admitted []*source) *ledger {
-	l := &ledger{lifters: map[*source]*source{}, full: map[formats.Digest]*source{}}
+	l := &ledger{byPoint: map[formats.Digest][]*series{}}
 	var crls []*source
 	for _, original := range admitted {
 		s := *original
@@ -40,34 +38,26 @@ func newLedger(admitted []*source) *ledger {
 		s.rank = i
 	}
 	l.series = splitSeries(crls)
+	for _, se := range l.series {
+		if len(se.scope.Points) == 0 {
+			l.wide = append(l.wide, se)
+		}
+		for _, p := range se.scope.Points {
+			l.byPoint[p] = append(l.byPoint[p], se)
+		}
+	}
+	for _, s := range l.sources {
+		s.outlived = !s.replaced() && l.anyIncluding(s.scope, func(se *series) bool {
+			const holds formats.Reasons = 1 << ReasonHold
+			return se.head != nil && se.peer == s.peer && se.scope.Reasons&holds != 0 && se.head.thisUpdate.After(s.asOf)
+		})
+	}
 	return l
 }
 
-// outlived reports whether a complete list, newer than the hold in s, is
-// certain to speak of its certificate. The caller knows that no such list
-// repeats the hold.
-func (l *ledger) outlived(s *source) bool {
-	var lifter *source
-	var ok bool
-	if s.crl == nil {
-		if lifter, ok = l.full[s.scope.Name]; !ok {
-			lifter = l.findLifter(s.scope, formats.Issuer{})
-			l.full[s.scope.Name] = lifter
-		}
-	} else if lifter, ok = l.lifters[s]; !ok {
-		lifter = l.findLifter(s.scope, s.peer)
-		l.lifters[s] = lifter
-	}
-	return lifter != nil && lifter.thisUpdate.After(s.asOf)
-}
-
-func (l *ledger) findLifter(scope formats.Scope, peer formats.Issuer) (newest *source) {
-	const holds formats.Reasons = 1 << ReasonHold
-	for _, se := range l.series {
-		if se.head != nil && se.peer == peer && se.scope.Reasons&holds != 0 && includes(se.scope, scope) &&
-			(newest == nil || se.head.thisUpdate.After(newest.thisUpdate)) {
-			newest = se.head
-		}
-	}
-	return newest
+// anyIncluding reports whether ok is true of a series that is certain to speak
+// of every certificate in the scope.
+func (l *ledger) anyIncluding(scope formats.Scope, ok func(*series) bool) bool {
+	fits := func(se *series) bool { return includes(se.scope, scope) && ok(se) }
+	return slices.ContainsFunc(l.wide, fits) || len(scope.Points) > 0 && slices.ContainsFunc(l.byPoint[scope.Points[0]], fits)
 }

@@ -17,9 +17,9 @@ type Response struct {
 
 	signed
 	digest       formats.Digest
-	code         int // the OCSPResponseStatus
-	producedAt   time.Time
-	responder    string // the ResponderID: the digest of a name, or the SHA-1 of a key
+	code         int       // the OCSPResponseStatus
+	signedAt     time.Time // the latest of producedAt and every thisUpdate
+	responder    string    // the ResponderID: the digest of a name, or the SHA-1 of a key
 	statuses     []status
 	certificates [][]byte // left unparsed, as most responses repeat the same few
 }
@@ -105,11 +105,14 @@ func (resp *Response) parseData(r reader) bool {
 	} else {
 		resp.responder = string(open(r.read(constructed+2), tagOctetString).rest)
 	}
-	resp.producedAt = r.time()
+	resp.signedAt = r.time()
 	list := r.enter(tagSequence)
 	obscure := hasUnknownCritical(r.extensions(constructed + 1))
 	for list.more() {
 		s := list.status()
+		if s.thisUpdate.After(resp.signedAt) {
+			resp.signedAt = s.thisUpdate
+		}
 		if obscure {
 			s.says = saysUnknown
 		}
@@ -198,7 +201,7 @@ func (resp *Response) Err() error {
 // describe names the response in a message.
 func (resp *Response) describe() string {
 	if len(resp.statuses) == 1 {
-		return fmt.Sprintf("OCSP response for serial %x dated %s", resp.statuses[0].serial, stamp(resp.producedAt))
+		return fmt.Sprintf("OCSP response for serial %x dated %s", resp.statuses[0].serial, stamp(resp.signedAt))
 	}
-	return fmt.Sprintf("OCSP response for %d certificates dated %s", len(resp.statuses), stamp(resp.producedAt))
+	return fmt.Sprintf("OCSP response for %d certificates dated %s", len(resp.statuses), stamp(resp.signedAt))
 }

@@ -43,7 +43,7 @@ func publish(t *testing.T, at time.Time, pool Pool, roots ...*Certificate) outco
 	o := outcome{g, Judge(at, g.Dossiers)}
 
 	again := Gather(at, Pool{shuffled(pool.Certificates), shuffled(pool.CRLs), shuffled(pool.Responses), pool.Kept}, roots)
-	if !reflect.DeepEqual(again, g) {
+	if fingerprint(again) != fingerprint(g) {
 		t.Errorf("Gather depends on the order of its inputs")
 	}
 	var mixed, retained []Dossier
@@ -68,6 +68,23 @@ func publish(t *testing.T, at time.Time, pool Pool, roots ...*Certificate) outco
 		}
 	}
 	return o
+}
+
+// fingerprint spells out a result, with digests in place of pointers.
+func fingerprint(g Gathered) string {
+	var b strings.Builder
+	for _, d := range g.Dossiers {
+		fmt.Fprintln(&b, d.Issuer, d.Anchors, digests(d.Certificates), digests(d.Signers), digests(d.CRLs), digests(d.Responses), digests(g.Issued[d.Issuer]))
+	}
+	fmt.Fprintln(&b, g.Rejected, g.Warnings)
+	return b.String()
+}
+
+func digests[T input](inputs []T) (all []formats.Digest) {
+	for _, in := range inputs {
+		all = append(all, in.Digest())
+	}
+	return all
 }
 
 // shuffled returns the items backwards, and then once more.
@@ -128,3 +145,46 @@ func (o outcome) lines() []string {
 }
 
 func (o outcome) String() string { return strings.Join(o.lines(), "\n") }
+
+// A scene is a pool with the answer for its certificate, and the codes of the
+// rejections and of that certificate's issuer's gaps, in order.
+type scene struct {
+	name   string
+	cert   *Certificate
+	inputs []input
+	want   string
+	codes  []formats.GapCode
+}
+
+func with(inputs ...input) []input                     { return inputs }
+func codes(codes ...formats.GapCode) []formats.GapCode { return codes }
+
+// play runs the scenes, each with the common inputs too.
+func play(t *testing.T, common []input, scenes []scene) {
+	t.Helper()
+	for _, s := range scenes {
+		t.Run(s.name, func(t *testing.T) {
+			o := publish(t, epoch, poolOf(slices.Concat(common, s.inputs, with(s.cert))...))
+			var got []formats.GapCode
+			for _, r := range o.Rejected {
+				got = append(got, r.Code)
+			}
+			for _, v := range o.verdicts {
+				if slices.Contains(o.Issued[v.Issuer], s.cert) {
+					for _, g := range v.Gaps {
+						got = append(got, g.Code)
+					}
+				}
+			}
+			if answer := o.answer(s.cert); answer != s.want || !slices.Equal(got, s.codes) {
+				t.Errorf("got %s %v, want %s %v\n%s", answer, got, s.want, s.codes, o)
+			}
+		})
+	}
+}
+
+// of returns the dossier and the verdict of a party.
+func (o outcome) of(p *party) (Dossier, Verdict) {
+	i := slices.IndexFunc(o.Dossiers, func(d Dossier) bool { return d.Issuer == p.key() })
+	return o.Dossiers[i], o.verdicts[i]
+}

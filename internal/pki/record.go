@@ -20,7 +20,7 @@ type record struct {
 }
 
 // resolve fills r from the claims about one certificate.
-func (l *ledger) resolve(r *record, claims []claim) {
+func (r *record) resolve(claims []claim) {
 	*r = record{serial: claims[0].serial, name: claims[0].from.scope.Name, claims: claims, holds: r.holds[:0]}
 	for i := range claims {
 		c := &claims[i]
@@ -36,7 +36,7 @@ func (l *ledger) resolve(r *record, claims []claim) {
 			if c.from.crl != nil && r.doubt == nil {
 				r.doubt = c
 			}
-		case c.says == saysGood, c.from.replaced:
+		case c.says == saysGood, c.from.replaced(), c.from.retired:
 			// A hold on a replaced CRL places the certificate in that scope,
 			// so the current CRL either repeats the hold or has lifted it.
 			if r.lift == nil {
@@ -47,7 +47,7 @@ func (l *ledger) resolve(r *record, claims []claim) {
 		}
 	}
 	if r.winner == nil {
-		r.winner = l.standingHold(r)
+		r.winner = r.standingHold()
 	}
 }
 
@@ -66,7 +66,7 @@ func (r *record) removedBy(delta *source) bool {
 
 // standingHold returns the hold that nothing newer lifts, if any. Only the
 // latest holds matter: whatever lifts them lifts the earlier ones too.
-func (l *ledger) standingHold(r *record) *claim {
+func (r *record) standingHold() *claim {
 	if len(r.holds) == 0 {
 		return nil
 	}
@@ -75,7 +75,7 @@ func (l *ledger) standingHold(r *record) *claim {
 		return nil
 	}
 	for _, h := range r.holds {
-		if h.from.asOf.Equal(latest) && !l.outlived(h.from) {
+		if h.from.asOf.Equal(latest) && !h.from.outlived {
 			return h
 		}
 	}

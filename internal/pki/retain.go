@@ -27,7 +27,7 @@ func Retain(at time.Time, d Dossier, h History) Retained {
 	f := openFile(at, d)
 	admitAll([]*file{f})
 	l := newLedger(f.sources)
-	k := keeper{ledger: l, coverage: l.coverage(), kept: map[formats.Digest]bool{}}
+	k := keeper{coverage: l.coverage(), kept: map[formats.Digest]bool{}}
 	for _, s := range l.sources {
 		if s.current() {
 			k.kept[s.input] = true
@@ -64,13 +64,18 @@ func Retain(at time.Time, d Dossier, h History) Retained {
 			k.kept[in] = true
 		}
 	}
+	// Without its successor, a CRL that is kept as history could pass for current.
+	for _, s := range l.sources {
+		for ; k.kept[s.input] && s.replaced(); s = s.successor {
+			k.kept[s.successor.input] = true
+		}
+	}
 	result.Dossier = f.dossier(func(s *source) bool { return k.kept[s.input] })
 	return result
 }
 
 // A keeper collects the reasons to keep inputs.
 type keeper struct {
-	*ledger
 	coverage coverage
 	kept     map[formats.Digest]bool
 	pleas    []plea // by serial
@@ -113,7 +118,7 @@ func (k *keeper) plead(r *record, c, vanished *claim) {
 // weighHolds keeps what decides between hold and no hold, and what would decide
 // it once the current CRLs are replaced.
 func (k *keeper) weighHolds(r *record) {
-	standing := func(h *claim) bool { return !k.outlived(h.from) }
+	standing := func(h *claim) bool { return !h.from.outlived }
 	if !slices.ContainsFunc(r.holds, standing) {
 		return
 	}
@@ -132,7 +137,7 @@ func (k *keeper) weighHolds(r *record) {
 	case i < 0 || r.holds[i].from.thisUpdate.Before(lifted):
 	case standing(r.holds[i]):
 		k.plead(r, r.holds[i], nil)
-	default:
+	case slices.ContainsFunc(r.holds, func(h *claim) bool { return standing(h) && h.from.asOf.Before(r.holds[i].from.asOf) }):
 		// The CRL that lifts this hold lifts earlier ones only by way of it.
 		k.kept[r.holds[i].from.input] = true
 	}

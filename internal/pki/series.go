@@ -24,10 +24,12 @@ type source struct {
 	status   *status
 
 	// The ledger fills in the rest.
-	rank     int       // the place in ledger.sources
-	replaced bool      // a newer CRL of the scope has taken over
-	asOf     time.Time // until when the holds are known to have stood
-	delta    *source   // the delta that applies
+	rank      int       // the place in ledger.sources
+	successor *source   // the newest CRL that replaces this one
+	delta     *source   // the delta that applies
+	asOf      time.Time // until when the holds are known to have stood
+	outlived  bool      // a complete list, newer than asOf, would have repeated the holds
+	retired   bool      // stale, and another key of the CA has taken over the scope
 }
 
 func (f *file) newSource(in input, a authority, scope formats.Scope, thisUpdate, nextUpdate time.Time) *source {
@@ -55,7 +57,9 @@ func (s *source) number() *big.Int {
 }
 
 // current reports whether s is a CRL that nothing replaces.
-func (s *source) current() bool { return s.crl != nil && !s.replaced }
+func (s *source) current() bool { return s.crl != nil && !s.replaced() }
+
+func (s *source) replaced() bool { return s.successor != nil }
 
 // compareAge orders CRLs by date, then number. The date leads because some CRLs
 // have no number, and a CA that is restored or rekeyed may start counting anew.
@@ -113,14 +117,17 @@ func splitSeries(crls []*source) []*series {
 		last := all[len(all)-1]
 		last.crls = append(last.crls, s)
 	}
-	for _, se := range all {
+	for i, se := range all {
 		se.arrange()
+		for j := i - 1; j >= 0 && compareScopes(all[j].scope, se.scope) == 0; j-- {
+			se.retire(all[j])
+			all[j].retire(se)
+		}
 	}
-	retirePeers(all)
 	return all
 }
 
-// arrange finds the current CRLs, and marks the others as replaced.
+// arrange finds the current CRLs, and the successors of the others.
 func (se *series) arrange() {
 	var bases, deltas, unusable []*source
 	for _, s := range se.crls {
@@ -130,16 +137,16 @@ func (se *series) arrange() {
 		case s.crl.IsDelta():
 			deltas = append(deltas, s)
 		default:
-			s.replaced = slices.ContainsFunc(bases, func(b *source) bool { return b.supersedes(s) })
+			s.successor = find(bases, func(b *source) bool { return b.supersedes(s) })
 			bases = append(bases, s)
 		}
 	}
 	if len(bases) > 0 {
 		se.base, se.head = bases[0], bases[0]
 	}
-	se.arrangeDeltas(deltas)
+	se.arrangeDeltas(bases, deltas)
 	for _, s := range slices.Concat(bases, deltas) {
-		if s.replaced || se.head == nil || s.thisUpdate.After(se.head.thisUpdate) {
+		if s.replaced() || se.head == nil || s.thisUpdate.After(se.head.thisUpdate) {
 			continue
 		}
 		s.asOf = se.head.thisUpdate
@@ -147,27 +154,27 @@ func (se *series) arrange() {
 			s.delta = se.head
 		}
 	}
-	for i, s := range unusable {
-		s.replaced = se.head != nil && se.head.supersedes(s) ||
-			slices.ContainsFunc(unusable[:i], func(u *source) bool { return u.supersedes(s) })
-		if !s.replaced && se.unusable == nil {
-			se.unusable = s
+	for _, u := range unusable {
+		u.successor = find(se.crls, func(s *source) bool { return s.supersedes(u) && (!s.crl.IsDelta() || s == se.head) })
+		if !u.replaced() && se.unusable == nil {
+			se.unusable = u
 		}
 	}
 }
 
-func (se *series) arrangeDeltas(deltas []*source) {
+func (se *series) arrangeDeltas(bases, deltas []*source) {
 	for i, d := range deltas {
-		// A delta repeats every change since its base.
-		repeated := slices.ContainsFunc(deltas[:i], func(e *source) bool {
-			return e.supersedes(d) && (e == se.head || e.crl.base.Cmp(d.crl.base) <= 0)
-		})
+		// A complete CRL and a delta of the same age say the same.
+		d.successor = find(bases, func(b *source) bool { return b.supersedes(d) || compareAge(b, d) == 0 })
+		if !d.replaced() {
+			// A delta repeats every change since its base.
+			d.successor = find(deltas[:i], func(e *source) bool {
+				return e.supersedes(d) && (e == se.head || e.crl.base.Cmp(d.crl.base) <= 0)
+			})
+		}
 		switch {
-		case se.base != nil && compareAge(d, se.base) <= 0:
-			d.replaced = repeated || !d.contests(se.base)
-		case repeated:
-			d.replaced = true
-		case se.head != se.base:
+		case d.replaced() || se.head != se.base:
+		case se.base != nil && compareAge(d, se.base) < 0:
 		case se.base != nil && d.updates(se.base):
 			se.head = d
 		case se.orphan == nil:
@@ -176,27 +183,22 @@ func (se *series) arrangeDeltas(deltas []*source) {
 	}
 }
 
-// retirePeers completes a key rollover. When two keys of one CA both sign CRLs
-// for a scope, each list stands by itself until it has gone stale and the other
-// has a newer complete CRL.
-func retirePeers(all []*series) {
-	for rest := all; len(rest) > 0; {
-		n := 1
-		for n < len(rest) && compareScopes(rest[0].scope, rest[n].scope) == 0 {
-			n++
+// find returns the first source that ok accepts, or nil.
+func find(sources []*source, ok func(*source) bool) *source {
+	if i := slices.IndexFunc(sources, ok); i >= 0 {
+		return sources[i]
+	}
+	return nil
+}
+
+// retire completes a key rollover. When two keys of one CA both sign CRLs for a
+// scope, each list's holds stand until it has gone stale and the other key has
+// a newer complete CRL.
+func (se *series) retire(peer *series) {
+	for _, s := range se.crls {
+		fresh := s.fresh || s.delta != nil && s.delta.fresh
+		if !fresh && peer.base != nil && peer.base.thisUpdate.After(s.asOf) {
+			s.retired = true
 		}
-		for _, se := range rest[:n] {
-			alive := slices.ContainsFunc(se.crls, func(s *source) bool { return s.fresh && !s.replaced })
-			overtaken := slices.ContainsFunc(rest[:n], func(other *series) bool {
-				return other.base != nil && other.base.thisUpdate.After(se.crls[0].thisUpdate)
-			})
-			if !alive && overtaken {
-				for _, s := range se.crls {
-					s.replaced = true
-				}
-				se.base, se.head, se.orphan, se.unusable = nil, nil, nil, nil
-			}
-		}
-		rest = rest[n:]
 	}
 }

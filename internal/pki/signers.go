@@ -10,23 +10,32 @@ import (
 // admitAll admits the inputs of all files, less those whose authority rests on
 // a certificate that one of the files revokes.
 //
-// Who is revoked is read from the first admission, which takes every signer at
-// its word. So signers that revoke themselves or each other all lose, whichever
-// is looked at first.
+// The issuers' own keys are heard first and alone, so a signer that they revoke
+// can neither lift its own hold nor revoke another signer. Then the remaining
+// signers are heard all at once: those that revoke each other all lose.
 func admitAll(files []*file) {
 	revoked := map[formats.Digest]Revocation{}
-	first := inParallel(files, func(f *file) []*source {
+	own := inParallel(files, func(f *file) []*source {
 		f.revokedLinks = revoked
 		f.admit()
-		return f.sources
+		return slices.DeleteFunc(slices.Clone(f.sources), func(s *source) bool { return len(s.links) > 0 || s.anchor != nil })
 	})
-	asked := map[formats.Digest]bool{}
+	dismiss(files, revoked, func(i int) [][]*source { return [][]*source{own[i]} })
+	all := inParallel(files, func(f *file) []*source { return f.sources })
+	dismiss(files, revoked, func(i int) [][]*source { return [][]*source{own[i], all[i]} })
+}
+
+// dismiss adds to revoked each link in use that some view of its issuer's
+// sources revokes, and admits the inputs again without it.
+func dismiss(files []*file, revoked map[formats.Digest]Revocation, views func(file int) [][]*source) {
+	asked := map[*node]bool{}
 	for {
 		// Losing one authority can bring another into use, with new links.
-		links := newLinks(files, asked)
-		before := len(revoked)
+		links, before := newLinks(files, asked), len(revoked)
 		for i, f := range files {
-			findRevoked(first[i], links[f.issuer], revoked)
+			for _, view := range views(i) {
+				findRevoked(view, links[f.issuer], revoked)
+			}
 		}
 		if len(revoked) == before {
 			return
@@ -38,32 +47,25 @@ func admitAll(files []*file) {
 }
 
 // newLinks returns the links that were not yet asked about, by their issuer.
-func newLinks(files []*file, asked map[formats.Digest]bool) map[formats.Issuer][]*node {
+func newLinks(files []*file, asked map[*node]bool) map[formats.Issuer][]*node {
 	links := map[formats.Issuer][]*node{}
-	var fresh []formats.Digest
-	seen := map[*node]bool{}
 	for _, f := range files {
 		for _, s := range f.sources {
 			for _, n := range s.links {
-				if asked[n.digest] || seen[n] {
-					continue
-				}
-				seen[n], fresh = true, append(fresh, n.digest)
-				for _, key := range keysOf(n.parents) {
-					links[key] = append(links[key], n)
+				if !asked[n] {
+					asked[n] = true
+					for _, key := range keysOf(n.parents) {
+						links[key] = append(links[key], n)
+					}
 				}
 			}
 		}
 	}
-	for _, digest := range fresh {
-		asked[digest] = true
-	}
 	return links
 }
 
-// findRevoked adds to revoked those of an issuer's certificates that its
-// sources revoke. It asks the issuer's own key separately, or else a signer on
-// hold could lift that hold itself.
+// findRevoked adds to revoked those of an issuer's certificates that the
+// sources revoke, unless they are there already.
 func findRevoked(sources []*source, certs []*node, revoked map[formats.Digest]Revocation) {
 	if len(certs) == 0 {
 		return
@@ -73,13 +75,12 @@ func findRevoked(sources []*source, certs []*node, revoked map[formats.Digest]Re
 		bySerial[n.Serial] = append(bySerial[n.Serial], n)
 	}
 	wanted := func(serial []byte) bool { return bySerial[formats.Serial(serial)] != nil }
-	own := slices.DeleteFunc(slices.Clone(sources), func(s *source) bool { return len(s.links) > 0 || s.anchor != nil })
-	for _, view := range [][]*source{sources, own} {
-		for r := range newLedger(view).records(wanted) {
-			for _, n := range bySerial[formats.Serial(r.serial)] {
-				if r.winner != nil && n.issuer == r.name {
-					revoked[n.digest] = r.winner.revocation()
-				}
+	// A response about another certificate can neither set nor lift a hold on these.
+	sources = slices.DeleteFunc(slices.Clone(sources), func(s *source) bool { return s.crl == nil && !wanted(s.status.serial) })
+	for r := range newLedger(sources).records(wanted) {
+		for _, n := range bySerial[formats.Serial(r.serial)] {
+			if _, known := revoked[n.digest]; !known && r.winner != nil && n.issuer == r.name {
+				revoked[n.digest] = r.winner.revocation()
 			}
 		}
 	}

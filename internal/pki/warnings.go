@@ -29,7 +29,7 @@ func (f *file) warnings(issued []*Certificate) []Warning {
 	}
 
 	const sha1 = "signed with SHA-1, which is weak"
-	const undated = "without a nextUpdate, so fresh for three days only"
+	undated := fmt.Sprintf("without a nextUpdate, so fresh for %.0f hours only", DefaultLife.Hours())
 	for _, c := range issued {
 		// Nothing rests on a root's signature of itself.
 		note(c.usesSHA1() && c.Key() != f.issuer, c, sha1)
