@@ -1,0 +1,225 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/patch"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/view"
+)
+
+// maxLayers bounds the deltas that a database holds, and so its size and the
+// time of a check.
+const maxLayers = 128
+
+// fatal reports whether a failure of the shorter path ends the update. After
+// any other, the full filter or table is fetched instead.
+func fatal(ctx context.Context, err error) bool {
+	return ctx.Err() != nil || errors.Is(err, public.ErrDamaged) || errors.Is(err, ErrFork) || errors.Is(err, ErrRollback)
+}
+
+// fetchStack returns the filters of the latest release, which the given keys
+// signed, by whichever path is fewer bytes. It checks the log's consistency on
+// the way, since the bundles of the deltas prove that for free.
+func (u *updater) fetchStack(ctx context.Context, signers []formats.PublicKey) (*view.Stack, error) {
+	r := u.latest.Release
+	reusable := u.held != nil && bytes.Equal(u.policyText, u.held.policyText) &&
+		u.channel == u.held.channel && u.format.Name() == u.held.format.Name()
+	if reusable && r.Number == u.held.bundle.Release.Number {
+		return u.held.view.Stack, u.extends(ctx, u.held.checkpoint, u.latest)
+	}
+	if reusable && u.deltasAreCheaper() {
+		if stack, err := u.applyDeltas(ctx, signers); err == nil || fatal(ctx, err) {
+			return stack, err
+		}
+	}
+	if u.held != nil {
+		if err := u.extends(ctx, u.held.checkpoint, u.latest); err != nil {
+			return nil, err
+		}
+	}
+	lists, err := u.fetchLists(ctx, r, u.steps)
+	if err != nil {
+		return nil, err
+	}
+	f, _ := r.Filter(u.channel, u.format.Name())
+	data, err := u.from.Blob(ctx, f.Full, nil)
+	if err != nil {
+		return nil, err
+	}
+	return view.NewStack(u.format, lists, view.Layer{Number: r.Number, Signers: signers, Data: data})
+}
+
+func (u *updater) deltasAreCheaper() bool {
+	layered := u.format.Layered()
+	if len(u.steps) == 0 || layered && len(u.held.view.Layers)+len(u.steps) > maxLayers {
+		return false
+	}
+	f, _ := u.latest.Release.Filter(u.channel, u.format.Name())
+	full, deltas := f.Full.Size, int64(0)
+	before := u.held.bundle.Release
+	for _, r := range u.steps {
+		f, lifted := r.Filter(u.channel, u.format.Name())
+		if f.Download().IsZero() {
+			return false
+		}
+		if deltas += f.Download().Size; layered {
+			cost, _ := tableCost(listsOf, before, []*formats.Release{r})
+			deltas, before = deltas+lifted.Size+cost, r
+		}
+	}
+	if layered {
+		cost, _ := tableCost(listsOf, u.held.bundle.Release, u.steps)
+		full += cost
+		deltas += int64(len(u.steps)-1) * int64(len(u.latest.Marshal()))
+	}
+	return deltas < full
+}
+
+// applyDeltas takes the held filters through each step.
+func (u *updater) applyDeltas(ctx context.Context, signers []formats.PublicKey) (*view.Stack, error) {
+	stack, checkpoint := u.held.view.Stack, u.held.checkpoint
+	for i, r := range u.steps {
+		f, lifted := r.Filter(u.channel, u.format.Name())
+		layer := view.Layer{Number: r.Number, Signers: signers}
+		lists := stack.Lists
+		var err error
+		// A delta that rewrites the filter ends in the latest release's own
+		// bytes. A layered one is trusted as it is, so its release must pass too.
+		if last := i == len(u.steps)-1; last || u.format.Layered() {
+			b := u.latest
+			if !last {
+				if b, layer.Signers, err = u.fetchStep(ctx, u.steps[:i+1]); err != nil {
+					return nil, err
+				}
+			}
+			if err := u.extends(ctx, checkpoint, b); err != nil {
+				return nil, err
+			}
+			checkpoint = b.checkpoint
+			if lists, err = u.fetchLists(ctx, r, u.steps[:i+1]); err != nil {
+				return nil, err
+			}
+		}
+		if u.format.Layered() && u.policy.OwnCA && !u.signedThroughout(signers, append(slices.Clip(stack.Layers), layer)) {
+			return nil, errors.New("a CA of the latest release did not sign an earlier one")
+		}
+		if u.format.Layered() && !lifted.IsZero() {
+			if layer.Lifted, err = public.Parse(ctx, u.from, lifted, formats.ParseLifted); err != nil {
+				return nil, err
+			}
+		}
+		if layer.Data, err = u.from.Blob(ctx, f.Download(), nil); err != nil {
+			return nil, err
+		}
+		if stack, err = stack.Apply(u.format, f, lists, layer); err != nil {
+			return nil, err
+		}
+	}
+	return stack, nil
+}
+
+// fetchStep returns the verified bundle of the last of steps, and its signers.
+func (u *updater) fetchStep(ctx context.Context, steps []*formats.Release) (*logged, []formats.PublicKey, error) {
+	r := steps[len(steps)-1]
+	b, err := u.fetchBundle(ctx, public.BundlePath(r.Number))
+	if err != nil {
+		return nil, nil, err
+	}
+	if b.Release.Ref() != r.Ref() {
+		return nil, nil, fmt.Errorf("%s is of another release", u.from.Where(public.BundlePath(r.Number)))
+	}
+	signers, err := u.checkSeal(ctx, b, steps)
+	return b, signers, err
+}
+
+// signedThroughout reports whether each CA among signers signed every layer.
+func (u *updater) signedThroughout(signers []formats.PublicKey, layers []view.Layer) bool {
+	for _, key := range signers {
+		c := u.policy.Cosigner(key)
+		if c != nil && c.Role == formats.RoleCA && slices.ContainsFunc(layers, func(l view.Layer) bool { return !slices.Contains(l.Signers, key) }) {
+			return false
+		}
+	}
+	return true
+}
+
+func (u *updater) fetchLists(ctx context.Context, r *formats.Release, steps []*formats.Release) (*formats.Lists, error) {
+	data, err := u.fetchTable(ctx, listsOf, r, steps)
+	if err != nil {
+		return nil, err
+	}
+	return formats.ParseLists(data)
+}
+
+// tableCost returns the bytes that take a table from its state in one release
+// through steps, and whether that is by patches.
+func tableCost(of func(*formats.Release) formats.Table, from *formats.Release, steps []*formats.Release) (cost int64, patches bool) {
+	at, want := of(from).Full, of(steps[len(steps)-1]).Full
+	if at == want {
+		return 0, true
+	}
+	for _, r := range steps {
+		t := of(r)
+		if t.Full != at && t.Patch.IsZero() {
+			return want.Size, false
+		}
+		at, cost = t.Full, cost+t.Patch.Size
+	}
+	return min(cost, want.Size), cost < want.Size
+}
+
+// fetchTable returns a table of r. steps, if any, lead from the held release to r.
+func (u *updater) fetchTable(ctx context.Context, of func(*formats.Release) formats.Table, r *formats.Release, steps []*formats.Release) ([]byte, error) {
+	want := of(r).Full
+	if data, err := u.tables.Blob(ctx, want, nil); err == nil {
+		return data, nil
+	}
+	data, err := u.patchTable(ctx, of, steps)
+	if err != nil && !fatal(ctx, err) {
+		data, err = u.from.Blob(ctx, want, nil)
+	}
+	u.tables.Put(data)
+	return data, err
+}
+
+// patchTable patches the newest version of a table that is at hand through
+// the rest of steps, if that is cheaper than fetching the table.
+func (u *updater) patchTable(ctx context.Context, of func(*formats.Release) formats.Table, steps []*formats.Release) ([]byte, error) {
+	unpatched := errors.New("patches do not give the table")
+	if len(steps) == 0 {
+		return nil, unpatched
+	}
+	from := u.held.bundle.Release
+	for i, r := range slices.Backward(steps) {
+		if u.tables.Held(of(r).Full) != nil {
+			from, steps = r, steps[i+1:]
+			break
+		}
+	}
+	if _, patches := tableCost(of, from, steps); !patches {
+		return nil, unpatched
+	}
+	data, err := u.tables.Blob(ctx, of(from).Full, nil)
+	for _, r := range steps {
+		if t := of(r); err == nil && t.Full != of(from).Full {
+			var p []byte
+			if p, err = u.from.Blob(ctx, t.Patch, nil); err == nil {
+				data, err = patch.Apply(data, p, min(t.Full.Size, public.MaxBlob))
+			}
+		}
+		from = r
+	}
+	if err != nil {
+		return nil, err
+	}
+	if formats.RefOf(data) != of(from).Full {
+		return nil, unpatched
+	}
+	return data, nil
+}

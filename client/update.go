@@ -1,0 +1,206 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/internal/view"
+)
+
+// Options configure an update. The database remembers the first four, so each
+// may be left out after it has been given once.
+type Options struct {
+	Policy  []byte // the text of a policy file
+	Source  string // a URL or a public folder; by default the URL on the policy's log line
+	Channel string // "all" by default; a good from "priority" speaks only of its reasons
+	Format  string // "clubcard" or "cascade"; by default the first of these in the release
+
+	HTTPClient *http.Client     // by default one with time limits
+	Now        func() time.Time // time.Now by default
+}
+
+// Update brings the database in the folder dir up to the source's latest
+// release, creating it if need be, and returns its new state.
+func Update(ctx context.Context, dir string, opts Options) (*DB, error) {
+	for {
+		held, loaded, err := load(dir)
+		if err != nil {
+			return nil, err
+		}
+		u, err := newUpdater(held, opts)
+		if err != nil {
+			return nil, err
+		}
+		db, err := u.run(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if err := db.save(ctx, dir, loaded); err == nil {
+			return db, nil
+		} else if !errors.Is(err, errOvertaken) {
+			return nil, err
+		}
+	}
+}
+
+// An updater makes the state that follows held.
+type updater struct {
+	settings
+	held   *DB // nil for a new database
+	from   *public.Source
+	now    time.Time
+	keys   verify.Keys
+	tables *public.Staged // every version of a table that is at hand
+
+	latest *logged
+	steps  []*formats.Release // the sealed releases after held's, if held's is within reach
+}
+
+// A logged is a bundle that is known to be in a witnessed checkpoint.
+type logged struct {
+	*formats.Bundle
+	checkpoint *verify.Checkpoint
+}
+
+func newUpdater(held *DB, opts Options) (u *updater, err error) {
+	u = &updater{held: held, now: time.Now(), tables: new(public.Staged)}
+	if opts.Now != nil {
+		u.now = opts.Now()
+	}
+	if held != nil {
+		u.settings, u.keys.Proven, u.tables.Under = held.settings, held.proven, held.tables
+	}
+	if opts.Policy != nil {
+		if u.policy, err = formats.ParsePolicy(opts.Policy); err != nil {
+			return nil, fmt.Errorf("policy: %w", err)
+		}
+		u.policyText = opts.Policy
+	}
+	if u.policy == nil {
+		return nil, errors.New("the first update of a database needs a policy")
+	}
+	u.source = cmp.Or(opts.Source, u.source)
+	for _, l := range u.policy.Logs {
+		u.source = cmp.Or(u.source, l.URL)
+	}
+	if u.source == "" {
+		return nil, errors.New("the first update of a database needs a source: a URL or a public folder")
+	}
+	if u.from, err = public.Open(u.source, opts.HTTPClient); err != nil {
+		return nil, err
+	}
+	u.source = u.from.String()
+	u.channel = cmp.Or(opts.Channel, u.channel, formats.ChannelAll)
+	if opts.Format != "" {
+		u.format, err = rules.Format(opts.Format)
+	}
+	return u, err
+}
+
+func (u *updater) run(ctx context.Context) (_ *DB, err error) {
+	if u.latest, err = u.fetchBundle(ctx, public.LatestBundlePath); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w: nothing is sealed yet, or this is not a Limelite source", err)
+	} else if err != nil {
+		return nil, err
+	}
+	r := u.latest.Release
+	if err := u.checkAge(r); err != nil {
+		return nil, err
+	}
+	if err := u.chooseFormat(r); err != nil {
+		return nil, err
+	}
+	if u.steps, err = u.walk(ctx); err != nil {
+		return nil, err
+	}
+	signers, err := u.checkSeal(ctx, u.latest, u.steps)
+	if err != nil {
+		return nil, err
+	}
+	stack, err := u.fetchStack(ctx, signers)
+	if err != nil {
+		return nil, err
+	}
+
+	db := &DB{settings: u.settings, bundle: u.latest.Bundle, checkpoint: u.latest.checkpoint, proven: u.keys.Proven, tables: new(public.Staged)}
+	for _, t := range allTables() {
+		data, err := u.fetchTable(ctx, t.of, r, u.steps)
+		if err != nil {
+			return nil, err
+		}
+		db.tables.Put(data)
+	}
+	if db.view, err = view.Load(ctx, db.tables, u.policy, r); err != nil {
+		return nil, err
+	}
+	db.view.Stack, db.downloaded = stack, u.from.BytesRead()
+	return db, nil
+}
+
+func (u *updater) fetchBundle(ctx context.Context, path string) (*logged, error) {
+	b, err := u.from.Bundle(ctx, path)
+	if err != nil {
+		return nil, err
+	}
+	c, err := verify.Logged(u.policy, b)
+	if err == nil {
+		err = rules.Check(b.Release)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", u.from.Where(path), err)
+	}
+	return &logged{b, c}, nil
+}
+
+func (u *updater) checkAge(r *formats.Release) error {
+	switch age, date := u.now.Sub(r.Time), r.Time.Format(time.RFC3339); {
+	case age > u.policy.MaxAge:
+		return fmt.Errorf("release %d of %s is too old: it is dated %s, and the policy allows %s", r.Number, u.from, date, u.policy.MaxAge)
+	case age < -rules.ClockSkew:
+		return fmt.Errorf("release %d of %s is dated %s, in the future: check the clock", r.Number, u.from, date)
+	}
+	return nil
+}
+
+func (u *updater) chooseFormat(r *formats.Release) (err error) {
+	names := []string{"clubcard", "cascade"}
+	if u.format != nil {
+		names = []string{u.format.Name()}
+	}
+	for _, name := range names {
+		if f, _ := r.Filter(u.channel, name); !f.Full.IsZero() {
+			u.format, err = rules.Format(name)
+			return err
+		}
+	}
+	return fmt.Errorf("release %d of %s has no %s in the channel %q", r.Number, u.from, names[0], u.channel)
+}
+
+// checkSeal returns the signers of b if they meet the policy. steps lead to its release.
+func (u *updater) checkSeal(ctx context.Context, b *logged, steps []*formats.Release) ([]formats.PublicKey, error) {
+	data, err := u.fetchTable(ctx, rosterOf, b.Release, steps)
+	if err != nil {
+		return nil, err
+	}
+	var signers []formats.PublicKey
+	roster, err := formats.ParseRoster(data)
+	if err == nil {
+		signers, err = u.keys.Seal(b.Release, roster, b.Seal)
+	}
+	if err == nil {
+		err = u.policy.CheckSigners(verify.Cosigners(u.policy, signers))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("refusing release %d of %s: %w", b.Release.Number, u.from, err)
+	}
+	return signers, nil
+}

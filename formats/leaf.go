@@ -1,0 +1,44 @@
+package formats
+
+// A Kind says what a logged blob is. Readers pass over kinds they do not know.
+type Kind string
+
+// The kinds of blob.
+const (
+	KindCertificate Kind = "certificate" // of an issuer or a signer, in DER
+	KindCRL         Kind = "crl"         // in DER
+	KindOCSP        Kind = "ocsp"        // a Pack
+	KindShard       Kind = "shard"
+	KindManifest    Kind = "manifest"
+	KindInputs      Kind = "inputs"
+	KindTable       Kind = "table" // the issuer table, lists, gaps or roster
+	KindFilter      Kind = "filter"
+	KindDelta       Kind = "delta" // of a filter or a table, or a Lifted
+	KindRelease     Kind = "release"
+	KindSeal        Kind = "seal"
+)
+
+// A Leaf is one entry of the log.
+//
+//	limelite/leaf/v1
+//	KIND REF
+type Leaf struct {
+	Kind Kind
+	Ref  Ref
+}
+
+// Marshal encodes the leaf.
+func (l Leaf) Marshal() []byte {
+	out := newLines("leaf")
+	out.add(string(l.Kind), l.Ref.String())
+	return out.Bytes()
+}
+
+// ParseLeaf decodes a leaf.
+func ParseLeaf(data []byte) (Leaf, error) {
+	var l Leaf
+	err := parseLines(data, "leaf", func(keyword string, f *fields) {
+		l = Leaf{Kind(keyword), f.ref()}
+	}, func() []byte { return l.Marshal() })
+	return l, err
+}

@@ -1,0 +1,129 @@
+package formats
+
+import (
+	"encoding/binary"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/limelite-pki/limelite/filter"
+)
+
+// Lists says which certificates a release covers, and what it knows of single
+// certificates beyond the filters. It has a row for every issuer.
+//
+//	limelite/lists/v1 LF
+//	logs    list, in order of ID, of: ID (32 bytes), low (u64), high (u64)
+//	rows    list, in order of issuer, of:
+//	  issuer      32 bytes
+//	  declared    u64 seconds since the epoch, or 0
+//	  flags       u8: 1 CT
+//	  covered, vouched, spared, anchored    a List each
+type Lists struct {
+	Logs []filter.Interval
+	Rows []IssuerLists
+}
+
+// IssuerLists is one issuer's part of the Lists.
+type IssuerLists struct {
+	Issuer   Issuer
+	Declared time.Time // as in the manifest
+	CT       bool      // an SCT within Logs covers a certificate
+
+	Covered  List // in the universe
+	Vouched  List // has a fresh OCSP response that says good
+	Spared   List // its serial is revoked, but only under another name of the issuer
+	Anchored List // revoked, or not, only by a signer that needs the issuer's anchors
+}
+
+// Find returns an issuer's row, or nil.
+func (l *Lists) Find(issuer Issuer) *IssuerLists {
+	return find(l.Rows, issuer, func(row *IssuerLists) Issuer { return row.Issuer })
+}
+
+// Issuers returns the issuers, in order.
+func (l *Lists) Issuers() []Issuer {
+	issuers := make([]Issuer, len(l.Rows))
+	for i, row := range l.Rows {
+		issuers[i] = row.Issuer
+	}
+	return issuers
+}
+
+// Marshal encodes the lists.
+func (l *Lists) Marshal() []byte {
+	out := appendList([]byte(header("lists")), l.Logs, func(out []byte, log filter.Interval) []byte {
+		return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(appendHash(out, log.Log), log.Low), log.High)
+	})
+	return appendList(out, l.Rows, func(out []byte, row IssuerLists) []byte {
+		out = binary.BigEndian.AppendUint64(appendHash(out, row.Issuer), uint64(max(0, row.Declared.Unix())))
+		out = appendFlags(out, row.CT)
+		for _, list := range []List{row.Covered, row.Vouched, row.Spared, row.Anchored} {
+			out = appendFingerprints(out, list)
+		}
+		return out
+	})
+}
+
+// ParseLists decodes lists. The result keeps data.
+func ParseLists(data []byte) (*Lists, error) {
+	d := newDecoder(data, "lists")
+	l := new(Lists)
+	l.Logs = decodeList(d, func() filter.Interval { return filter.Interval{Log: d.digest(), Low: d.uint(8), High: d.uint(8)} })
+	l.Rows = decodeList(d, func() IssuerLists {
+		row := IssuerLists{Issuer: d.issuer()}
+		if declared := d.uint(8); declared != 0 {
+			d.require(declared < 1<<40, "a declaration is out of range")
+			row.Declared = time.Unix(int64(declared), 0).UTC()
+		}
+		d.flags(&row.CT)
+		row.Covered, row.Vouched, row.Spared, row.Anchored = d.fingerprints(), d.fingerprints(), d.fingerprints(), d.fingerprints()
+		return row
+	})
+	d.require(ascending(l.Logs, compareLogs), "logs are out of order")
+	d.require(ascending(l.Issuers(), Issuer.Compare), "issuers are out of order")
+	if err := d.close(); err != nil {
+		return nil, err
+	}
+	return l, nil
+}
+
+// Lifted holds, sorted for each issuer, the serials that the filters before a
+// delta must not be asked about: the holds that the release lifts, and
+// certificates that those filters claimed to cover but did not hold.
+//
+//	limelite/lifted/v1 LF
+//	list, in order of issuer, of:
+//	  issuer     32 bytes
+//	  serials    list, in order, of: u8 length, that many bytes
+type Lifted map[Issuer][]Serial
+
+// Has reports whether a serial is lifted.
+func (l Lifted) Has(issuer Issuer, serial Serial) bool {
+	_, ok := slices.BinarySearch(l[issuer], serial)
+	return ok
+}
+
+// Marshal encodes the serials.
+func (l Lifted) Marshal() []byte {
+	issuers := slices.SortedFunc(maps.Keys(l), Issuer.Compare)
+	return appendList([]byte(header("lifted")), issuers, func(out []byte, issuer Issuer) []byte {
+		return appendList(appendHash(out, issuer), l[issuer], func(out []byte, s Serial) []byte {
+			return append(append(out, byte(len(s))), s...)
+		})
+	})
+}
+
+// ParseLifted decodes lifted serials.
+func ParseLifted(data []byte) (Lifted, error) {
+	d := newDecoder(data, "lifted")
+	l := Lifted{}
+	issuers := decodeList(d, func() Issuer {
+		issuer := d.issuer()
+		l[issuer] = decodeList(d, func() Serial { return Serial(d.take(d.uint(1))) })
+		d.require(slices.IsSorted(l[issuer]), "serials are out of order")
+		return issuer
+	})
+	d.require(ascending(issuers, Issuer.Compare), "issuers are out of order")
+	return l, d.close()
+}

@@ -1,0 +1,146 @@
+package formats
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"iter"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/limelite-pki/limelite/filter"
+)
+
+// MaxShardEntries bounds a shard, so that a reader can hold one whole.
+const MaxShardEntries = 1 << 17
+
+// MaxShardSize bounds the encoding of a shard.
+const MaxShardSize = 128 + MaxShardEntries*(4+1+filter.MaxSerial)
+
+// An Entry is a certificate of the universe.
+type Entry struct {
+	Serial Serial
+	Expiry int64 // notAfter, in seconds since the epoch
+}
+
+// A Shard is an immutable piece of one issuer's universe.
+//
+//	limelite/shard/v1 LF
+//	issuer      32 bytes
+//	earliest    u64: the earliest expiry
+//	expiries    list of u32: seconds after the earliest, one for each serial
+//	serials     to the end, in order and none twice: u8 length, that many bytes
+//
+// The serials lie together so that a build hashes them in place.
+type Shard struct {
+	Issuer   Issuer
+	earliest int64
+	expiries []byte
+	serials  filter.Serials
+}
+
+// MarshalShard encodes between 1 and MaxShardEntries entries, in any order,
+// whose serials differ and whose expiries lie within 136 years of one another.
+func MarshalShard(issuer Issuer, entries []Entry) ([]byte, error) {
+	if len(entries) == 0 || len(entries) > MaxShardEntries {
+		return nil, errors.New("a shard is empty or too large")
+	}
+	entries = slices.Clone(entries)
+	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(string(a.Serial), string(b.Serial)) })
+	earliest := entries[0].Expiry
+	for _, e := range entries {
+		earliest = min(earliest, e.Expiry)
+	}
+	out := appendHash([]byte(header("shard")), issuer)
+	out = appendCount(binary.BigEndian.AppendUint64(out, uint64(earliest)), len(entries))
+	var serials filter.Serials
+	for i, e := range entries {
+		if earliest < 0 || e.Expiry-earliest > math.MaxUint32 || len(e.Serial) == 0 || len(e.Serial) > filter.MaxSerial ||
+			i > 0 && e.Serial == entries[i-1].Serial {
+			return nil, errors.New("serial " + e.Serial.String() + " does not fit its shard")
+		}
+		out = binary.BigEndian.AppendUint32(out, uint32(e.Expiry-earliest))
+		serials = serials.Append([]byte(e.Serial))
+	}
+	return append(out, serials...), nil
+}
+
+// ParseShard decodes a shard. The result keeps data.
+func ParseShard(data []byte) (*Shard, error) {
+	d := newDecoder(data, "shard")
+	s := &Shard{Issuer: d.issuer(), earliest: int64(d.uint(8))}
+	n := d.uint(4)
+	d.require(n > 0 && n <= MaxShardEntries, "it is empty or too large")
+	d.require(s.earliest >= 0 && s.earliest < 1<<62, "its expiry is out of range")
+	s.expiries = d.take(4 * n)
+	s.serials = d.rest
+	n, d.rest = skipSerials(d.rest, n)
+	d.require(n == 0, "its serials are cut short or out of order")
+	if err := d.close(); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// skipSerials passes over n ascending serials. It stops early at one that is
+// empty, cut short or out of order, and returns how many are left.
+func skipSerials(data []byte, n uint64) (left uint64, rest []byte) {
+	var last []byte
+	for ; n > 0 && len(data) > 0; n-- {
+		end := 1 + int(data[0])
+		if end > len(data) || bytes.Compare(last, data[1:end]) >= 0 {
+			break
+		}
+		last, data = data[1:end], data[end:]
+	}
+	return n, data
+}
+
+// Len returns the number of entries.
+func (s *Shard) Len() int { return len(s.expiries) / 4 }
+
+// All yields each serial with its expiry.
+func (s *Shard) All() iter.Seq2[[]byte, int64] {
+	return func(yield func([]byte, int64) bool) {
+		expiries := s.expiries
+		for serial := range s.serials.All() {
+			if !yield(serial, s.earliest+int64(binary.BigEndian.Uint32(expiries))) {
+				return
+			}
+			expiries = expiries[4:]
+		}
+	}
+}
+
+// Unexpired returns the serials whose expiry is not before t.
+func (s *Shard) Unexpired(t time.Time) filter.Serials {
+	now := t.Unix()
+	if s.earliest >= now {
+		return s.serials
+	}
+	var out filter.Serials
+	for serial, expiry := range s.All() {
+		if expiry >= now {
+			out = out.Append(serial)
+		}
+	}
+	return out
+}
+
+// A Pack is some of one issuer's OCSP responses, in DER.
+//
+//	limelite/ocsp/v1 LF
+//	responses    list of bytes
+type Pack [][]byte
+
+// Marshal encodes the pack.
+func (p Pack) Marshal() []byte { return appendList([]byte(header("ocsp")), p, appendBytes) }
+
+// ParsePack decodes a pack. The result keeps data.
+func ParsePack(data []byte) (Pack, error) {
+	d := newDecoder(data, "ocsp")
+	p := decodeList(d, d.bytes)
+	return p, d.close()
+}

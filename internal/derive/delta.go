@@ -1,0 +1,47 @@
+package derive
+
+import (
+	"slices"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/pki"
+)
+
+// A client with a layered format asks its filters from the newest to the
+// oldest. It stops with "revoked" at one that says so, and with "not revoked"
+// at a release that lifts the serial or before one that did not cover the
+// certificate. The two functions here make that agree with the full filter.
+
+// fresh reports whether a delta must carry r, a revocation of its channel. It
+// may leave r out only if the base both revoked and covered the certificate,
+// since then a client's walk goes on, and by induction ends in "revoked".
+func (s *survey) fresh(r pki.Revocation, carries func(uint8) bool) bool {
+	carried := slices.ContainsFunc(s.base.Revocations(r.Serial), func(old pki.Revocation) bool {
+		return old.Name == r.Name && carries(old.Reason)
+	})
+	if !carried {
+		return true
+	}
+	if !s.base.Manifest.CT {
+		return false // the base's list made sure: see survey.lists
+	}
+	// Coverage by CT reaches a certificate some time after it is revoked.
+	return !s.Manifest.CT || !s.Manifest.Declared.IsZero() || s.placesOf(r.Serial) != inCT
+}
+
+// lifted returns the serials of the universe that are not revoked in a channel,
+// though an older filter may say that they are.
+func (s *survey) lifted(carries func(uint8) bool) []formats.Serial {
+	if s.base == nil {
+		return nil
+	}
+	serials := slices.Clone(s.arrivals)
+	for _, r := range s.base.Revoked {
+		if carries(r.Reason) && (s.placesOf(r.Serial) != 0 || len(s.Revocations(r.Serial)) > 0) {
+			serials = append(serials, r.Serial)
+		}
+	}
+	serials = slices.DeleteFunc(serials, func(serial formats.Serial) bool { return s.Revokes(serial, carries) })
+	slices.Sort(serials)
+	return slices.Compact(serials)
+}

@@ -1,0 +1,107 @@
+// Package derive turns a release's logged inputs into its tables, filters and
+// deltas. The publisher and the auditor both call it, and get the same bytes:
+// nothing here reads a clock, and nothing depends on the order of work.
+//
+// docs/derivation.md states the rules.
+package derive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/public"
+)
+
+// Inputs is a release's index with the manifests that it names.
+type Inputs struct {
+	*formats.Inputs
+	ByIssuer map[formats.Issuer]*formats.Manifest
+}
+
+// Load reads the index and the manifests of r.
+func Load(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Inputs, error) {
+	index, err := public.Parse(ctx, blobs, r.Inputs, formats.ParseInputs)
+	if err != nil {
+		return nil, err
+	}
+	if index.Root() != r.InputsRoot {
+		return nil, &public.MalformedError{Ref: r.Inputs, Err: errors.New("the manifests do not have the release's Merkle root")}
+	}
+	in := &Inputs{index, map[formats.Issuer]*formats.Manifest{}}
+	for _, named := range index.Manifests {
+		m, err := public.Parse(ctx, blobs, named.Ref, formats.ParseManifest)
+		if err != nil {
+			return nil, err
+		}
+		if m.Issuer != named.Issuer {
+			return nil, &public.MalformedError{Ref: named.Ref, Err: fmt.Errorf("it is not the manifest of issuer %s", named.Issuer)}
+		}
+		in.ByIssuer[m.Issuer] = m
+	}
+	return in, nil
+}
+
+// Leaves returns a leaf for each blob that r names, directly or through its
+// inputs. A blob comes before any that names it.
+func (in *Inputs) Leaves(r *formats.Release) []formats.Leaf {
+	var leaves []formats.Leaf
+	for _, m := range in.Manifests {
+		leaves = append(leaves, in.ByIssuer[m.Issuer].Blobs()...)
+		leaves = append(leaves, formats.Leaf{Kind: formats.KindManifest, Ref: m.Ref})
+	}
+	leaves = append(leaves, formats.Leaf{Kind: formats.KindInputs, Ref: r.Inputs})
+	return append(leaves, r.Outputs()...)
+}
+
+// Dossiers reads the certificates, CRLs and responses of every issuer, in order.
+func (in *Inputs) Dossiers(ctx context.Context, blobs public.Blobs) ([]pki.Dossier, error) {
+	dossiers := make([]pki.Dossier, len(in.Manifests))
+	for i, named := range in.Manifests {
+		var err error
+		if dossiers[i], err = Dossier(ctx, blobs, in.ByIssuer[named.Issuer]); err != nil {
+			return nil, err
+		}
+	}
+	return dossiers, nil
+}
+
+// Dossier reads the certificates, CRLs and responses that a manifest names.
+func Dossier(ctx context.Context, blobs public.Blobs, m *formats.Manifest) (d pki.Dossier, err error) {
+	d = pki.Dossier{Issuer: m.Issuer, Anchors: m.Anchors}
+	if d.Certificates, err = parseEach(ctx, blobs, m.Certificates, pki.ParseCertificate); err != nil {
+		return d, err
+	}
+	if d.Signers, err = parseEach(ctx, blobs, m.Signers, pki.ParseCertificate); err != nil {
+		return d, err
+	}
+	if d.CRLs, err = parseEach(ctx, blobs, m.CRLs, pki.ParseCRL); err != nil {
+		return d, err
+	}
+	packs, err := parseEach(ctx, blobs, m.Packs, parseResponses)
+	for _, responses := range packs {
+		d.Responses = append(d.Responses, responses...)
+	}
+	return d, err
+}
+
+func parseEach[T any](ctx context.Context, blobs public.Blobs, refs []formats.Ref, parse func([]byte) (T, error)) (values []T, err error) {
+	values = make([]T, len(refs))
+	for i, ref := range refs {
+		if values[i], err = public.Parse(ctx, blobs, ref, parse); err != nil {
+			return nil, err
+		}
+	}
+	return values, nil
+}
+
+func parseResponses(data []byte) ([]*pki.Response, error) {
+	pack, err := formats.ParsePack(data)
+	responses := make([]*pki.Response, len(pack))
+	for i := 0; i < len(pack) && err == nil; i++ {
+		responses[i], err = pki.ParseResponse(pack[i])
+	}
+	return responses, err
+}

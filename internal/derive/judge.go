@@ -1,0 +1,138 @@
+package derive
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/public"
+)
+
+// Judged is a release's inputs, with what they prove at the release's time.
+type Judged struct {
+	*Inputs
+	Time    time.Time
+	Issuers []*Issuer // in order
+}
+
+// An Issuer is one issuer's part of a Judged.
+type Issuer struct {
+	pki.Verdict
+	Manifest *formats.Manifest
+	Name     pki.Name // one of its names, for messages
+
+	spki     []byte
+	names    []pki.Name // in order of digest, one for each
+	anchored []pki.Vouch
+}
+
+// Find returns an issuer, or nil.
+func (j *Judged) Find(issuer formats.Issuer) *Issuer {
+	i, ok := slices.BinarySearchFunc(j.Issuers, issuer, func(is *Issuer, target formats.Issuer) int { return is.Issuer.Compare(target) })
+	if !ok {
+		return nil
+	}
+	return j.Issuers[i]
+}
+
+// Judge reads the inputs of r and judges them.
+func Judge(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Judged, error) {
+	in, err := Load(ctx, blobs, r)
+	if err != nil {
+		return nil, err
+	}
+	dossiers, err := in.Dossiers(ctx, blobs)
+	if err != nil {
+		return nil, err
+	}
+	j := &Judged{Inputs: in, Time: r.Time}
+	anchors := false
+	for i, verdict := range pki.Judge(r.Time, dossiers) {
+		is := &Issuer{Verdict: verdict, Manifest: in.ByIssuer[verdict.Issuer]}
+		if err := is.describe(dossiers[i].Certificates, r.Time); err != nil {
+			return nil, &public.MalformedError{Ref: in.Manifests[i].Ref, Err: err}
+		}
+		j.Issuers = append(j.Issuers, is)
+		anchors = anchors || len(dossiers[i].Anchors) > 0
+		dossiers[i].Anchors = nil
+	}
+	if anchors {
+		for i, without := range pki.Judge(r.Time, dossiers) {
+			j.Issuers[i].anchored = differences(j.Issuers[i].Verdict, without)
+		}
+	}
+	return j, nil
+}
+
+// describe takes the issuer's key and names from its certificates.
+func (is *Issuer) describe(certificates []*pki.Certificate, at time.Time) error {
+	for _, c := range certificates {
+		if c.Key() == is.Issuer {
+			is.spki, is.names = c.SPKI, append(is.names, c.Subject)
+		}
+	}
+	if is.spki == nil {
+		return errors.New("the manifest has no certificate of its issuer")
+	}
+	if is.Manifest.Declared.After(at) {
+		return errors.New("the manifest's declaration is dated after its release")
+	}
+	byDigest := func(a, b pki.Name) int { return a.Digest().Compare(b.Digest()) }
+	slices.SortStableFunc(is.names, byDigest)
+	is.names = slices.CompactFunc(is.names, func(a, b pki.Name) bool { return byDigest(a, b) == 0 })
+	is.Name = is.names[0]
+	return nil
+}
+
+// differences returns the certificates of which two verdicts say different things.
+func differences(a, b pki.Verdict) []pki.Vouch {
+	type statement struct {
+		pki.Vouch
+		revoked bool
+		reason  uint8
+	}
+	odd := map[statement]bool{}
+	for _, v := range []pki.Verdict{a, b} {
+		for _, r := range v.Revoked {
+			s := statement{pki.Vouch{Name: r.Name, Serial: r.Serial}, true, r.Reason}
+			odd[s] = !odd[s]
+		}
+		for _, vouch := range v.Vouched {
+			s := statement{Vouch: vouch}
+			odd[s] = !odd[s]
+		}
+	}
+	var out []pki.Vouch
+	for s, differs := range odd {
+		if differs {
+			out = append(out, s.Vouch)
+		}
+	}
+	return out
+}
+
+// Revocations returns the revocations of a serial, one for each name that it
+// is revoked under.
+func (is *Issuer) Revocations(serial formats.Serial) []pki.Revocation {
+	if is == nil {
+		return nil
+	}
+	start, _ := slices.BinarySearchFunc(is.Revoked, serial, func(r pki.Revocation, s formats.Serial) int {
+		return strings.Compare(string(r.Serial), string(s))
+	})
+	end := start
+	for end < len(is.Revoked) && is.Revoked[end].Serial == serial {
+		end++
+	}
+	return is.Revoked[start:end]
+}
+
+// Revokes reports whether the serial is revoked, under any name, for a reason
+// that a channel carries.
+func (is *Issuer) Revokes(serial formats.Serial, carries func(reason uint8) bool) bool {
+	return slices.ContainsFunc(is.Revocations(serial), func(r pki.Revocation) bool { return carries(r.Reason) })
+}

@@ -1,0 +1,183 @@
+package derive
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
+)
+
+// A place is a set of the kinds of shard in which a serial was found.
+type place uint8
+
+const (
+	inListed       place = 1 << iota // a shard that goes on the list
+	inDeclared                       // one that the declaration covers, by its certificates' own dates
+	inUndated                        // one that the declaration covers, by when it was first seen
+	inCT                             // one read from CT
+	inNewlyCovered                   // and of a time that the base's CT coverage had not reached
+)
+
+// A survey learns, from one issuer's shards, all that the lists and the deltas
+// need. It looks at each shard while a filter's build has it in memory anyway.
+type survey struct {
+	*Issuer
+	base   *Issuer // nil without a base, or if the issuer has just joined
+	at     time.Time
+	shards *Shards
+
+	places  []place // of each shard
+	late    []bool  // of each shard: the base claimed its certificates, and lacked them
+	visited []atomic.Bool
+	watched *serialSet // what is revoked now or was in the base
+
+	mu       sync.Mutex
+	found    []place // of each watched serial
+	covered  []formats.Fingerprint
+	arrivals []formats.Serial // the serials of late shards
+}
+
+func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
+	m := is.Manifest
+	s := &survey{Issuer: is, at: now.Time, shards: shards, visited: make([]atomic.Bool, len(m.Shards))}
+	var newlyCovered []filter.Interval
+	var baseDeclared time.Time
+	inBase := map[formats.Ref]bool{}
+	watched := serialsOf(nil, is)
+	if base != nil {
+		s.base, newlyCovered = base.Find(is.Issuer), subtract(now.Logs, base.Logs)
+	}
+	if s.base != nil {
+		watched, baseDeclared = serialsOf(watched, s.base), s.base.Manifest.Declared
+		for _, ref := range s.base.Manifest.Shards {
+			inBase[ref.Ref] = true
+		}
+	}
+	s.watched = newSerialSet(watched)
+	s.found = make([]place, len(s.watched.index))
+	for _, ref := range m.Shards {
+		s.places = append(s.places, placeOf(ref, m.Declared, newlyCovered))
+		s.late = append(s.late, !inBase[ref.Ref] && ref.Dating == formats.DatedByNotBefore && rules.Declares(baseDeclared, ref.First))
+	}
+	return s
+}
+
+func serialsOf(serials []formats.Serial, is *Issuer) []formats.Serial {
+	for _, r := range is.Revoked {
+		serials = append(serials, r.Serial)
+	}
+	return serials
+}
+
+func placeOf(ref formats.ShardRef, declared time.Time, newlyCovered []filter.Interval) place {
+	overlaps := func(i filter.Interval) bool {
+		return int64(i.Low/1000) <= ref.Last.Unix() && ref.First.Unix() <= int64(i.High/1000)
+	}
+	switch {
+	case ref.Dating == formats.DatedByCT && slices.ContainsFunc(newlyCovered, overlaps):
+		return inCT | inNewlyCovered
+	case ref.Dating == formats.DatedByCT:
+		return inCT
+	case !rules.Declares(declared, ref.Last):
+		return inListed
+	case ref.Dating == formats.DatedByNotBefore:
+		return inDeclared
+	}
+	return inUndated
+}
+
+// subtract returns spans that hold all that now covers and before did not.
+func subtract(now, before []filter.Interval) (spans []filter.Interval) {
+	for _, n := range now {
+		i := slices.IndexFunc(before, func(b filter.Interval) bool { return b.Log == n.Log })
+		if i < 0 {
+			spans = append(spans, n)
+			continue
+		}
+		if b := before[i]; n.Low < b.Low {
+			spans = append(spans, filter.Interval{Low: n.Low, High: b.Low - 1})
+		}
+		if b := before[i]; n.High > b.High {
+			spans = append(spans, filter.Interval{Low: b.High + 1, High: n.High})
+		}
+	}
+	return spans
+}
+
+// part streams the unexpired serials of shard i.
+func (s *survey) part(i int) filter.Part {
+	return func(ctx context.Context, yield func(filter.Serials) error) error {
+		return s.shards.Read(ctx, s.Issuer.Issuer, s.Manifest.Shards[i], func(shard *formats.Shard) error {
+			serials := shard.Unexpired(s.at)
+			if !s.visited[i].Swap(true) {
+				s.visit(i, serials)
+			}
+			return yield(serials)
+		})
+	}
+}
+
+func (s *survey) visit(i int, serials filter.Serials) {
+	var found []int32
+	for serial := range serials.All() {
+		if n, ok := s.watched.find(serial); ok {
+			found = append(found, n)
+		}
+	}
+	var covered []formats.Fingerprint
+	if s.places[i] == inListed {
+		for _, name := range s.namesOf(s.Manifest.Shards[i]) {
+			for serial := range serials.All() {
+				covered = append(covered, formats.NewFingerprint(s.Issuer.Issuer, name, serial))
+			}
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.covered = append(s.covered, covered...)
+	for _, n := range found {
+		s.found[n] |= s.places[i]
+	}
+	if s.late[i] {
+		for serial := range serials.All() {
+			s.arrivals = append(s.arrivals, formats.Serial(serial))
+		}
+	}
+}
+
+// namesOf returns the issuer names that a shard's certificates may have.
+func (is *Issuer) namesOf(ref formats.ShardRef) []formats.Digest {
+	if ref.Name != (formats.Digest{}) {
+		return []formats.Digest{ref.Name}
+	}
+	names := make([]formats.Digest, len(is.names))
+	for i, n := range is.names {
+		names[i] = n.Digest()
+	}
+	return names
+}
+
+// placesOf returns where a watched serial was found, once the survey is finished.
+func (s *survey) placesOf(serial formats.Serial) place { return s.found[s.watched.index[serial]] }
+
+// finish visits the shards that no build has read.
+func finish(ctx context.Context, surveys []*survey) error {
+	g, ctx := errgroup.WithContext(ctx)
+	g.SetLimit(runtime.GOMAXPROCS(0))
+	for _, s := range surveys {
+		for i := range s.visited {
+			if !s.visited[i].Load() {
+				g.Go(func() error { return s.part(i)(ctx, func(filter.Serials) error { return nil }) })
+			}
+		}
+	}
+	return g.Wait()
+}

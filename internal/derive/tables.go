@@ -1,0 +1,75 @@
+package derive
+
+import (
+	"slices"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules"
+)
+
+func (is *Issuer) info() formats.IssuerInfo {
+	row := formats.IssuerInfo{Issuer: is.Issuer, SPKI: is.spki, Anchors: is.Manifest.Anchors, Scopes: is.Scopes}
+	for _, name := range is.names {
+		row.Names = append(row.Names, name)
+	}
+	return row
+}
+
+// AllGaps returns the verdict's gaps. The manifest's faults join them unless
+// fresh CRLs speak of every certificate, in which case the faults cost nothing.
+func (is *Issuer) AllGaps() []formats.Gap {
+	for _, name := range is.names {
+		digest := name.Digest()
+		if !slices.ContainsFunc(is.Scopes, func(s formats.Scope) bool { return s.Name == digest && Whole(s) }) {
+			return slices.Concat(is.Gaps, is.Manifest.Faults)
+		}
+	}
+	return is.Gaps
+}
+
+// Whole reports whether a scope holds every certificate issued under its name.
+func Whole(s formats.Scope) bool {
+	return len(s.Points) == 0 && !s.OnlyUsers && !s.OnlyCAs && s.CRLIssuer == formats.Digest{} &&
+		s.Reasons&formats.AllReasons == formats.AllReasons
+}
+
+// lists returns the issuer's lists, once the survey is finished.
+//
+// Outside CT coverage, every revoked serial is covered from the release that
+// first revokes it. It stays off the list only if both its shard and its CA's
+// revocation date put it under the declaration, so neither a backdated
+// revocation nor a publisher's false date can hide it.
+func (s *survey) lists() formats.IssuerLists {
+	m := s.Manifest
+	names := s.namesOf(formats.ShardRef{})
+	var spared []formats.Fingerprint
+	for _, r := range s.Revoked {
+		declared := s.placesOf(r.Serial)&inDeclared != 0 && !r.Time.IsZero() && rules.Declares(m.Declared, r.Time)
+		if !declared && !m.CT {
+			s.covered = append(s.covered, formats.NewFingerprint(m.Issuer, r.Name, []byte(r.Serial)))
+		}
+		for _, name := range names {
+			if name != r.Name && !slices.ContainsFunc(s.Revocations(r.Serial), func(o pki.Revocation) bool { return o.Name == name }) {
+				spared = append(spared, formats.NewFingerprint(m.Issuer, name, []byte(r.Serial)))
+			}
+		}
+	}
+	return formats.IssuerLists{
+		Issuer:   m.Issuer,
+		Declared: m.Declared,
+		CT:       m.CT,
+		Covered:  formats.NewList(s.covered),
+		Vouched:  listOf(m.Issuer, s.Vouched),
+		Spared:   formats.NewList(spared),
+		Anchored: listOf(m.Issuer, s.anchored),
+	}
+}
+
+func listOf(issuer formats.Issuer, certificates []pki.Vouch) formats.List {
+	fps := make([]formats.Fingerprint, len(certificates))
+	for i, c := range certificates {
+		fps[i] = formats.NewFingerprint(issuer, c.Name, []byte(c.Serial))
+	}
+	return formats.NewList(fps)
+}

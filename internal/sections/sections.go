@@ -1,0 +1,87 @@
+// Package sections joins named byte strings into one checksummed file.
+//
+//	limelite/FORMAT/v1 LF
+//	NAME LENGTH LF, then that many bytes    for each section
+//	sha256 DIGEST LF                        of all that comes before
+//
+// The checksum finds damage in bytes that no signature covers. It is no defence
+// against forgery.
+package sections
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"fmt"
+	"strconv"
+)
+
+const trailerSize = len("sha256 \n") + 2*sha256.Size
+
+func trailer(body []byte) []byte { return fmt.Appendf(nil, "sha256 %x\n", sha256.Sum256(body)) }
+
+// A Writer builds a file.
+type Writer struct{ data []byte }
+
+// NewWriter starts a file of the named format.
+func NewWriter(format string) *Writer { return &Writer{[]byte("limelite/" + format + "/v1\n")} }
+
+// Add appends a section.
+func (w *Writer) Add(name string, content []byte) {
+	w.data = append(fmt.Appendf(w.data, "%s %d\n", name, len(content)), content...)
+}
+
+// Finish returns the file.
+func (w *Writer) Finish() []byte { return append(w.data, trailer(w.data)...) }
+
+// A Reader takes a file's sections in order, and remembers the first error.
+type Reader struct {
+	format string
+	rest   []byte
+	err    error
+}
+
+// NewReader checks the header and checksum of a file of the named format.
+func NewReader(format string, data []byte) *Reader {
+	r := &Reader{format: format}
+	body := data[:max(0, len(data)-trailerSize)]
+	rest, named := bytes.CutPrefix(body, []byte("limelite/"+format+"/v"))
+	version, rest, _ := bytes.Cut(rest, []byte("\n"))
+	switch {
+	case !named:
+		r.err = fmt.Errorf("not a Limelite %s", format)
+	case string(version) != "1":
+		r.err = fmt.Errorf("%s has version %.10q, and this program reads version 1: upgrade it", format, version)
+	case !bytes.Equal(data[len(body):], trailer(body)):
+		r.err = fmt.Errorf("%s is damaged: its checksum does not match", format)
+	default:
+		r.rest = rest
+	}
+	return r
+}
+
+// More reports whether a section is left to read.
+func (r *Reader) More() bool { return r.err == nil && len(r.rest) > 0 }
+
+// Next returns the next section, which must have the given name.
+func (r *Reader) Next(name string) []byte {
+	if r.err != nil {
+		return nil
+	}
+	line, rest, _ := bytes.Cut(r.rest, []byte("\n"))
+	length, ok := bytes.CutPrefix(line, []byte(name+" "))
+	n, err := strconv.Atoi(string(length))
+	if !ok || err != nil || n < 0 || n > len(rest) || strconv.Itoa(n) != string(length) {
+		r.err = fmt.Errorf("malformed %s: no %s section", r.format, name)
+		return nil
+	}
+	r.rest = rest[n:]
+	return rest[:n:n]
+}
+
+// Close returns the first error, or an error if sections are left.
+func (r *Reader) Close() error {
+	if r.More() {
+		return fmt.Errorf("malformed %s: it has an unknown section", r.format)
+	}
+	return r.err
+}

@@ -1,0 +1,118 @@
+// Package verify checks checkpoints, proofs and seals against a policy. It does
+// no I/O.
+package verify
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/transparency-dev/formats/log"
+	"golang.org/x/mod/sumdb/note"
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/limelite-pki/limelite/formats"
+)
+
+// A Checkpoint is a state of a log, signed by a log key of the policy.
+type Checkpoint struct {
+	Origin string
+	tlog.Tree
+	Witnesses []string   // the policy's witnesses that cosigned it
+	Note      *note.Note // Sigs holds the signatures that were checked
+
+	witnessed bool
+}
+
+// ErrUnknownLog is the error for a checkpoint whose origin the policy lacks.
+var ErrUnknownLog = errors.New("the policy has no key for the log")
+
+// ErrSignature is the error for a checkpoint that its log did not sign, or that
+// has a false signature in the name of a key of the policy.
+var ErrSignature = errors.New("checkpoint signature does not verify")
+
+// OpenCheckpoint checks the signatures on a checkpoint. It does not demand the
+// witness quorum.
+func OpenCheckpoint(p *formats.Policy, data []byte) (*Checkpoint, error) {
+	origin, _, _ := bytes.Cut(data, []byte("\n"))
+	var logs []note.Verifier
+	for _, l := range p.Logs {
+		if l.Verifier.Name() == string(origin) {
+			logs = append(logs, l.Verifier)
+		}
+	}
+	if len(logs) == 0 {
+		return nil, fmt.Errorf("%w %.80q", ErrUnknownLog, origin)
+	}
+	known := slices.Clone(logs)
+	for _, w := range p.Witnesses {
+		known = append(known, w.Verifier)
+	}
+	n, err := note.Open(data, note.VerifierList(known...))
+	if invalid, ok := errors.AsType[*note.InvalidSignatureError](err); ok {
+		return nil, fmt.Errorf("%w: the one by %s is false", ErrSignature, invalid.Name)
+	}
+	if _, unsigned := errors.AsType[*note.UnverifiedNoteError](err); err != nil && !unsigned {
+		return nil, fmt.Errorf("malformed checkpoint: %w", err)
+	}
+	signedBy := func(v note.Verifier) bool {
+		return slices.ContainsFunc(n.Sigs, func(s note.Signature) bool { return s.Name == v.Name() && s.Hash == v.KeyHash() })
+	}
+	if err != nil || !slices.ContainsFunc(logs, signedBy) {
+		return nil, fmt.Errorf("%w: no key that the policy gives for %s signed it", ErrSignature, origin)
+	}
+
+	var body log.Checkpoint
+	if _, err := body.Unmarshal([]byte(n.Text)); err != nil || len(body.Hash) != tlog.HashSize || body.Size >= 1<<62 {
+		return nil, errors.New("malformed checkpoint: it lacks a size or a root")
+	}
+	c := &Checkpoint{Origin: body.Origin, Tree: tlog.Tree{N: int64(body.Size), Hash: tlog.Hash(body.Hash)}, Note: n}
+	for _, w := range p.Witnesses {
+		if signedBy(w.Verifier) {
+			c.Witnesses = append(c.Witnesses, w.Name)
+		}
+	}
+	c.witnessed = p.Witnessed(c.Witnesses)
+	return c, nil
+}
+
+// ErrNotWitnessed is the error for a checkpoint that lacks the witness quorum.
+var ErrNotWitnessed = errors.New("the checkpoint lacks the policy's witness quorum")
+
+// CheckQuorum returns an error unless the policy's witness quorum cosigned c.
+func (c *Checkpoint) CheckQuorum() error {
+	if !c.witnessed {
+		return fmt.Errorf("%w: %d of its witnesses cosigned", ErrNotWitnessed, len(c.Witnesses))
+	}
+	return nil
+}
+
+// Logged checks that a bundle's release and seal belong together, and are both
+// in a witnessed checkpoint of the release's log. It returns that checkpoint.
+// The seal's signature is for Keys.Seal, which needs the roster.
+func Logged(p *formats.Policy, b *formats.Bundle) (*Checkpoint, error) {
+	c, err := OpenCheckpoint(p, b.Checkpoint)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.CheckQuorum(); err != nil {
+		return nil, err
+	}
+	if b.Release.Origin != c.Origin {
+		return nil, fmt.Errorf("the release is of the log %s, not %s", b.Release.Origin, c.Origin)
+	}
+	if b.Seal.Release != b.Release.Ref() || b.Seal.Number != b.Release.Number || b.SealProof.N <= b.ReleaseProof.N {
+		return nil, errors.New("the seal is not that of the release")
+	}
+	return c, errors.Join(
+		c.includes(formats.Leaf{Kind: formats.KindRelease, Ref: b.Release.Ref()}, b.ReleaseProof),
+		c.includes(formats.Leaf{Kind: formats.KindSeal, Ref: formats.RefOf(b.Seal.Marshal())}, b.SealProof))
+}
+
+func (c *Checkpoint) includes(leaf formats.Leaf, p formats.Proof) error {
+	if tlog.CheckRecord(p.Hashes, c.N, c.Hash, p.N, tlog.RecordHash(leaf.Marshal())) != nil {
+		return fmt.Errorf("the %s's inclusion proof does not verify", leaf.Kind)
+	}
+	return nil
+}

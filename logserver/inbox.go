@@ -1,0 +1,105 @@
+package logserver
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/sections"
+	"github.com/limelite-pki/limelite/internal/verify"
+)
+
+// An Inbox is a folder through which a server hands cosignatures to a
+// publisher, which may be another process. One release is open at a time.
+//
+//	open          the open release and its roster
+//	DIGEST/KEY    a valid cosignature, under the digests of release and key
+type Inbox struct {
+	Dir string
+
+	mu   sync.Mutex // also keeps strangers to one core's worth of pairings
+	keys verify.Keys
+}
+
+// errClosed is the error for a cosignature that comes too late.
+var errClosed = errors.New("that release is not open for cosignatures")
+
+// errFalse is the error for a cosignature that does not verify.
+var errFalse = errors.New("false cosignature")
+
+// Open starts taking cosignatures for r, in place of any other release.
+func (in *Inbox) Open(r *formats.Release, roster formats.Roster) error {
+	if err := in.Close(); err != nil {
+		return err
+	}
+	w := sections.NewWriter("inbox")
+	w.Add("release", r.Marshal())
+	w.Add("roster", roster.Marshal())
+	return durable.Write(filepath.Join(in.Dir, "open"), w.Finish(), 0o644)
+}
+
+// Close stops taking cosignatures, and forgets those it has.
+func (in *Inbox) Close() error {
+	if err := os.Remove(filepath.Join(in.Dir, "open")); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	// A late cosignature may keep its folder alive until the next Close.
+	old, _ := os.ReadDir(in.Dir)
+	for _, e := range old {
+		_ = os.RemoveAll(filepath.Join(in.Dir, e.Name()))
+	}
+	return nil
+}
+
+func (in *Inbox) path(release formats.Ref, key formats.PublicKey) string {
+	return filepath.Join(in.Dir, release.Digest.String(), formats.Sum(key[:]).String())
+}
+
+// Get returns the cosignature of r by key, if there is a valid one.
+func (in *Inbox) Get(r *formats.Release, key formats.CosignerKey) (formats.Signature, bool) {
+	data, err := os.ReadFile(in.path(r.Ref(), key.Key))
+	if err != nil {
+		return formats.Signature{}, false
+	}
+	c, err := formats.ParseCosignature(data)
+	if err != nil || in.check(r, formats.Roster{key}, c) != nil {
+		return formats.Signature{}, false
+	}
+	return c.Signature, true
+}
+
+// add keeps c if it is a valid cosignature of the open release. A key has only
+// one valid signature, so nobody can displace it.
+func (in *Inbox) add(c *formats.Cosignature) error {
+	data, err := os.ReadFile(filepath.Join(in.Dir, "open"))
+	if errors.Is(err, fs.ErrNotExist) {
+		return errClosed
+	} else if err != nil {
+		return err
+	}
+	open := sections.NewReader("inbox", data)
+	release, err1 := formats.ParseRelease(open.Next("release"))
+	roster, err2 := formats.ParseRoster(open.Next("roster"))
+	if err := errors.Join(open.Close(), err1, err2); err != nil {
+		return err
+	}
+	if c.Release != release.Ref() {
+		return errClosed
+	}
+	if err := in.check(release, roster, c); err != nil {
+		return fmt.Errorf("%w: %w", errFalse, err)
+	}
+	return durable.Write(in.path(c.Release, c.Key), c.Marshal(), 0o644)
+}
+
+func (in *Inbox) check(r *formats.Release, roster formats.Roster, c *formats.Cosignature) error {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	_, err := in.keys.Cosignature(r, roster, c)
+	return err
+}
