@@ -125,9 +125,9 @@ func TestGolden(t *testing.T) {
 	}{
 		{Format{}, 0, 0, false, "1ee42b0bffaa4ac2"},
 		{Format{}, 5, 40, false, "f93d3a4b9375724a"},
-		{Format{}, 3000, 200, false, "d42c5487cb76de72"},
-		{Format{}, 1500, 30000, false, "3d47f557d6858bdf"},
-		{Format{}, 1500, 30000, true, "95a25f35ef87bf08"},
+		{Format{}, 3000, 200, false, "3c5aeb0857237592"},
+		{Format{}, 1500, 30000, false, "10e0001e19392022"},
+		{Format{}, 1500, 30000, true, "2ac8ea91762a9190"},
 		{Format{Compact: true}, 1500, 30000, false, "7acd3b750945b48b"},
 	} {
 		rng := newRand(2)
@@ -181,14 +181,16 @@ func TestSize(t *testing.T) {
 		revoked, good int
 		maxBytes      int
 	}{
-		{"the paper's proportion", 12700, 30000, 12700 * 66 / 80},
+		{"the paper's proportion", 127000, 300000, 127000 * 66 / 80},
 		{"nearly all revoked", 30000, 100, 300},
 		{"all revoked", 30000, 0, 15},
-		{"none revoked", 0, 30000, 30},
+		{"none revoked", 0, 30000, 50},
 	} {
 		certs := issue(newRand(4), tt.revoked, tt.good)
-		if got := len(build(t, Format{Compact: true}, universe(certs, 2), certs, nil).Full); got > tt.maxBytes {
-			t.Errorf("%s: %d bytes, want at most %d", tt.name, got, tt.maxBytes)
+		for _, f := range []Format{{}, {Compact: true}} {
+			if got := len(build(t, f, universe(certs, 2), certs, nil).Full); got > tt.maxBytes {
+				t.Errorf("%s, %+v: %d bytes, want at most %d", tt.name, f, got, tt.maxBytes)
+			}
 		}
 	}
 }

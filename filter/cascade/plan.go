@@ -25,10 +25,11 @@ const (
 // that it should turn away.
 type load struct{ held, others uint64 }
 
-// withRoom adds room to grow.
+// withRoom adds a twelfth, as the paper does for a month of revocations, and
+// enough for a small PKI to revoke a few.
 func (l load) withRoom() load { return load{withRoom(l.held), withRoom(l.others)} }
 
-func withRoom(n uint64) uint64 { return n + n/8 + 16 }
+func withRoom(n uint64) uint64 { return n + n/12 + 16 }
 
 // next is the load that a layer of this load leaves for the one below it.
 func (l load) next() load { return load{min(l.others, l.held*overSqrt2/one), l.held} }
