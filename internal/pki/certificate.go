@@ -95,10 +95,10 @@ func (c *Certificate) parseBody(r reader) error {
 	version := r.optional(constructed + 0)
 	c.Serial = formats.Serial(r.read(tagInteger))
 	c.algorithm = r.read(tagSequence) // unlike the outer copy, this one is signed
-	c.Issuer = r.element(tagSequence)
+	c.Issuer = r.sequence()
 	validity := r.enter(tagSequence)
-	c.Subject = r.element(tagSequence)
-	c.SPKI = r.element(tagSequence)
+	c.Subject = r.sequence()
+	c.SPKI = r.sequence()
 	r.optional(primitive + 1)
 	r.optional(primitive + 2)
 	extensions := r.extensions(constructed + 3)

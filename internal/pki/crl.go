@@ -59,7 +59,7 @@ func ParseCRL(der []byte) (*CRL, error) {
 		version = r.small(tagInteger)
 	}
 	c.algorithm = r.read(tagSequence) // unlike the outer copy, this one is signed
-	c.Issuer = r.element(tagSequence)
+	c.Issuer = r.sequence()
 	c.ThisUpdate = r.time()
 	if r.peek(tagUTCTime) || r.peek(tagGeneralizedTime) {
 		c.NextUpdate = r.time()

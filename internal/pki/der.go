@@ -98,10 +98,10 @@ func (r *reader) optional(tag byte) []byte {
 	return r.read(tag)
 }
 
-// element is like read, but includes the tag and the length.
-func (r *reader) element(tag byte) []byte {
+// sequence reads a SEQUENCE, and returns it with its tag and length.
+func (r *reader) sequence() []byte {
 	before := r.rest
-	if r.read(tag); r.bad {
+	if r.read(tagSequence); r.bad {
 		return nil
 	}
 	size := len(before) - len(r.rest)

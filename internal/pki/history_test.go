@@ -262,13 +262,18 @@ func dossierOf(issuer formats.Issuer, g Gathered) Dossier {
 	return g.Dossiers[slices.IndexFunc(g.Dossiers, func(d Dossier) bool { return d.Issuer == issuer })]
 }
 
-var histories = flag.Int("histories", 40, "how many seeds TestHistories tries")
+var histories = flag.Int("histories", 30, "how many seeds TestHistories tries")
 
 func TestHistories(t *testing.T) {
 	const steps = 70
 	seeds := *histories
 	answers, keptInputs := map[string]int{}, 0
+	// These reach corners, after a CA restarts its numbers, that few seeds do.
+	tries := []uint64{451, 561, 1029}
 	for seed := range uint64(seeds) {
+		tries = append(tries, seed)
+	}
+	for _, seed := range tries {
 		w := newWorld(seed, seed%2 == 1)
 		var exact, packed store
 		whole := poolOf(w.ca, w.peer)

@@ -85,7 +85,7 @@ func ParseResponse(der []byte) (*Response, error) {
 	if attached := basic.optional(constructed + 0); attached != nil {
 		list := open(attached, tagSequence)
 		for list.more() {
-			resp.certificates = append(resp.certificates, list.element(tagSequence))
+			resp.certificates = append(resp.certificates, list.sequence())
 		}
 		basic.leave(list)
 	}

@@ -100,7 +100,7 @@ type series struct {
 	base     *source // the newest complete CRL
 	head     *source // the delta that applies to base, else base
 	orphan   *source // a delta newer than head, whose base is missing
-	unusable *source // a CRL with a defect, which head does not supersede
+	unusable *source // a CRL with a defect, which nothing replaces
 }
 
 // splitSeries groups CRLs into series, in order of scope.
@@ -155,7 +155,10 @@ func (se *series) arrange() {
 		}
 	}
 	for _, u := range unusable {
-		u.successor = find(se.crls, func(s *source) bool { return s.supersedes(u) && (!s.crl.IsDelta() || s == se.head) })
+		// Any later CRL can show that u is not the last, but only a whole list replaces it.
+		if find(se.crls, func(s *source) bool { return s.supersedes(u) }) != nil {
+			u.successor = find(se.crls, func(s *source) bool { return compareAge(s, u) > 0 && (!s.crl.IsDelta() || s == se.head) })
+		}
 		if !u.replaced() && se.unusable == nil {
 			se.unusable = u
 		}
@@ -163,19 +166,20 @@ func (se *series) arrange() {
 }
 
 func (se *series) arrangeDeltas(bases, deltas []*source) {
+	fits := func(d *source) bool { return se.base != nil && d.updates(se.base) }
 	for i, d := range deltas {
 		// A complete CRL and a delta of the same age say the same.
 		d.successor = find(bases, func(b *source) bool { return b.supersedes(d) || compareAge(b, d) == 0 })
 		if !d.replaced() {
 			// A delta repeats every change since its base.
 			d.successor = find(deltas[:i], func(e *source) bool {
-				return e.supersedes(d) && (e == se.head || e.crl.base.Cmp(d.crl.base) <= 0)
+				return e.supersedes(d) && (e == se.head || e.crl.base.Cmp(d.crl.base) <= 0 && (fits(e) || !fits(d)))
 			})
 		}
 		switch {
 		case d.replaced() || se.head != se.base:
 		case se.base != nil && compareAge(d, se.base) < 0:
-		case se.base != nil && d.updates(se.base):
+		case fits(d):
 			se.head = d
 		case se.orphan == nil:
 			se.orphan = d

@@ -41,7 +41,7 @@ type signed struct {
 
 // read reads the three fields, and returns a reader for the message's content.
 func (s *signed) read(r *reader) reader {
-	s.message = r.element(tagSequence)
+	s.message = r.sequence()
 	s.algorithm = r.read(tagSequence)
 	s.signature = r.read(tagBitString)
 	return open(s.message, tagSequence)
