@@ -1,7 +1,6 @@
 package pki
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
 	"iter"
@@ -33,8 +32,8 @@ func wordFor(reason uint8) word {
 
 // A claim is one CRL entry or OCSP status.
 type claim struct {
-	prefix uint64 // the start of serial, so that sorting seldom leaves the slice
-	serial []byte
+	prefix uint64         // the start of serial, so that sorting seldom leaves the slice
+	serial formats.Serial // a copy, made while the CRL is read in order
 	from   *source
 	date   int64 // of the revocation, in Unix seconds
 	says   word
@@ -44,11 +43,11 @@ type claim struct {
 func newClaim(from *source, serial []byte, says word, reason uint8, date time.Time) claim {
 	var prefix [8]byte
 	copy(prefix[:], serial)
-	return claim{binary.BigEndian.Uint64(prefix[:]), serial, from, date.Unix(), says, reason}
+	return claim{binary.BigEndian.Uint64(prefix[:]), formats.Serial(serial), from, date.Unix(), says, reason}
 }
 
 func (c *claim) revocation() Revocation {
-	return Revocation{formats.Serial(c.serial), c.from.scope.Name, c.reason, time.Unix(c.date, 0).UTC(), c.from.input}
+	return Revocation{c.serial, c.from.scope.Name, c.reason, time.Unix(c.date, 0).UTC(), c.from.input}
 }
 
 // compareClaims orders claims by serial, then source, then precedence.
@@ -56,7 +55,7 @@ func compareClaims(a, b claim) int {
 	if a.prefix != b.prefix {
 		return cmp.Compare(a.prefix, b.prefix)
 	}
-	if c := bytes.Compare(a.serial, b.serial); c != 0 {
+	if c := cmp.Compare(a.serial, b.serial); c != 0 {
 		return c
 	}
 	if a.from != b.from {
@@ -110,7 +109,7 @@ func (e *entry) claim(from *source) claim {
 }
 
 func (c *claim) sameSerial(d *claim) bool {
-	return c.prefix == d.prefix && bytes.Equal(c.serial, d.serial)
+	return c.prefix == d.prefix && c.serial == d.serial
 }
 
 // size counts the entries of some CRLs, to size a slice. It skips another

@@ -53,9 +53,9 @@ func (f *file) verdict() Verdict {
 		case r.winner != nil:
 			v.Revoked = append(v.Revoked, r.winner.revocation())
 		case r.vouched():
-			v.Vouched = append(v.Vouched, Vouch{r.name, formats.Serial(r.serial)})
+			v.Vouched = append(v.Vouched, Vouch{r.name, r.serial})
 		case code != "" && !cov.complete(r.name):
-			unsettled[code] = append(unsettled[code], formats.Serial(r.serial))
+			unsettled[code] = append(unsettled[code], r.serial)
 		}
 		if r.status != nil && r.status.from.fresh && r.status.says != saysUnknown {
 			oldestStatus = earlier(oldestStatus, r.status.from.thisUpdate)

@@ -8,7 +8,7 @@ import (
 
 // A record is what all sources together say of one certificate.
 type record struct {
-	serial []byte
+	serial formats.Serial
 	name   formats.Digest
 	claims []claim // the newest first
 

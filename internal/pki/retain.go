@@ -46,7 +46,7 @@ func Retain(at time.Time, d Dossier, h History) Retained {
 	}
 	unexpired := k.ask(h)
 	for _, p := range k.pleas {
-		in, known := p.from.input, unexpired[formats.Serial(p.serial)]
+		in, known := p.from.input, unexpired[p.serial]
 		if known {
 			k.kept[in] = true
 		}
@@ -150,7 +150,7 @@ func (k *keeper) ask(h History) map[formats.Serial]bool {
 	}
 	serials := make([]formats.Serial, len(k.pleas))
 	for i, p := range k.pleas {
-		serials[i] = formats.Serial(p.serial)
+		serials[i] = p.serial
 	}
 	return h.Unexpired(slices.Compact(serials))
 }
