@@ -33,16 +33,3 @@ func filterInputFlags(cmd *cobra.Command, in *filterfile.Input) {
 	flags.StringVar(&in.Previous, "previous", "", "for a delta, the revoked `DIR` of the run that it starts from")
 	flags.StringVar(&in.PreviousKnown, "previous-known", "", "for a delta, the known `DIR` of that run")
 }
-
-func filterJSONFlag(cmd *cobra.Command, asJSON *bool) {
-	cmd.Flags().BoolVar(asJSON, "json", false, "print JSON")
-}
-
-// filterRequire marks flags as required. An error means a misspelt name.
-func filterRequire(cmd *cobra.Command, names ...string) {
-	for _, name := range names {
-		if err := cmd.MarkFlagRequired(name); err != nil {
-			panic(err)
-		}
-	}
-}

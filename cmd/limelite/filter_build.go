@@ -47,13 +47,13 @@ delta for a clubcard, and as a stash for a cascade.`,
 		},
 	}
 	filterInputFlags(cmd, &in)
-	filterJSONFlag(cmd, &asJSON)
+	jsonFlag(cmd, &asJSON)
 	flags := cmd.Flags()
 	flags.StringVar(&in.CTLogs, "ct-logs", "", "Mozilla's ct-logs.json, the `FILE` that gives a clubcard its coverage")
 	flags.StringVar(&out.Format, "format", "clubcard", "`FORMAT` of the filter: clubcard or cascade")
 	flags.BoolVar(&out.V3, "v3", false, "write clubcards in version 3, for older readers")
 	flags.StringVar(&out.Path, "out", "", "`FILE` to write the filter to")
 	flags.StringVar(&out.DeltaPath, "delta-out", "", "`FILE` to write the delta to (default: --out with .delta or .stash added)")
-	filterRequire(cmd, "known", "revoked", "out")
+	require(cmd, "known", "revoked", "out")
 	return cmd
 }

@@ -46,7 +46,7 @@ are estimated from the file and marked "~", or "-" where it cannot tell.`,
 		},
 	}
 	filterInputFlags(cmd, &in)
-	filterJSONFlag(cmd, &asJSON)
+	jsonFlag(cmd, &asJSON)
 	return cmd
 }
 

@@ -45,8 +45,8 @@ The exit status is 0 if every answer is right, and 1 if not.`,
 		},
 	}
 	filterInputFlags(cmd, &in)
-	filterJSONFlag(cmd, &asJSON)
-	filterRequire(cmd, "known", "revoked")
+	jsonFlag(cmd, &asJSON)
+	require(cmd, "known", "revoked")
 	return cmd
 }
 

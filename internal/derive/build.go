@@ -36,18 +36,10 @@ type Output struct {
 // sealed release, and may be nil if the plan has no delta. Build reads from
 // blobs and puts its results in out.
 func Build(ctx context.Context, blobs public.Blobs, out *public.Staged, plan Plan, now, base *Judged) (*Output, error) {
-	shards := &Shards{Blobs: blobs}
-	var surveys, early []*survey
-	for _, is := range now.Issuers {
-		s := newSurvey(shards, now, base, is)
-		if surveys = append(surveys, s); s.base != nil && s.base.Manifest.CT {
-			early = append(early, s) // survey.fresh needs its result
-		}
-	}
-	if err := finish(ctx, early); err != nil {
+	surveys, err := startSurveys(ctx, blobs, now, base)
+	if err != nil {
 		return nil, err
 	}
-
 	o := new(Output)
 	for _, planned := range plan {
 		c, err := buildChannel(ctx, blobs, out, planned, now.Logs, surveys)
@@ -135,7 +127,33 @@ func (s *survey) block(carries func(uint8) bool, withFresh bool) filter.Block {
 		}
 	}
 	if others != nil {
-		b.Parts = append(b.Parts, func(_ context.Context, yield func(filter.Serials) error) error { return yield(others) })
+		b.Parts = append(b.Parts, partOf(others))
 	}
 	return b
+}
+
+// Universe returns the universe of a channel, whose revoked keys are those that
+// the full filter must hold or, given a base, those that a layered delta must.
+func Universe(ctx context.Context, blobs public.Blobs, channel string, now, base *Judged) (*filter.Universe, error) {
+	carries, err := rules.Channel(channel)
+	if err != nil {
+		return nil, err
+	}
+	surveys, err := startSurveys(ctx, blobs, now, base)
+	if err != nil {
+		return nil, err
+	}
+	u := &filter.Universe{Logs: now.Logs}
+	for _, s := range surveys {
+		b := s.block(carries, base != nil)
+		if base != nil {
+			b.Parts, b.Revoked = append(b.Parts, partOf(b.Revoked)), b.Fresh
+		}
+		u.Blocks = append(u.Blocks, b)
+	}
+	return u, nil
+}
+
+func partOf(serials filter.Serials) filter.Part {
+	return func(_ context.Context, yield func(filter.Serials) error) error { return yield(serials) }
 }

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/pki"
@@ -23,6 +24,11 @@ type Inputs struct {
 
 // Load reads the index and the manifests of r.
 func Load(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Inputs, error) {
+	return LoadSome(ctx, blobs, r, func(formats.Issuer) bool { return true })
+}
+
+// LoadSome is like Load, but leaves out the issuers that are not wanted.
+func LoadSome(ctx context.Context, blobs public.Blobs, r *formats.Release, wanted func(formats.Issuer) bool) (*Inputs, error) {
 	index, err := public.Parse(ctx, blobs, r.Inputs, formats.ParseInputs)
 	if err != nil {
 		return nil, err
@@ -30,6 +36,7 @@ func Load(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Inputs,
 	if index.Root() != r.InputsRoot {
 		return nil, &public.MalformedError{Ref: r.Inputs, Err: errors.New("the manifests do not have the release's Merkle root")}
 	}
+	index.Manifests = slices.DeleteFunc(index.Manifests, func(m formats.ManifestRef) bool { return !wanted(m.Issuer) })
 	in := &Inputs{index, map[formats.Issuer]*formats.Manifest{}}
 	for _, named := range index.Manifests {
 		m, err := public.Parse(ctx, blobs, named.Ref, formats.ParseManifest)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
@@ -43,6 +44,19 @@ type survey struct {
 	found    []place // of each watched serial
 	covered  []formats.Fingerprint
 	arrivals []formats.Serial // the serials of late shards
+}
+
+// startSurveys returns a survey of each issuer, ready for survey.fresh.
+func startSurveys(ctx context.Context, blobs public.Blobs, now, base *Judged) ([]*survey, error) {
+	shards := &Shards{Blobs: blobs}
+	var surveys, early []*survey
+	for _, is := range now.Issuers {
+		s := newSurvey(shards, now, base, is)
+		if surveys = append(surveys, s); s.base != nil && s.base.Manifest.CT {
+			early = append(early, s)
+		}
+	}
+	return surveys, finish(ctx, early)
 }
 
 func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {

@@ -195,6 +195,7 @@ func (f *file) readPKCS7(der []byte, where string) error {
 	if len(members) == 0 {
 		f.skip(fmt.Errorf("%sa PKCS#7 bundle with no certificate or CRL", where), false)
 	}
+	f.unordered = true
 	for i, m := range members {
 		at := fmt.Sprintf("%sPKCS#7 member %d: ", where, i+1)
 		if m.tag == tagContext1 && m.firstChildren()[0].tag == tagOID {

@@ -35,6 +35,8 @@ type Set struct {
 
 	// folders has the absolute path of each folder with a certificate for a CA's key.
 	folders map[formats.Issuer][]string
+
+	unordered bool // see Chain
 }
 
 // A Skip is a file, or a part of one, that was not used.
@@ -97,7 +99,36 @@ func Decode(name string, data []byte) (*Set, error) {
 	if i := slices.IndexFunc(f.skipped, isDamaged); i >= 0 {
 		return nil, f.skipped[i].asError()
 	}
-	return merge([]*file{f})
+	s, err := merge([]*file{f})
+	if err == nil {
+		s.unordered = f.unordered
+	}
+	return s, err
+}
+
+// Chain returns the certificates of a Set from Decode, with the one that the
+// file is about first. That is the file's first, except in PKCS#7, which has no
+// order: there it is the only one that issued no other.
+func (s *Set) Chain() ([]*pki.Certificate, error) {
+	if !s.unordered || len(s.Certificates) < 2 {
+		return s.Certificates, nil
+	}
+	issuers := map[formats.Digest]bool{}
+	for _, c := range s.Certificates {
+		issuers[c.Issuer.Digest()] = true
+	}
+	var leaves, rest []*pki.Certificate
+	for _, c := range s.Certificates {
+		if c.IsCA && issuers[c.Subject.Digest()] {
+			rest = append(rest, c)
+		} else {
+			leaves = append(leaves, c)
+		}
+	}
+	if len(leaves) != 1 {
+		return nil, errors.New("the PKCS#7 bundle is not one chain: give the certificate to check in a file of its own")
+	}
+	return append(leaves, rest...), nil
 }
 
 // A file is one path that the walk found and, once loaded, what it holds.
@@ -112,6 +143,7 @@ type file struct {
 	responses    []*pki.Response
 	lists        []List
 	skipped      []Skip
+	unordered    bool // it has a PKCS#7 bundle, which is a set
 }
 
 // maxSkips bounds the reports on one file.

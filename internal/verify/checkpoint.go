@@ -21,6 +21,7 @@ type Checkpoint struct {
 	tlog.Tree
 	Witnesses []string   // the policy's witnesses that cosigned it
 	Note      *note.Note // Sigs holds the signatures that were checked
+	Data      []byte     // all of the signed note
 
 	witnessed bool
 }
@@ -67,7 +68,7 @@ func OpenCheckpoint(p *formats.Policy, data []byte) (*Checkpoint, error) {
 	if _, err := body.Unmarshal([]byte(n.Text)); err != nil || len(body.Hash) != tlog.HashSize || body.Size >= 1<<62 {
 		return nil, errors.New("malformed checkpoint: it lacks a size or a root")
 	}
-	c := &Checkpoint{Origin: body.Origin, Tree: tlog.Tree{N: int64(body.Size), Hash: tlog.Hash(body.Hash)}, Note: n}
+	c := &Checkpoint{Origin: body.Origin, Tree: tlog.Tree{N: int64(body.Size), Hash: tlog.Hash(body.Hash)}, Note: n, Data: data}
 	for _, w := range p.Witnesses {
 		if signedBy(w.Verifier) {
 			c.Witnesses = append(c.Witnesses, w.Name)

@@ -1,0 +1,27 @@
+GO ?= go
+
+.PHONY: build demo test race integration bench lint
+
+build:
+	CGO_ENABLED=0 $(GO) build -trimpath -o bin/limelite ./cmd/limelite
+
+demo: build
+	bin/limelite demo
+
+test:
+	$(GO) test ./...
+
+# The packages that run work side by side. The race detector needs a C compiler.
+race:
+	$(GO) test -race -short ./auditor ./client ./cosign ./filter/... ./logserver ./publisher ./witness \
+		./internal/crlitedir ./internal/derive ./internal/durable ./internal/files ./internal/pki ./internal/stage ./cmd/...
+
+# Tests that need more than Go: openssl, and qemu-i386 where 32-bit programs do not run.
+integration:
+	$(GO) test -tags integration -count=1 ./internal/integration
+
+bench:
+	$(GO) run ./internal/bench
+
+lint:
+	golangci-lint run --build-tags integration ./...

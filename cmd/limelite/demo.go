@@ -1,0 +1,48 @@
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/limelite-pki/limelite/internal/demo"
+)
+
+func demoCommand() *cobra.Command {
+	var opts demo.Options
+	var at clock
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Watch every role at work, and a dishonest publisher get caught",
+		Long: `Make a PKI, and run a publisher, three witnesses, the CAs, a client and an auditor
+over loopback HTTP for a few simulated days. Then the publisher hides a revocation.
+The demo needs no set-up, and writes only to its own folder.`,
+		Example: "  limelite demo --certs 10000",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if opts.Dir == "" {
+				opts.Dir = unusedName("limelite-demo")
+			}
+			opts.End, opts.Program, opts.Out = at.now(), os.Args[0], cmd.OutOrStdout()
+			return demo.Run(cmd.Context(), opts)
+		},
+	}
+	pathFlag(cmd, &opts.Dir, "dir", "the `folder` to create (default limelite-demo)")
+	cmd.Flags().IntVar(&opts.Certs, "certs", 100_000, "certificates on the first day")
+	cmd.Flags().IntVar(&opts.Issuers, "issuers", 3, "issuing CAs, under one root")
+	cmd.Flags().IntVar(&opts.Days, "days", 3, "days of honest releases")
+	cmd.Flags().BoolVar(&opts.Serve, "serve", false, "keep serving the log at the end")
+	at.register(cmd)
+	return cmd
+}
+
+// unusedName returns name, with a number added if such a file exists.
+func unusedName(name string) string {
+	for n, try := 2, name; ; n++ {
+		if _, err := os.Lstat(try); err != nil {
+			return try
+		}
+		try = fmt.Sprintf("%s-%d", name, n)
+	}
+}

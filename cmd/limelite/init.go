@@ -1,0 +1,34 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/limelite-pki/limelite/internal/datadir"
+)
+
+func initCommand() *cobra.Command {
+	var dir datadir.Dir
+	var origin string
+	cmd := &cobra.Command{
+		Use:   "init --dir D --origin NAME",
+		Short: "Make a publisher's data folder",
+		Long: `Make a publisher's data folder: a config, a policy, an encrypted log key and an
+empty log. It is usable at once, with no cosigners. Nothing is ever overwritten.`,
+		Example: "  limelite init --dir data --origin example.com/revocations",
+		Args:    cobra.NoArgs,
+	}
+	dirFlag(cmd, &dir)
+	cmd.Flags().StringVar(&origin, "origin", "", "the log's `name` for good: by custom its URL without the scheme")
+	require(cmd, "origin")
+	protect := keyFlags(cmd, true)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if err := dir.Init(cmd.Context(), origin, *protect); err != nil {
+			return err
+		}
+		fmt.Fprintf(cmd.OutOrStdout(), "created the log %s: serve %s, and give verifiers %s\n", origin, dir.Public(), dir.PolicyPath())
+		return nil
+	}
+	return cmd
+}

@@ -1,0 +1,87 @@
+// Limelite publishes, co-signs, audits and checks certificate revocation
+// filters. Run "limelite help" for its commands.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"k8s.io/klog/v2"
+
+	"github.com/limelite-pki/limelite/internal/text"
+)
+
+// An exitStatus is an error that ends the program with that status and no
+// message: the command has printed its result already.
+type exitStatus int
+
+const (
+	exitFound   exitStatus = 1 // revoked, misbehaviour, or a filter that does not match
+	exitRefused exitStatus = 2 // could not run, or refused what it was given
+	exitUnknown exitStatus = 3 // unknown or inconclusive
+)
+
+func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// A second signal ends the program at once.
+	context.AfterFunc(ctx, stop)
+	// Tessera logs through klog, which is global.
+	klog.SetSlogLogger(slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
+	cobra.EnableCommandSorting = false
+	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+// run runs one command line and returns its exit status.
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	root := &cobra.Command{
+		Use:           "limelite",
+		Short:         "Certificate revocation filters that nobody has to take on trust",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.AddCommand(
+		demoCommand(),
+		initCommand(), publishCommand(), sealCommand(), serveCommand(), cosignerCommand(),
+		keygenCommand(), cosignCommand(), witnessCommand(),
+		updateCommand(), checkCommand(), statusCommand(),
+		auditCommand(),
+		filterCommand(),
+	)
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+
+	err := root.ExecuteContext(ctx)
+	if err == nil {
+		return 0
+	}
+	if status, ok := errors.AsType[exitStatus](err); ok {
+		return int(status)
+	}
+	fmt.Fprintln(stderr, "limelite:", oneLine(err))
+	return int(exitRefused)
+}
+
+// printJSON writes a command's result for programs.
+func printJSON[T any](w io.Writer, result T) error {
+	enc := json.NewEncoder(w)
+	enc.SetIndent("", "  ")
+	return enc.Encode(result)
+}
+
+// oneLine makes an error safe to print. Errors quote files and servers.
+func oneLine(err error) string {
+	return text.Printable(strings.ReplaceAll(strings.TrimSpace(strings.ReplaceAll(err.Error(), "\n\t", " ")), "\n", "; "))
+}

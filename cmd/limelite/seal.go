@@ -1,0 +1,94 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/publisher"
+)
+
+func sealCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "seal --dir D",
+		Short: "Seal a release whose cosignatures came after publish ended",
+		Long: `Seal the last release, if publish ended before it met its quorum. A release stays
+open for cosignatures until it is sealed or the next one is published.`,
+		Example: "  limelite publish --dir data --window 0s pki/   # then the CAs run cosign\n  limelite seal --dir data",
+		Args:    cobra.NoArgs,
+	}
+	s := sealerFlags(cmd)
+	jsonFlag(cmd, &asJSON)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		p, err := s.open(cmd, true)
+		if err != nil {
+			return err
+		}
+		defer func() { err = cmp.Or(err, p.Close()) }()
+		sealed, err := s.seal(cmd, p)
+		if asJSON && err == nil {
+			return printJSON(cmd.OutOrStdout(), sealed)
+		}
+		printSealed(cmd.OutOrStdout(), sealed)
+		return err
+	}
+	return cmd
+}
+
+// A sealer is the flags that publish and seal share.
+type sealer struct {
+	dir     datadir.Dir
+	window  time.Duration
+	protect *keys.Options
+}
+
+func sealerFlags(cmd *cobra.Command) *sealer {
+	s := &sealer{protect: keyFlags(cmd, false)}
+	dirFlag(cmd, &s.dir)
+	cmd.Flags().DurationVar(&s.window, "window", 0, "how long to wait for cosigners (default: the config's)")
+	return s
+}
+
+func (s *sealer) open(cmd *cobra.Command, withKey bool) (*publisher.Publisher, error) {
+	opts := publisher.Options{Logger: logger(cmd, false)}
+	// A folder that init did not make should not be reported as a missing key.
+	_, err := s.dir.Config()
+	if err == nil && withKey {
+		opts.Signer, err = s.dir.Signer(*s.protect)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return publisher.Open(cmd.Context(), string(s.dir), opts)
+}
+
+func (s *sealer) seal(cmd *cobra.Command, p *publisher.Publisher) (*publisher.Sealed, error) {
+	if !cmd.Flags().Changed("window") {
+		s.window = p.Window()
+	}
+	sealed, err := p.Seal(cmd.Context(), s.window)
+	if errors.Is(err, publisher.ErrQuorum) {
+		fmt.Fprintln(cmd.ErrOrStderr(), "limelite:", oneLine(err))
+		return nil, exitUnknown
+	}
+	return sealed, err
+}
+
+func printSealed(w io.Writer, s *publisher.Sealed) {
+	if s == nil {
+		return
+	}
+	fmt.Fprintf(w, "sealed release %d, signed by %s", s.Release, cmp.Or(strings.Join(s.Signers, ", "), "the log alone"))
+	if len(s.Missing) > 0 {
+		fmt.Fprintf(w, "; not by %s", strings.Join(s.Missing, ", "))
+	}
+	fmt.Fprintln(w)
+}

@@ -1,0 +1,85 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/spf13/cobra"
+	fnote "github.com/transparency-dev/formats/note"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/httpd"
+	"github.com/limelite-pki/limelite/witness"
+)
+
+func witnessCommand() *cobra.Command {
+	var (
+		config                    witness.Config
+		keyPath, policyPath, addr string
+		at                        clock
+	)
+	cmd := &cobra.Command{
+		Use:   "witness --key FILE --policy FILE --state DIR [--listen ADDR] [URL]",
+		Short: "Witness a log's checkpoints, and co-sign its releases",
+		Long: `Cosign the checkpoints of the policy's logs, by c2sp.org/tlog-witness.
+
+Given the URL of a log's server, as an argument or on the policy's log line, also
+check and sign that log's releases, and keep their inputs in the state folder.`,
+		Example: "  limelite witness --key witness.key --policy policy --state witness/ https://example.com/revocations",
+		Args:    cobra.MaximumNArgs(1),
+	}
+	pathFlag(cmd, &keyPath, "key", "the key `file` that keygen made")
+	pathFlag(cmd, &policyPath, "policy", "the policy `file` that names the logs")
+	pathFlag(cmd, &config.StateDir, "state", "the `folder` that remembers what was signed")
+	require(cmd, "key", "policy", "state")
+	listenFlag(cmd, &addr, "127.0.0.1:7380")
+	cmd.Flags().BoolVar(&config.KeepShards, "keep-shards", false, "keep the universe too, and not only the signed inputs")
+	at.register(cmd)
+	protect := keyFlags(cmd, false)
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if config.Policy, _, err = datadir.ReadPolicy(policyPath); err != nil {
+			return err
+		}
+		config.Now, config.Logger, config.Sources = at.now, logger(cmd, true), map[string]string{}
+		for _, l := range config.Policy.Logs {
+			if len(args) > 0 {
+				config.Sources[l.Verifier.Name()] = args[0]
+			} else if l.URL == "" {
+				config.Logger.Warn("no URL for this log, so its releases will not be signed", "log", l.Verifier.Name())
+			}
+		}
+		if len(config.Sources) > 1 {
+			return errors.New("the policy has several logs: put each one's URL on its log line")
+		}
+		key, err := readCosignerKey(keyPath, formats.RoleWitness, protect)
+		if err != nil {
+			return err
+		}
+		config.Key = key.BLS
+		if config.Signer, err = fnote.NewSignerForCosignatureV1(key.Note); err != nil {
+			return fmt.Errorf("%s has no key for checkpoints", keyPath)
+		}
+		w, err := witness.Open(config)
+		if err != nil {
+			return err
+		}
+		defer w.Close()
+		server, err := httpd.Start(cmd.Context(), addr, w)
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(cmd.OutOrStdout(), "witness %s is listening at %s\n", key.Name, server.URL)
+		ctx, stop := context.WithCancel(cmd.Context())
+		var signing sync.WaitGroup
+		signing.Go(func() { w.Run(ctx, 5*time.Second) })
+		defer signing.Wait()
+		defer stop()
+		return server.Wait(ctx)
+	}
+	return cmd
+}

@@ -1,0 +1,101 @@
+package cosign
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/view"
+)
+
+// A path is one way in which a client can come to hold a release.
+type path struct {
+	*view.View
+	name    string
+	delta   bool
+	carries func(reason uint8) bool
+}
+
+// loadPaths returns each full filter, and each layered delta on top of the base's
+// full filter. A delta of the other kind only has to give its full filter.
+func loadPaths(ctx context.Context, p Proposal) (paths []path, err error) {
+	r := p.Release
+	// The policy that gives the most answers: it has every anchor.
+	policy := &formats.Policy{MaxAge: formats.DefaultMaxAge}
+	tables, err := view.Load(ctx, p.Blobs, policy, r)
+	if err != nil {
+		return nil, err
+	}
+	for _, row := range tables.Issuers {
+		policy.Anchors = append(policy.Anchors, row.Anchors...)
+	}
+	for _, channel := range r.Channels {
+		carries, err := rules.Channel(channel.Name)
+		if err != nil {
+			return nil, err
+		}
+		for _, f := range channel.Filters {
+			full, stacked, err := loadStacks(ctx, p, tables.Lists, channel, f)
+			if err != nil {
+				return nil, err
+			}
+			for i, stack := range []*view.Stack{full, stacked} {
+				if v := *tables; stack != nil {
+					v.Stack = stack
+					name := fmt.Sprintf("the %s %s of channel %s", f.Format, []string{"filter", "delta"}[i], channel.Name)
+					paths = append(paths, path{&v, name, i == 1, carries})
+				}
+			}
+		}
+	}
+	if len(paths) == 0 {
+		return nil, &Refusal{r.Number, "it has no filter"}
+	}
+	return paths, nil
+}
+
+func loadStacks(ctx context.Context, p Proposal, lists *formats.Lists, channel formats.Channel, f formats.Filter) (full, stacked *view.Stack, err error) {
+	format, err := rules.Format(f.Format)
+	if err != nil {
+		return nil, nil, err
+	}
+	open := func(r *formats.Release, lists *formats.Lists, ref formats.Ref) (*view.Stack, error) {
+		return public.Parse(ctx, p.Blobs, ref, func(data []byte) (*view.Stack, error) {
+			return view.NewStack(format, lists, view.Layer{Number: r.Number, Data: data})
+		})
+	}
+	if full, err = open(p.Release, lists, f.Full); err != nil || f.Download().IsZero() {
+		return full, nil, err
+	}
+	var old formats.Filter
+	if p.Base != nil {
+		old, _ = p.Base.Filter(channel.Name, f.Format)
+	}
+	if old.Full.IsZero() {
+		return nil, nil, &Refusal{p.Release.Number, "it has a delta with no filter to start from"}
+	}
+	baseLists, err := public.Parse(ctx, p.Blobs, p.Base.Lists.Full, formats.ParseLists)
+	if err != nil {
+		return nil, nil, err
+	}
+	base, err := open(p.Base, baseLists, old.Full)
+	if err != nil {
+		return nil, nil, err
+	}
+	layer := view.Layer{Number: p.Release.Number}
+	if !channel.Lifted.IsZero() {
+		if layer.Lifted, err = public.Parse(ctx, p.Blobs, channel.Lifted, formats.ParseLifted); err != nil {
+			return nil, nil, err
+		}
+	}
+	stacked, err = public.Parse(ctx, p.Blobs, f.Download(), func(data []byte) (*view.Stack, error) {
+		layer.Data = data
+		return base.Apply(format, f, lists, layer)
+	})
+	if !format.Layered() {
+		stacked = nil
+	}
+	return full, stacked, err
+}

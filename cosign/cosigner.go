@@ -1,0 +1,251 @@
+// Package cosign signs releases.
+//
+// A [Cosigner] follows a log, runs a [Check] on its latest release, records the
+// release on disk, signs it, and posts the signature. It only makes requests,
+// so it needs no inbound port. [CA] has the check of a certificate authority,
+// and package witness that of a witness.
+//
+// A cosigner signs only a release that it has read from the log, and never two
+// releases of one number.
+package cosign
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/limelite-pki/limelite/cosign/bls"
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/verify"
+)
+
+// Blobs gives a log's blobs, checked against their names. It may use the room
+// in buf, which may be nil.
+type Blobs interface {
+	Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byte, error)
+}
+
+// A Proposal is a logged release that waits for its seal.
+type Proposal struct {
+	Release *formats.Release
+	Base    *formats.Release // the last sealed release, or nil
+	Blobs   Blobs
+	Now     time.Time
+}
+
+// A Check returns nil if the proposal may be signed, a *Refusal if it is wrong,
+// and any other error if it could not be checked.
+type Check func(ctx context.Context, p Proposal) error
+
+// A Refusal says why a cosigner will not sign.
+type Refusal struct {
+	Release uint64
+	Why     string // one printable line
+}
+
+func (r *Refusal) Error() string { return fmt.Sprintf("refusing release %d: %s", r.Release, r.Why) }
+
+// Config configures a Cosigner.
+type Config struct {
+	Policy   *formats.Policy
+	Key      *bls.PrivateKey
+	Check    Check
+	StateDir string // for one key and one log
+
+	Source string // a URL or a public folder
+	Submit string // the URL of the publisher's server; Source by default
+
+	// Checkpoint, if set, takes the place of the source's checkpoint. It returns
+	// nil if there is none yet.
+	Checkpoint func() ([]byte, error)
+
+	HTTPClient *http.Client     // by default one with time limits
+	Now        func() time.Time // time.Now by default
+	Logger     *slog.Logger     // for Run; none by default
+}
+
+// A Cosigner signs the releases of one log. It is not safe for concurrent use.
+type Cosigner struct {
+	Config
+	source *public.Source
+	posted formats.Ref
+}
+
+// New returns a cosigner.
+func New(c Config) (*Cosigner, error) {
+	c.HTTPClient, c.Logger = public.Client(c.HTTPClient), cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	if c.Now == nil {
+		c.Now = time.Now
+	}
+	source, err := public.Open(c.Source, c.HTTPClient)
+	if err != nil {
+		return nil, err
+	}
+	if c.Submit = cmp.Or(c.Submit, c.Source); public.CheckURL(c.Submit) != nil {
+		return nil, fmt.Errorf("cosignatures go to the URL of limelite serve, and %q is not one", c.Submit)
+	}
+	return &Cosigner{Config: c, source: source}, nil
+}
+
+// An Outcome is what a poll did.
+type Outcome string
+
+// The outcomes.
+const (
+	Signed Outcome = "signed"
+	Idle   Outcome = "idle" // no release waits for this key
+)
+
+// A Result is the outcome of a poll, and the log's latest release then.
+type Result struct {
+	Outcome Outcome `json:"outcome"`
+	Release uint64  `json:"release"`
+	Detail  string  `json:"detail,omitempty"` // why it was idle
+}
+
+// Poll reads the log once, and signs its latest release if that waits for a seal.
+func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
+	unlock, err := durable.Lock(ctx, filepath.Join(c.StateDir, "lock"))
+	if err != nil {
+		return Result{}, err
+	}
+	defer unlock()
+	s, err := loadState(c.StateDir)
+	if err != nil {
+		return Result{}, err
+	}
+	idle := func(why string) (Result, error) {
+		if s.last == nil {
+			return Result{Idle, 0, why}, nil
+		}
+		return Result{Idle, s.last.Number, why}, nil
+	}
+	checkpoint, err := c.checkpoint(ctx)
+	if errors.Is(err, verify.ErrNotWitnessed) {
+		return idle(err.Error())
+	} else if err != nil {
+		return Result{}, err
+	}
+	if checkpoint != nil {
+		if err := s.follow(ctx, c.source, checkpoint); err != nil {
+			return Result{}, err
+		}
+	}
+	r := s.last
+	switch {
+	case r == nil:
+		return idle("the log has no release")
+	case s.sealed != nil && s.sealed.Number == r.Number:
+		return idle("the latest release is sealed already")
+	case r.Ref() == c.posted:
+		return idle("the latest release has this signature already")
+	}
+	// A release that was recorded passed its check then.
+	if s.signed == nil || s.signed.Ref() != r.Ref() {
+		if err := c.approve(ctx, s); err != nil {
+			return Result{}, err
+		}
+		s.signed = r
+		if err := s.save(); err != nil {
+			return Result{}, err
+		}
+	}
+	if taken, err := c.post(ctx, r); err != nil {
+		return Result{}, err
+	} else if !taken {
+		return idle("the publisher no longer takes signatures for the latest release")
+	}
+	c.posted = r.Ref()
+	return Result{Outcome: Signed, Release: r.Number}, nil
+}
+
+func (c *Cosigner) checkpoint(ctx context.Context) (_ *verify.Checkpoint, err error) {
+	var data []byte
+	if c.Checkpoint != nil {
+		data, err = c.Checkpoint()
+	} else {
+		data, err = c.source.File(ctx, public.CheckpointPath, public.MaxStatement)
+	}
+	if err != nil || data == nil {
+		return nil, err
+	}
+	checkpoint, err := verify.OpenCheckpoint(c.Policy, data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", c.source, err)
+	}
+	return checkpoint, checkpoint.CheckQuorum()
+}
+
+// approve makes the checks of every role on the last release, and then this role's.
+func (c *Cosigner) approve(ctx context.Context, s *state) error {
+	r, now := s.last, c.Now()
+	if s.signed != nil && s.signed.Number >= r.Number {
+		return &Refusal{r.Number, fmt.Sprintf("this key has signed another release numbered %d", s.signed.Number)}
+	}
+	if err := rules.Check(r); err != nil {
+		return err
+	}
+	if age := now.Sub(r.Time); age < -rules.ClockSkew || age > c.Policy.MaxAge {
+		return &Refusal{r.Number, fmt.Sprintf("it is dated %s, and the time is %s", r.Time.Format(time.RFC3339), now.UTC().Format(time.RFC3339))}
+	}
+	roster, err := public.Parse(ctx, c.source, r.Roster.Full, formats.ParseRoster)
+	if err == nil && roster.Index(c.Key.Public().Bytes()) < 0 {
+		return fmt.Errorf("release %d: %w: the publisher must enrol it with limelite cosigner add", r.Number, verify.ErrNotInRoster)
+	}
+	if err == nil {
+		err = c.Check(ctx, Proposal{r, s.sealed, c.source, now})
+	}
+	if public.IsMalformed(err) {
+		return &Refusal{r.Number, err.Error()}
+	}
+	return err
+}
+
+// post reports whether the publisher took the signature, or it came too late.
+func (c *Cosigner) post(ctx context.Context, r *formats.Release) (bool, error) {
+	signature := formats.Cosignature{Number: r.Number, Release: r.Ref(), Key: c.Key.Public().Bytes(), Signature: c.Key.Sign(r.Message())}
+	status, reply, err := public.Post(ctx, c.HTTPClient, c.Submit, public.CosignaturePath, signature.Marshal())
+	if err == nil && status != http.StatusOK && status != http.StatusConflict {
+		err = fmt.Errorf("%s did not take the signature: HTTP status %d: %.200q", c.Submit, status, strings.TrimSpace(string(reply)))
+	}
+	return status == http.StatusOK, err
+}
+
+// Run polls at the given interval, and whenever wake (which may be nil)
+// receives, until ctx ends. It logs what it signs and what fails.
+func (c *Cosigner) Run(ctx context.Context, interval time.Duration, wake <-chan struct{}) {
+	var lastErr string
+	for wait := interval; ; {
+		result, err := c.Poll(ctx)
+		switch {
+		case ctx.Err() != nil:
+			return
+		case err != nil:
+			if err.Error() != lastErr {
+				c.Logger.Error("not signing", "source", c.Source, "error", err)
+			}
+			// A check may be costly, and will most likely fail again.
+			lastErr, wait = err.Error(), min(2*wait, 8*interval)
+		default:
+			if result.Outcome == Signed {
+				c.Logger.Info("signed", "source", c.Source, "release", result.Release)
+			}
+			lastErr, wait = "", interval
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-wake:
+		case <-time.After(wait):
+		}
+	}
+}

@@ -1,0 +1,145 @@
+package cosign
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/transparency-dev/formats/log"
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/sections"
+	"github.com/limelite-pki/limelite/internal/verify"
+)
+
+// A state is what a cosigner remembers of a log. Its file has these sections:
+//
+//	tree                    the body of the checkpoint up to which it has read
+//	last, sealed, signed    a release each, or empty
+type state struct {
+	path   string
+	origin string
+	tree   tlog.Tree
+
+	last   *formats.Release // the latest in the tree
+	sealed *formats.Release // the latest with a seal
+	signed *formats.Release // the latest that this cosigner approved
+}
+
+func (s *state) releases() []**formats.Release {
+	return []**formats.Release{&s.last, &s.sealed, &s.signed}
+}
+
+func releaseSections() []string { return []string{"last", "sealed", "signed"} }
+
+func loadState(dir string) (*state, error) {
+	s := &state{path: filepath.Join(dir, "state")}
+	data, err := os.ReadFile(s.path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return s, nil
+	} else if err != nil {
+		return nil, err
+	}
+	r := sections.NewReader("cosigner-state", data)
+	var body log.Checkpoint
+	if _, err = body.Unmarshal(r.Next("tree")); err == nil {
+		s.origin, s.tree.N = body.Origin, int64(body.Size)
+		copy(s.tree.Hash[:], body.Hash)
+	}
+	for i, name := range releaseSections() {
+		if data := r.Next(name); len(data) > 0 && err == nil {
+			*s.releases()[i], err = formats.ParseRelease(data)
+		}
+	}
+	if err := cmp.Or(r.Close(), err); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.path, err)
+	}
+	return s, nil
+}
+
+func (s *state) save() error {
+	w := sections.NewWriter("cosigner-state")
+	w.Add("tree", log.Checkpoint{Origin: s.origin, Size: uint64(s.tree.N), Hash: s.tree.Hash[:]}.Marshal())
+	for i, name := range releaseSections() {
+		var data []byte
+		if r := *s.releases()[i]; r != nil {
+			data = r.Marshal()
+		}
+		w.Add(name, data)
+	}
+	return durable.Write(s.path, w.Finish(), 0o644)
+}
+
+// follow reads the log from where the state stands up to c, and saves it. After
+// a fork or a break in the chain of releases it goes no further, ever.
+func (s *state) follow(ctx context.Context, source *public.Source, c *verify.Checkpoint) error {
+	if s.origin != "" && s.origin != c.Origin {
+		return fmt.Errorf("%s is of the log %s: use another folder for %s", s.path, s.origin, c.Origin)
+	}
+	if c.N < s.tree.N {
+		return fmt.Errorf("%s has %d entries, and had %d before", source, c.N, s.tree.N)
+	}
+	tree := source.Tree(ctx, c.Tree)
+	if s.tree.N > 0 {
+		if err := tree.Extends(s.tree); errors.Is(err, public.ErrFork) {
+			return &Refusal{s.nextNumber(), err.Error()}
+		} else if err != nil || c.N == s.tree.N {
+			return err
+		}
+	}
+	s.origin = c.Origin
+	for e, err := range tree.Entries(s.tree.N) {
+		if err != nil {
+			return err
+		}
+		leaf, err := formats.ParseLeaf(e.Data)
+		if err == nil {
+			err = s.read(ctx, source, leaf)
+		}
+		if _, refusal := errors.AsType[*Refusal](err); refusal {
+			return err
+		} else if err != nil {
+			return fmt.Errorf("entry %d of %s: %w", e.Index, source, err)
+		}
+	}
+	s.tree = c.Tree
+	return s.save()
+}
+
+func (s *state) nextNumber() uint64 {
+	if s.last == nil {
+		return 1
+	}
+	return s.last.Number + 1
+}
+
+func (s *state) read(ctx context.Context, source *public.Source, leaf formats.Leaf) error {
+	switch leaf.Kind {
+	case formats.KindRelease:
+		r, err := public.Parse(ctx, source, leaf.Ref, formats.ParseRelease)
+		if err != nil {
+			return err
+		}
+		if err := verify.Follows(s.origin, s.last, s.sealed, r); err != nil {
+			return &Refusal{r.Number, err.Error()}
+		}
+		s.last = r
+	case formats.KindSeal:
+		seal, err := public.Parse(ctx, source, leaf.Ref, formats.ParseSeal)
+		if err != nil {
+			return err
+		}
+		if s.last == nil || seal.Release != s.last.Ref() {
+			return &Refusal{s.nextNumber(), "the log has a seal that is not of the release before it"}
+		}
+		s.sealed = s.last
+	}
+	return nil
+}

@@ -1,0 +1,167 @@
+package datadir
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/text"
+)
+
+const configTemplate = `version = 1
+origin = %q
+
+# Files and folders that every publish reads, beside its arguments.
+# Paths here are relative to this file.
+# inputs = ["/srv/pki"]
+
+# If set, only issuers that chain to one of these certificates are published.
+# roots = ["root.pem"]
+
+# The filters in each release. Channels are "all" and "priority".
+# formats = ["clubcard", "cascade"]
+# channels = ["all"]
+
+# How long publish waits for cosigners that have not signed yet.
+# window = "5m"
+
+# Settings for one issuer.
+# [[issuer]]
+# certificate = "/srv/pki/ca.pem"
+# lists = ["/srv/pki/index.txt"]  # lists of its certificates
+# complete = true                 # the inputs hold every certificate that it issued
+`
+
+// A Config is a publisher's settings, with defaults filled in and paths resolved.
+type Config struct {
+	Version  int            `toml:"version"`
+	Origin   string         `toml:"origin"`
+	Inputs   []string       `toml:"inputs"`
+	Roots    []string       `toml:"roots"`
+	Formats  []string       `toml:"formats"`
+	Channels []string       `toml:"channels"`
+	Window   Duration       `toml:"window"`
+	Issuers  []IssuerConfig `toml:"issuer"`
+}
+
+// An IssuerConfig is the settings for one issuer.
+type IssuerConfig struct {
+	Certificate string   `toml:"certificate"`
+	Lists       []string `toml:"lists"`
+	Complete    bool     `toml:"complete"`
+}
+
+// A Duration is written like "90s". It is a struct so that a bare number, which
+// has no unit, is refused.
+type Duration struct{ time.Duration }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (d *Duration) UnmarshalText(value []byte) (err error) {
+	if d.Duration, err = time.ParseDuration(string(value)); err != nil || d.Duration < 0 {
+		return fmt.Errorf(`%.30q is not a duration such as "90s" or "5m"`, value)
+	}
+	return nil
+}
+
+// Config reads the folder's config.
+func (d Dir) Config() (*Config, error) {
+	data, err := os.ReadFile(d.ConfigPath())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s is missing: is this a folder that limelite init made?", d.ConfigPath())
+	} else if err != nil {
+		return nil, err
+	}
+	c, err := parseConfig(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", d.ConfigPath(), err)
+	}
+	resolve := func(path *string) {
+		if !filepath.IsAbs(*path) {
+			*path = filepath.Join(string(d), *path)
+		}
+	}
+	lists := [][]string{c.Inputs, c.Roots}
+	for i := range c.Issuers {
+		resolve(&c.Issuers[i].Certificate)
+		lists = append(lists, c.Issuers[i].Lists)
+	}
+	for _, paths := range lists {
+		for i := range paths {
+			resolve(&paths[i])
+		}
+	}
+	return c, nil
+}
+
+func parseConfig(data []byte) (*Config, error) {
+	data, err := text.Decode(data)
+	if err != nil {
+		return nil, err
+	}
+	// TOML must be UTF-8, but a comment in a legacy code page harms nothing.
+	lines := bytes.Split(data, []byte("\n"))
+	for i, line := range lines {
+		if !utf8.Valid(line) && bytes.HasPrefix(bytes.TrimSpace(line), []byte("#")) {
+			lines[i] = nil
+		}
+	}
+	c := &Config{Window: Duration{5 * time.Minute}}
+	err = toml.NewDecoder(bytes.NewReader(bytes.Join(lines, []byte("\n")))).DisallowUnknownFields().Decode(c)
+	if c.Version > 1 {
+		return nil, fmt.Errorf("the config has version %d: %w", c.Version, formats.ErrVersion)
+	}
+	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
+		line, _ := unknown.Errors[0].Position()
+		return nil, fmt.Errorf("line %d: unknown key %q", line, strings.Join(unknown.Errors[0].Key(), "."))
+	} else if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
+		line, _ := bad.Position()
+		return nil, fmt.Errorf("line %d: %s", line, text.Printable(strings.TrimPrefix(bad.Error(), "toml: ")))
+	} else if err != nil {
+		return nil, err
+	}
+	return c, c.complete()
+}
+
+// complete fills in the defaults and checks the values.
+func (c *Config) complete() (err error) {
+	if err := formats.CheckName(c.Origin); err != nil {
+		return fmt.Errorf("origin: %w", err)
+	}
+	if c.Formats, err = choice("formats", c.Formats, []string{"clubcard", "cascade"}, rules.Format); err != nil {
+		return err
+	}
+	if c.Channels, err = choice("channels", c.Channels, []string{formats.ChannelAll}, rules.Channel); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(c.Issuers, func(i IssuerConfig) bool { return i.Certificate == "" }) {
+		return errors.New("an [[issuer]] has no certificate")
+	}
+	return nil
+}
+
+// choice returns names, or else defaults, sorted and known to lookup.
+func choice[T any](key string, names, defaults []string, lookup func(string) (T, error)) ([]string, error) {
+	if names == nil {
+		names = defaults
+	}
+	if len(names) == 0 {
+		return nil, fmt.Errorf("%s is empty", key)
+	}
+	for _, name := range names {
+		if _, err := lookup(name); err != nil {
+			return nil, err
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(names))), nil
+}

@@ -1,0 +1,114 @@
+// Package datadir knows a publisher's data folder.
+//
+//	limelite.toml    the config
+//	policy           what the publisher's verifiers should trust; also its roster
+//	log.key          the log's key, age-encrypted
+//	inbox/           cosignatures on their way from the server to the publisher
+//	public/          all that is served
+package datadir
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/logserver"
+)
+
+// A Dir is the path of a data folder.
+type Dir string
+
+// ConfigPath returns the path of the config.
+func (d Dir) ConfigPath() string { return filepath.Join(string(d), "limelite.toml") }
+
+// PolicyPath returns the path of the policy.
+func (d Dir) PolicyPath() string { return filepath.Join(string(d), "policy") }
+
+// KeyPath returns the path of the log's key.
+func (d Dir) KeyPath() string { return filepath.Join(string(d), "log.key") }
+
+// Public returns the path of the public folder.
+func (d Dir) Public() string { return filepath.Join(string(d), "public") }
+
+// Inbox returns the folder's inbox.
+func (d Dir) Inbox() *logserver.Inbox {
+	return &logserver.Inbox{Dir: filepath.Join(string(d), "inbox")}
+}
+
+// Init makes a data folder with a new key and an empty log. It overwrites nothing.
+func (d Dir) Init(ctx context.Context, origin string, protect keys.Options) error {
+	if err := formats.CheckName(origin); err != nil {
+		return fmt.Errorf("origin: %w", err)
+	}
+	for _, path := range []string{d.ConfigPath(), d.PolicyPath(), d.KeyPath()} {
+		if _, err := os.Lstat(path); err == nil {
+			return fmt.Errorf("%s exists already, and init overwrites nothing", path)
+		} else if !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	if entries, _ := os.ReadDir(d.Public()); len(entries) > 0 {
+		return fmt.Errorf("%s is not empty, and init overwrites nothing", d.Public())
+	}
+	skey, vkey, err := note.GenerateKey(rand.Reader, origin)
+	if err != nil {
+		return err
+	}
+	signer, err := note.NewSigner(skey)
+	if err != nil {
+		return err
+	}
+	// Of two at once, only one can create the key.
+	if err := keys.Write(d.KeyPath(), keys.Key{Name: origin, Note: skey, Role: "log"}, protect); err != nil {
+		return err
+	}
+	if err := logserver.CreateLog(ctx, d.Public(), signer); err != nil {
+		return err
+	}
+	if err := durable.Create(d.PolicyPath(), fmt.Appendf(nil, policyTemplate, vkey), 0o644); err != nil {
+		return err
+	}
+	return durable.Create(d.ConfigPath(), fmt.Appendf(nil, configTemplate, origin), 0o644)
+}
+
+// Signer decrypts the log's key.
+func (d Dir) Signer(protect keys.Options) (note.Signer, error) {
+	k, err := keys.Read(d.KeyPath(), protect)
+	if err != nil {
+		return nil, err
+	}
+	signer, err := note.NewSigner(k.Note)
+	if err != nil {
+		return nil, fmt.Errorf("%s is not a log's key", d.KeyPath())
+	}
+	return signer, nil
+}
+
+// ReadPolicy reads a policy file, and returns its text too.
+func ReadPolicy(path string) (*formats.Policy, []byte, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	p, err := formats.ParsePolicy(data)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return p, data, nil
+}
+
+const policyTemplate = `# What a verifier of this log trusts. Give this file to clients, cosigners and
+# auditors, by some way other than the log's own server.
+log %s
+quorum none
+max-age 3d
+`

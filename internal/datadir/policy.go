@@ -1,0 +1,167 @@
+package datadir
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/text"
+)
+
+// witnessGroup is the group that enrolment keeps up to date. An operator who
+// names another quorum keeps that one by hand.
+const witnessGroup = "witnesses"
+
+// A policyText is a policy file being edited, with its comments and order kept.
+type policyText struct {
+	*formats.Policy // as it was before the edit
+	lines           []string
+}
+
+// find returns the index of the first line that starts with words, or -1.
+func (t *policyText) find(words ...string) int {
+	return slices.IndexFunc(t.lines, func(line string) bool {
+		f := strings.Fields(line)
+		return len(f) >= len(words) && slices.Equal(f[:len(words)], words)
+	})
+}
+
+// remove deletes the line that starts with words, and returns its fields.
+func (t *policyText) remove(words ...string) []string {
+	i := t.find(words...)
+	if i < 0 {
+		return nil
+	}
+	f := strings.Fields(t.lines[i])
+	t.lines = slices.Delete(t.lines, i, i+1)
+	return f
+}
+
+func (t *policyText) insertBeforeQuorum(line string) {
+	t.lines = slices.Insert(t.lines, t.find("quorum"), line)
+}
+
+// setQuorum sets how many of a role must sign, unless quorum is empty.
+func (t *policyText) setQuorum(role formats.Role, quorum string) {
+	if quorum != "" {
+		t.remove("require", string(role))
+		t.lines = append(t.lines, "require "+string(role)+" "+quorum)
+	}
+}
+
+// regroup rewrites the witness group after a change to its members. It reports
+// false if the policy's quorum is the operator's own.
+func (t *policyText) regroup(quorum string, change func(members []string) []string) bool {
+	if t.Quorum != "none" && t.Quorum != witnessGroup {
+		return false
+	}
+	threshold, members := "all", []string(nil)
+	if old := t.remove("group", witnessGroup); old != nil {
+		threshold, members = old[2], old[3:]
+	}
+	if quorum != "" {
+		threshold = quorum
+	}
+	line := "quorum none"
+	if members = change(members); len(members) > 0 {
+		t.insertBeforeQuorum(strings.Join(append([]string{"group", witnessGroup, threshold}, members...), " "))
+		line = "quorum " + witnessGroup
+	}
+	t.lines[t.find("quorum")] = line
+	return true
+}
+
+// editPolicy rewrites the policy, unless the result would not parse.
+func (d Dir) editPolicy(ctx context.Context, edit func(*policyText) error) error {
+	unlock, err := durable.Lock(ctx, filepath.Join(string(d), ".policy.lock"))
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	p, data, err := ReadPolicy(d.PolicyPath())
+	if err != nil {
+		return err
+	}
+	if data, err = text.Decode(data); err != nil {
+		return err
+	}
+	t := &policyText{p, strings.Split(strings.TrimRight(string(data), "\n"), "\n")}
+	if err := edit(t); err != nil {
+		return fmt.Errorf("%s: %w", d.PolicyPath(), err)
+	}
+	data = []byte(strings.Join(t.lines, "\n") + "\n")
+	if _, err := formats.ParsePolicy(data); err != nil {
+		return fmt.Errorf("%s is unchanged, since it would not be valid: %w", d.PolicyPath(), err)
+	}
+	return durable.Write(d.PolicyPath(), data, 0o644)
+}
+
+// AddAnchors adds anchors to the policy.
+func (d Dir) AddAnchors(ctx context.Context, anchors []formats.Issuer) error {
+	return d.editPolicy(ctx, func(t *policyText) error {
+		for _, a := range anchors {
+			if !slices.Contains(t.Anchors, a) {
+				t.lines = append(t.lines, "anchor "+a.String())
+			}
+		}
+		return nil
+	})
+}
+
+// Enrol adds a cosigner to the policy after checking its proof of possession.
+// A quorum above zero becomes the number of its role that must sign. Enrol
+// reports false if it added a witness that the policy's quorum leaves out.
+func (d Dir) Enrol(ctx context.Context, c Card, quorum int) (counted bool, err error) {
+	if err := c.check(); err != nil {
+		return false, err
+	}
+	counted = true
+	err = d.editPolicy(ctx, func(t *policyText) error {
+		for _, other := range t.Cosigners {
+			if other.Name == c.Name || other.Key.Key == c.Key.Key {
+				return fmt.Errorf("the cosigner %s has that name or key already", other.Name)
+			}
+		}
+		if c.Role == formats.RoleWitness {
+			t.insertBeforeQuorum(fmt.Sprintf("witness %s %s %s", c.Name, c.WitnessKey, c.URL))
+			counted = t.regroup(quorumText(quorum), func(members []string) []string { return append(members, c.Name) })
+		}
+		t.lines = append(t.lines, c.PolicyCosigner.String())
+		t.setQuorum(c.Role, quorumText(quorum))
+		return nil
+	})
+	return counted, err
+}
+
+// Dismiss removes a cosigner from the policy. quorum is as for Enrol.
+func (d Dir) Dismiss(ctx context.Context, name string, quorum int) error {
+	return d.editPolicy(ctx, func(t *policyText) error {
+		line := t.remove("cosigner", name)
+		if line == nil {
+			return fmt.Errorf("no cosigner is named %q", name)
+		}
+		role := formats.Role(line[2])
+		if role == formats.RoleWitness && t.remove("witness", name) != nil {
+			t.regroup(quorumText(quorum), func(members []string) []string {
+				return slices.DeleteFunc(members, func(m string) bool { return m == name })
+			})
+		}
+		t.setQuorum(role, quorumText(quorum))
+		if !slices.ContainsFunc(t.Cosigners, func(c formats.PolicyCosigner) bool { return c.Role == role && c.Name != name }) {
+			t.remove("require", string(role))
+		}
+		return nil
+	})
+}
+
+func quorumText(quorum int) string {
+	if quorum == 0 {
+		return ""
+	}
+	return strconv.Itoa(quorum)
+}

@@ -1,0 +1,127 @@
+// Package publisher makes releases.
+//
+// [Publisher.Propose] judges inputs, derives the filters and logs a release.
+// [Publisher.Seal] collects its cosignatures, logs the seal and writes the
+// bundle that clients fetch.
+//
+// The log is the publisher's only state. Each step starts by reading where the
+// log stands, so after a crash the next run finishes the same release or moves
+// on, and never uses a number twice.
+package publisher
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/logserver"
+)
+
+// Options configure a Publisher.
+type Options struct {
+	// Signer is the log's key. Without it a Publisher can only Preview.
+	Signer note.Signer
+
+	// Formats, if set, take the place of the config's. They are in order of name.
+	Formats []filter.Format
+
+	HTTPClient *http.Client     // for witnesses; by default one with time limits
+	Now        func() time.Time // time.Now by default
+	Logger     *slog.Logger     // for progress; none by default
+}
+
+// A Publisher works on one data folder. It is not safe for concurrent use.
+type Publisher struct {
+	opts   Options
+	dir    datadir.Dir
+	config *datadir.Config
+	policy *formats.Policy
+
+	log    logserver.Log // nil without a signer
+	store  logserver.Store
+	inbox  *logserver.Inbox
+	source *public.Source
+}
+
+// Open opens the data folder dir. With a signer, it keeps other publishers out
+// of the folder until Close.
+func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err error) {
+	d := datadir.Dir(dir)
+	opts.HTTPClient, opts.Logger = public.Client(opts.HTTPClient), cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	if opts.Now == nil {
+		opts.Now = time.Now
+	}
+	p := &Publisher{opts: opts, dir: d, store: logserver.Store{Dir: d.Public()}, inbox: d.Inbox(), source: public.Folder(d.Public())}
+	if p.config, err = d.Config(); err != nil {
+		return nil, err
+	}
+	if p.policy, _, err = datadir.ReadPolicy(d.PolicyPath()); err != nil {
+		return nil, err
+	}
+	if opts.Formats == nil {
+		for _, name := range p.config.Formats {
+			f, err := rules.Format(name)
+			if err != nil {
+				return nil, err
+			}
+			p.opts.Formats = append(p.opts.Formats, f)
+		}
+	}
+	if opts.Signer == nil {
+		return p, nil
+	}
+	if opts.Signer.Name() != p.config.Origin {
+		return nil, fmt.Errorf("%s gives the origin %s, but the log's key is that of %s", d.ConfigPath(), p.config.Origin, opts.Signer.Name())
+	}
+	if p.log, err = logserver.OpenLog(ctx, d.Public(), opts.Signer); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+// Close lets another publisher open the folder.
+func (p *Publisher) Close() error {
+	if p.log == nil {
+		return nil
+	}
+	return p.log.Close()
+}
+
+// Window returns how long the config allows cosigners.
+func (p *Publisher) Window() time.Duration { return p.config.Window.Duration }
+
+var errReadOnly = errors.New("the publisher was opened without the log's key")
+
+// A Request asks for one release. The inputs of earlier releases carry over.
+type Request struct {
+	Paths []string  // files and folders, beside those of the config
+	At    time.Time // the release's time; now by default
+	Force bool      // allow a time ahead of the clock, or a leap of over 30 days
+
+	// Complete declares that the inputs hold every certificate of the issuers
+	// that have certificates in Paths. Withdraw ends all earlier declarations.
+	Complete, Withdraw bool
+
+	ListIssuer formats.Issuer   // whose the lists in Paths are, if they do not say
+	Remove     []formats.Issuer // issuers to take out, with all their inputs
+	NoDeltas   bool             // make every client fetch the full filter
+}
+
+func (p *Publisher) roster() formats.Roster {
+	var roster formats.Roster
+	for _, c := range p.policy.Cosigners {
+		roster = append(roster, c.Key)
+	}
+	return roster
+}

@@ -1,0 +1,95 @@
+package publisher
+
+import (
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/pki"
+)
+
+// A Report says what went into a release. All its text is printable.
+type Report struct {
+	Release uint64         `json:"release,omitempty"` // zero in a preview, like Digest and Filters
+	Digest  formats.Digest `json:"digest,omitzero"`
+	Time    time.Time      `json:"time"`
+	Filters []FilterReport `json:"filters,omitempty"`
+
+	Issuers    []IssuerReport   `json:"issuers"`
+	Skipped    []Skip           `json:"skipped,omitempty"`
+	Warnings   []string         `json:"warnings,omitempty"`
+	NewAnchors []formats.Issuer `json:"new_anchors,omitempty"` // that the policy gains
+}
+
+// A FilterReport gives the sizes of one filter in bytes.
+type FilterReport struct {
+	Channel string `json:"channel"`
+	Format  string `json:"format"`
+	Size    int64  `json:"size"`
+	Delta   int64  `json:"delta,omitempty"` // as a client downloads it
+}
+
+// An IssuerReport says what a release has of one issuer.
+type IssuerReport struct {
+	Issuer formats.Issuer `json:"issuer"`
+	Name   string         `json:"name"`
+
+	// Certificates counts the entries of its shards, which keep a certificate
+	// for a while after it expires.
+	Certificates uint64    `json:"certificates"`
+	Revoked      int       `json:"revoked"`
+	CRLs         int       `json:"crls"`
+	Vouched      int       `json:"vouched"` // by a fresh OCSP response
+	Declared     time.Time `json:"declared,omitzero"`
+	Gaps         []Gap     `json:"gaps,omitempty"`
+}
+
+// A Gap is a gap of the release, with what would close it.
+type Gap struct {
+	Code   formats.GapCode `json:"code"`
+	Detail string          `json:"detail"`
+	Remedy string          `json:"remedy"`
+}
+
+// A Skip is a file, or something in one, that was not used.
+type Skip struct {
+	Path    string           `json:"path"`
+	Code    formats.GapCode  `json:"code,omitempty"` // if it was read, and then refused
+	Cause   string           `json:"cause"`
+	Issuers []formats.Issuer `json:"issuers,omitempty"` // that it claims to be from
+}
+
+func (s Skip) String() string { return s.Path + ": " + s.Cause }
+
+func (r *Report) warn(text string) { r.Warnings = append(r.Warnings, text) }
+
+func (r *Report) describeIssuers(j *derive.Judged) {
+	r.Issuers = []IssuerReport{}
+	for _, is := range j.Issuers {
+		m := is.Manifest
+		report := IssuerReport{
+			Issuer: is.Issuer, Name: is.Name.Short(),
+			Revoked: len(is.Revoked), CRLs: len(m.CRLs), Vouched: len(is.Vouched), Declared: m.Declared,
+		}
+		for _, s := range m.Shards {
+			report.Certificates += s.Count
+		}
+		for _, g := range is.AllGaps() {
+			remedy := pki.Remedy(g.Code)
+			if g.Code == gapOutOfScope {
+				remedy = "supply the CRL that those certificates name as their distribution point"
+			}
+			report.Gaps = append(report.Gaps, Gap{g.Code, g.Detail, remedy})
+		}
+		r.Issuers = append(r.Issuers, report)
+	}
+}
+
+func (r *Report) describe(release *formats.Release) {
+	r.Release, r.Digest = release.Number, release.Ref().Digest
+	for _, c := range release.Channels {
+		for _, f := range c.Filters {
+			r.Filters = append(r.Filters, FilterReport{c.Name, f.Format, f.Full.Size, f.Download().Size})
+		}
+	}
+}

@@ -1,0 +1,124 @@
+package publisher
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/public"
+)
+
+// alive reports whether an issuer, or any known certificate of it, is unexpired.
+func alive(at time.Time, d pki.Dossier, m *formats.Manifest) bool {
+	return slices.ContainsFunc(d.Certificates, func(c *pki.Certificate) bool { return !c.NotAfter.Before(at) }) ||
+		slices.ContainsFunc(m.Shards, func(s formats.ShardRef) bool { return !s.Expires.Before(at) })
+}
+
+// retain puts in m, whose shards are settled, the signed inputs that the
+// release still needs.
+func (d *draft) retain(ctx context.Context, m, old *formats.Manifest, dossier pki.Dossier) (err error) {
+	kept := pki.Retain(d.release.Time, dossier, pki.History{
+		Replaced: old.Replaced,
+		Unexpired: func(serials []formats.Serial) (found map[formats.Serial]bool) {
+			found, err = d.shards.Unexpired(ctx, m, d.release.Time, serials)
+			return found
+		},
+	})
+	if err != nil {
+		return err
+	}
+	m.Anchors, m.Replaced = kept.Dossier.Anchors, kept.Replaced
+	for _, c := range kept.Dossier.Certificates {
+		m.Certificates = append(m.Certificates, d.blobs.Put(c.Raw))
+	}
+	for _, c := range kept.Dossier.Signers {
+		m.Signers = append(m.Signers, d.blobs.Put(c.Raw))
+	}
+	for _, c := range kept.Dossier.CRLs {
+		m.CRLs = append(m.CRLs, d.blobs.Put(c.Raw))
+	}
+	if m.Packs, err = d.pack(ctx, old.Packs, kept.Dossier.Responses); err != nil {
+		return err
+	}
+
+	name := dossier.Certificates[0].Subject.Short()
+	for _, digest := range kept.RolledBack {
+		if d.supply.has(digest) {
+			d.report.warn(fmt.Sprintf("%s is older than another CRL of its scope from %s, and does not replace it", d.supply.name(digest), name))
+		}
+	}
+	const shown = 10
+	for i, r := range kept.Vanished {
+		if i == shown {
+			d.report.warn(fmt.Sprintf("%d more unexpired serials have vanished from the CRL of %s, and stay revoked", len(kept.Vanished)-shown, name))
+			break
+		}
+		d.report.warn(fmt.Sprintf("serial %s has vanished from the CRL of %s before its expiry, and stays revoked", r.Serial, name))
+	}
+	return nil
+}
+
+// pack returns packs that hold exactly the responses. It keeps each old pack
+// that is needed whole.
+func (d *draft) pack(ctx context.Context, old []formats.Ref, responses []*pki.Response) (packs []formats.Ref, err error) {
+	loose := map[formats.Digest]bool{}
+	for _, r := range responses {
+		loose[r.Digest()] = true
+	}
+	for _, ref := range old {
+		pack, err := public.Parse(ctx, d.blobs, ref, formats.ParsePack)
+		if err != nil {
+			return nil, err
+		}
+		if !slices.ContainsFunc(pack, func(der []byte) bool { return !loose[formats.Sum(der)] }) {
+			packs = append(packs, ref)
+			for _, der := range pack {
+				delete(loose, formats.Sum(der))
+			}
+		}
+	}
+	const packSize = 8 << 20
+	var pack formats.Pack
+	size := 0
+	for i, r := range responses {
+		if loose[r.Digest()] {
+			pack, size = append(pack, r.Raw), size+len(r.Raw)
+		}
+		if size >= packSize || size > 0 && i == len(responses)-1 {
+			packs, pack, size = append(packs, d.blobs.Put(pack.Marshal())), nil, 0
+		}
+	}
+	return packs, nil
+}
+
+// gapOutOfScope is the gap of supplied certificates whose own CRL is missing.
+// Only the publisher can see it, since the log holds no distribution points.
+const gapOutOfScope formats.GapCode = "out-of-scope"
+
+// outOfScope returns a fault if the issuer has fresh CRLs, and yet nothing
+// speaks of some of its certificates.
+func outOfScope(at time.Time, is *derive.Issuer, certificates []*pki.Certificate) []formats.Gap {
+	if len(is.Scopes) == 0 {
+		return nil
+	}
+	vouched := map[formats.Serial]bool{}
+	for _, v := range is.Vouched {
+		vouched[v.Serial] = true
+	}
+	var left []formats.Serial
+	for _, c := range certificates {
+		// Nobody asks a root's CRL about the root.
+		if c.Key() != is.Issuer && !c.NotAfter.Before(at) && !vouched[c.Serial] && len(is.Revocations(c.Serial)) == 0 && !pki.Covers(is.Scopes, c) {
+			left = append(left, c.Serial)
+		}
+	}
+	if left == nil {
+		return nil
+	}
+	detail := fmt.Sprintf("%d certificate(s) are in the scope of no fresh CRL, such as serial %s", len(left), slices.Min(left))
+	return []formats.Gap{{Issuer: is.Issuer, Code: gapOutOfScope, Detail: detail}}
+}

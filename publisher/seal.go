@@ -1,0 +1,178 @@
+package publisher
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/limelite-pki/limelite/cosign/bls"
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/verify"
+)
+
+// ErrQuorum is the error of Seal when too few witnesses or cosigners answered.
+// Clients keep the release before. Seal may be called again, and the next
+// Propose tries it once more before it moves on.
+var ErrQuorum = errors.New("quorum not met")
+
+// A Sealed describes a release that clients can fetch.
+type Sealed struct {
+	Release uint64   `json:"release"`
+	Signers []string `json:"signers"`
+	Missing []string `json:"missing"` // the policy's other cosigners
+}
+
+// Seal seals the last release and writes its bundle. It waits until every
+// cosigner has signed or the window closes. It is safe to repeat.
+func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, error) {
+	if p.log == nil {
+		return nil, errReadOnly
+	}
+	h, err := p.readHead(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if h.last == nil {
+		return nil, errors.New("the log has no release to seal")
+	}
+	roster, err := public.Parse(ctx, p.source, h.last.Roster.Full, formats.ParseRoster)
+	if err != nil {
+		return nil, err
+	}
+	if h.open() {
+		seal, err := p.collect(ctx, h, roster, window)
+		if err != nil {
+			return nil, err
+		}
+		data := seal.Marshal()
+		if err := p.store.PutBlob(data); err != nil {
+			return nil, err
+		}
+		if err := p.log.Append(ctx, formats.Leaf{Kind: formats.KindSeal, Ref: formats.RefOf(data)}.Marshal()); err != nil {
+			return nil, err
+		}
+		if h, err = p.readHead(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if err := errors.Join(p.inbox.Close(), p.writeBundle(ctx, h)); err != nil {
+		return nil, err
+	}
+	s, _ := p.signers(roster, h.seal)
+	return s, nil
+}
+
+// signers sorts the policy's cosigners by whether they are in seal.
+func (p *Publisher) signers(roster formats.Roster, seal *formats.Seal) (*Sealed, []formats.PolicyCosigner) {
+	in := map[formats.PublicKey]bool{}
+	for _, i := range seal.Signers.Positions() {
+		in[roster[i].Key] = true
+	}
+	s := &Sealed{Release: seal.Number, Signers: []string{}, Missing: []string{}}
+	var signed []formats.PolicyCosigner
+	for _, c := range p.policy.Cosigners {
+		if in[c.Key.Key] {
+			s.Signers, signed = append(s.Signers, c.Name), append(signed, c)
+		} else {
+			s.Missing = append(s.Missing, c.Name)
+		}
+	}
+	return s, signed
+}
+
+// collect waits for the cosignatures of the last release, and aggregates them.
+func (p *Publisher) collect(ctx context.Context, h *head, roster formats.Roster, window time.Duration) (_ *formats.Seal, err error) {
+	const poll, askAgain, mention = 25 * time.Millisecond, 5 * time.Second, 2 * time.Second
+	r, checkpoint := h.last, h.checkpoint
+	seal := &formats.Seal{Number: r.Number, Release: r.Ref()}
+	signatures := map[int]bls.Signature{}
+	var failures []string
+	var asked time.Time
+	for start, mentioned := time.Now(), false; ; {
+		if len(checkpoint.Witnesses) < len(p.policy.Witnesses) && time.Since(asked) > askAgain {
+			if checkpoint, failures, err = p.witness(ctx); err != nil {
+				return nil, err
+			}
+			asked = time.Now()
+		}
+		for i, key := range roster {
+			if _, ok := signatures[i]; ok {
+				continue
+			}
+			if signature, ok := p.inbox.Get(r, key); ok {
+				signatures[i], seal.Signers = signature, seal.Signers.With(i)
+			}
+		}
+		if len(signatures) == len(roster) && checkpoint.CheckQuorum() == nil || time.Since(start) >= window {
+			break
+		}
+		if !mentioned && time.Since(start) > mention {
+			s, _ := p.signers(roster, seal)
+			p.opts.Logger.Info("waiting for cosignatures, which arrive through limelite serve", "release", r.Number, "from", strings.Join(s.Missing, ","), "window", window)
+			mentioned = true
+		}
+		if err := durable.Sleep(ctx, poll); err != nil {
+			return nil, fmt.Errorf("release %d is logged but not sealed: %w", r.Number, err)
+		}
+	}
+
+	if err := checkpoint.CheckQuorum(); err != nil {
+		return nil, fmt.Errorf("release %d is logged but not sealed: %w: %s", r.Number, ErrQuorum, strings.Join(failures, "; "))
+	}
+	s, signed := p.signers(roster, seal)
+	if err := p.policy.CheckSigners(signed); err != nil {
+		return nil, fmt.Errorf("release %d is logged but not sealed: %w: %w (nothing from %s)", r.Number, ErrQuorum, err, strings.Join(s.Missing, ", "))
+	}
+	if len(signatures) > 0 {
+		if seal.Signature, err = bls.Aggregate(slices.Collect(maps.Values(signatures))); err != nil {
+			return nil, err
+		}
+	}
+	return seal, nil
+}
+
+// writeBundle has the last seal witnessed and publishes its bundle, unless that is done.
+func (p *Publisher) writeBundle(ctx context.Context, h *head) error {
+	var before int64
+	if b, err := p.source.Bundle(ctx, public.LatestBundlePath); err == nil {
+		if b.Seal.Release == h.seal.Release {
+			return nil
+		}
+		if c, err := verify.OpenCheckpoint(p.policy, b.Checkpoint); err == nil {
+			before = c.N
+		}
+	}
+	// Caches may hold a numbered bundle for ever, so one that exists stays.
+	if b, err := p.source.Bundle(ctx, public.BundlePath(h.sealed.Number)); err == nil && b.Seal.Release == h.seal.Release {
+		return p.store.PutBundle(b)
+	}
+	c, failures, err := p.witness(ctx)
+	if err != nil {
+		return err
+	}
+	if c.CheckQuorum() != nil {
+		return fmt.Errorf("release %d is sealed, but its seal is not witnessed: %w: %s", h.sealed.Number, ErrQuorum, strings.Join(failures, "; "))
+	}
+	if before > c.N {
+		return fmt.Errorf("%s is ahead of the log, which must be from an older backup", p.source.Where(public.LatestBundlePath))
+	}
+	tree := p.source.Tree(ctx, c.Tree)
+	b := &formats.Bundle{Release: h.sealed, Seal: h.seal, Checkpoint: c.Data}
+	b.ReleaseProof.N, b.SealProof.N, b.Consistency.N = h.releaseIndex, h.sealIndex, before
+	var errs [3]error
+	b.ReleaseProof.Hashes, errs[0] = tlog.ProveRecord(c.N, h.releaseIndex, tree)
+	b.SealProof.Hashes, errs[1] = tlog.ProveRecord(c.N, h.sealIndex, tree)
+	b.Consistency.Hashes, errs[2] = tree.Consistency(before)
+	if err := errors.Join(errs[:]...); err != nil {
+		return err
+	}
+	return p.store.PutBundle(b)
+}

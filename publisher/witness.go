@@ -1,0 +1,84 @@
+package publisher
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/verify"
+)
+
+const witnessTimeout = 10 * time.Second
+
+// witness asks each witness that has not cosigned the log's checkpoint to do
+// so, and publishes the result. A witness that fails costs only its own line,
+// and gives a sentence in failures.
+func (p *Publisher) witness(ctx context.Context) (c *verify.Checkpoint, failures []string, err error) {
+	if c, err = p.checkpoint(ctx); err != nil {
+		return nil, nil, err
+	}
+	lines := make([][]byte, len(p.policy.Witnesses))
+	errs := make([]error, len(p.policy.Witnesses))
+	var wg sync.WaitGroup
+	for i, w := range p.policy.Witnesses {
+		if !slices.Contains(c.Witnesses, w.Name) {
+			wg.Go(func() { lines[i], errs[i] = p.askWitness(ctx, w, c) })
+		}
+	}
+	wg.Wait()
+	for i, err := range errs {
+		if name := p.policy.Witnesses[i].Name; err != nil {
+			p.opts.Logger.Warn("no cosignature on the checkpoint", "witness", name, "error", err)
+			failures = append(failures, fmt.Sprintf("witness %s: %v", name, err))
+		}
+	}
+	if c, err = verify.OpenCheckpoint(p.policy, slices.Concat(c.Data, slices.Concat(lines...))); err != nil {
+		return nil, nil, err
+	}
+	return c, failures, p.store.PutCheckpoint(c.Data)
+}
+
+// askWitness returns w's signature line for c, by c2sp.org/tlog-witness. It
+// keeps no record of what a witness has seen: the first answer tells.
+func (p *Publisher) askWitness(ctx context.Context, w formats.PolicyWitness, c *verify.Checkpoint) ([]byte, error) {
+	if w.URL == "" {
+		return nil, errors.New("the policy gives no URL for it")
+	}
+	ctx, cancel := context.WithTimeout(ctx, witnessTimeout)
+	defer cancel()
+	req := formats.WitnessRequest{Checkpoint: c.Data}
+	for range 3 {
+		status, reply, err := public.Post(ctx, p.opts.HTTPClient, w.URL, "add-checkpoint", req.Marshal())
+		if err != nil {
+			return nil, err
+		}
+		if status == http.StatusOK {
+			n, err := note.Open(slices.Concat([]byte(c.Note.Text+"\n"), reply), note.VerifierList(w.Verifier))
+			if err != nil {
+				return nil, errors.New("its reply is not a cosignature by the key in the policy")
+			}
+			return fmt.Appendf(nil, "— %s %s\n", n.Sigs[0].Name, n.Sigs[0].Base64), nil
+		}
+		old, err := strconv.ParseUint(strings.TrimSuffix(string(reply), "\n"), 10, 63)
+		if status != http.StatusConflict || err != nil {
+			return nil, fmt.Errorf("HTTP status %d: %.200q", status, strings.TrimSpace(string(reply)))
+		}
+		if req.Consistency.N = int64(old); req.Consistency.N > c.N {
+			return nil, fmt.Errorf("it has seen %d entries, and this log has %d: is the data folder from an older backup?", old, c.N)
+		}
+		if req.Consistency.Hashes, err = p.source.Tree(ctx, c.Tree).Consistency(req.Consistency.N); err != nil {
+			return nil, err
+		}
+	}
+	return nil, errors.New("its record of the log keeps changing")
+}

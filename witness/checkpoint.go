@@ -1,0 +1,108 @@
+package witness
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+
+	"golang.org/x/mod/sumdb/note"
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/verify"
+)
+
+func (w *Witness) addCheckpoint(rw http.ResponseWriter, r *http.Request) {
+	body, err := io.ReadAll(http.MaxBytesReader(rw, r.Body, 256<<10))
+	if err != nil {
+		http.Error(rw, err.Error(), http.StatusRequestEntityTooLarge)
+		return
+	}
+	req, err := formats.ParseWitnessRequest(body)
+	var c *verify.Checkpoint
+	if err == nil {
+		c, err = verify.OpenCheckpoint(w.policy, req.Checkpoint)
+	}
+	switch {
+	case errors.Is(err, verify.ErrUnknownLog):
+		http.Error(rw, "unknown log", http.StatusNotFound)
+	case errors.Is(err, verify.ErrSignature):
+		http.Error(rw, "the checkpoint is not signed by the log", http.StatusForbidden)
+	case err != nil:
+		http.Error(rw, err.Error(), http.StatusBadRequest)
+	case req.Consistency.N > c.N:
+		http.Error(rw, "the old size is larger than the checkpoint", http.StatusBadRequest)
+	default:
+		if err := w.advance(rw, c, req.Consistency); err != nil {
+			w.fail(rw, err)
+		}
+	}
+}
+
+// advance answers a request whose checkpoint is authentic.
+func (w *Witness) advance(rw http.ResponseWriter, c *verify.Checkpoint, proof formats.Proof) error {
+	l := w.logs[formats.Sum([]byte(c.Origin))]
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_, old, err := l.latest()
+	if err != nil {
+		return err
+	}
+	if proof.N != old.N {
+		rw.Header().Set("Content-Type", "text/x.tlog.size")
+		rw.WriteHeader(http.StatusConflict)
+		fmt.Fprintln(rw, old.N)
+		return nil
+	}
+	if !consistent(old, c.Tree, proof.Hashes) {
+		w.config.Logger.Warn("refused a checkpoint that is not shown to extend the last", "log", c.Origin, "checkpoint", string(c.Data))
+		http.Error(rw, "the checkpoint is not consistent with the last one cosigned", http.StatusUnprocessableEntity)
+		return nil
+	}
+	cosigned, err := note.Sign(&note.Note{Text: c.Note.Text, Sigs: c.Note.Sigs}, w.config.Signer)
+	if err != nil {
+		return err
+	}
+	if err := durable.Write(l.path(), cosigned, 0o644); err != nil {
+		return err
+	}
+	select {
+	case l.grown <- struct{}{}:
+	default:
+	}
+	rw.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	_, _ = rw.Write(cosigned[bytes.LastIndex(cosigned, []byte("\n— "))+1:])
+	return nil
+}
+
+func consistent(old, next tlog.Tree, proof []tlog.Hash) bool {
+	if old.N == 0 || old.N == next.N {
+		return len(proof) == 0 && (old.N < next.N || old.Hash == next.Hash)
+	}
+	return tlog.CheckTree(proof, next.N, next.Hash, old.N, old.Hash) == nil
+}
+
+func (w *Witness) serveCheckpoint(rw http.ResponseWriter, r *http.Request) {
+	var data []byte
+	if id, err := formats.ParseDigest(r.PathValue("log")); err == nil && w.logs[id] != nil {
+		if data, _, err = w.logs[id].latest(); err != nil {
+			w.fail(rw, err)
+			return
+		}
+	}
+	rw.Header().Set("Cache-Control", "no-cache")
+	if data == nil {
+		http.NotFound(rw, r)
+		return
+	}
+	rw.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	_, _ = rw.Write(data)
+}
+
+func (w *Witness) fail(rw http.ResponseWriter, err error) {
+	w.config.Logger.Error("request failed", "error", err)
+	http.Error(rw, "the witness could not use its state", http.StatusInternalServerError)
+}

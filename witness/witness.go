@@ -1,0 +1,157 @@
+// Package witness stops a log from showing different histories to different
+// people.
+//
+// A [Witness] serves c2sp.org/tlog-witness: it cosigns a checkpoint only if it
+// extends the last one that it cosigned. For a Limelite log it also signs each
+// release in that checkpoint, after [CheckRelease].
+package witness
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net/http"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/transparency-dev/formats/log"
+	"golang.org/x/mod/sumdb/note"
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/limelite-pki/limelite/cosign"
+	"github.com/limelite-pki/limelite/cosign/bls"
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
+)
+
+// Config configures a Witness.
+type Config struct {
+	// Policy names the logs. The witness signs the releases of each log whose
+	// line has a URL, or that is in Sources.
+	Policy  *formats.Policy
+	Sources map[string]string // the URL of a log's server, by origin
+
+	Signer note.Signer     // of c2sp.org/tlog-cosignature
+	Key    *bls.PrivateKey // for releases; nil to cosign only checkpoints
+
+	// StateDir gets a folder for each log, named by the SHA-256 of its origin:
+	//
+	//	checkpoint    the last one cosigned
+	//	state         as package cosign keeps it
+	//	blobs/        the inputs of the releases signed, laid out as in a public folder
+	StateDir   string
+	KeepShards bool // keep the universe too
+
+	HTTPClient *http.Client     // by default one with time limits
+	Now        func() time.Time // time.Now by default
+	Logger     *slog.Logger     // none by default
+}
+
+// A Witness is an http.Handler for both prefixes of c2sp.org/tlog-witness.
+type Witness struct {
+	http.Handler
+	config Config
+	policy *formats.Policy // only the logs: a witness waits for no other witness
+	logs   map[formats.Digest]*witnessed
+	unlock func()
+}
+
+// witnessed is one log.
+type witnessed struct {
+	dir      string
+	mu       sync.Mutex // makes reading, checking and replacing the checkpoint one step
+	cosigner *cosign.Cosigner
+	grown    chan struct{}
+}
+
+// Open returns a witness, and keeps others out of its state until Close.
+func Open(c Config) (_ *Witness, err error) {
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	w := &Witness{config: c, logs: map[formats.Digest]*witnessed{}}
+	w.policy = &formats.Policy{Logs: c.Policy.Logs, Quorum: "none", MaxAge: c.Policy.MaxAge}
+	if len(c.Policy.Logs) == 0 {
+		return nil, errors.New("the policy names no log to witness")
+	}
+	for _, l := range c.Policy.Logs {
+		origin := l.Verifier.Name()
+		id := formats.Sum([]byte(origin))
+		if w.logs[id] == nil {
+			w.logs[id] = &witnessed{dir: filepath.Join(c.StateDir, id.String()), grown: make(chan struct{}, 1)}
+		}
+		state, source := w.logs[id], cmp.Or(c.Sources[origin], l.URL)
+		if _, _, err := state.latest(); err != nil {
+			return nil, err
+		}
+		if source == "" || c.Key == nil {
+			continue
+		}
+		state.cosigner, err = cosign.New(cosign.Config{
+			Policy: w.policy, Key: c.Key, Check: CheckRelease(state.dir, c.KeepShards), StateDir: state.dir, Source: source,
+			Checkpoint: func() ([]byte, error) {
+				data, _, err := state.latest()
+				return data, err
+			},
+			HTTPClient: c.HTTPClient, Now: c.Now, Logger: c.Logger,
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("POST /add-checkpoint", w.addCheckpoint)
+	mux.HandleFunc("GET /{log}/checkpoint", w.serveCheckpoint)
+	w.Handler = mux
+	if w.unlock, err = durable.TryLock(filepath.Join(c.StateDir, "lock")); err != nil {
+		return nil, err
+	}
+	return w, nil
+}
+
+// Close lets another witness open the state.
+func (w *Witness) Close() { w.unlock() }
+
+// Run signs releases until ctx ends. It looks whenever it has cosigned a
+// checkpoint, and retries at the given interval.
+func (w *Witness) Run(ctx context.Context, interval time.Duration) {
+	var wg sync.WaitGroup
+	for _, l := range w.logs {
+		if l.cosigner != nil {
+			wg.Go(func() { l.cosigner.Run(ctx, interval, l.grown) })
+		}
+	}
+	wg.Wait()
+}
+
+// Poll signs the releases that wait for it now. It must not run beside Run.
+func (w *Witness) Poll(ctx context.Context) error {
+	var errs []error
+	for _, l := range w.logs {
+		if l.cosigner != nil {
+			_, err := l.cosigner.Poll(ctx)
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (l *witnessed) path() string { return filepath.Join(l.dir, "checkpoint") }
+
+// latest returns the last checkpoint cosigned, or nil and the empty tree.
+func (l *witnessed) latest() ([]byte, tlog.Tree, error) {
+	data, err := os.ReadFile(l.path())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, tlog.Tree{Hash: tlog.Hash(formats.Sum(nil))}, nil
+	} else if err != nil {
+		return nil, tlog.Tree{}, err
+	}
+	var body log.Checkpoint
+	if _, err := body.Unmarshal(data); err != nil || len(body.Hash) != tlog.HashSize {
+		return nil, tlog.Tree{}, fmt.Errorf("%s is damaged: restore it, since a witness that forgets can be shown a fork", l.path())
+	}
+	return data, tlog.Tree{N: int64(body.Size), Hash: tlog.Hash(body.Hash)}, nil
+}
