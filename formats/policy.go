@@ -94,6 +94,15 @@ func (p *Policy) Cosigner(key PublicKey) *PolicyCosigner {
 	return &p.Cosigners[i]
 }
 
+// Roster returns the keys of the policy's cosigners, in order.
+func (p *Policy) Roster() Roster {
+	var roster Roster
+	for _, c := range p.Cosigners {
+		roster = append(roster, c.Key)
+	}
+	return roster
+}
+
 // Witnessed reports whether cosignatures by the named witnesses meet the quorum.
 func (p *Policy) Witnessed(names []string) bool {
 	met := map[string]bool{"none": true}

@@ -7,20 +7,18 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
-// A draft is a release in the making. Its new blobs are only in memory.
+// A draft is a release in the making, with what its inputs are drawn from.
 type draft struct {
-	release *formats.Release
-	blobs   *public.Staged
-	judged  *derive.Judged
-	report  *Report
+	*assemble.Draft
+	report *Report
 
 	previous       *formats.Release // whose inputs carry over; nil for the first
 	previousInputs *derive.Inputs
@@ -30,21 +28,17 @@ type draft struct {
 }
 
 // draft gathers and judges the inputs of the release that follows h.
-func (p *Publisher) draft(ctx context.Context, h *head, req Request) (*draft, error) {
+func (p *Publisher) draft(ctx context.Context, h *assemble.Head, req Request) (*draft, error) {
 	at, err := p.releaseTime(h, req)
 	if err != nil {
 		return nil, err
 	}
-	d := &draft{
-		release: &formats.Release{Origin: p.config.Origin, Time: at, Rules: rules.Version},
-		blobs:   &public.Staged{Under: p.source},
-		report:  &Report{Time: at},
-	}
-	d.shards = &derive.Shards{Blobs: d.blobs}
+	d := &draft{Draft: assemble.NewDraft(p.source, p.config.Origin, at), report: &Report{Time: at}}
+	d.shards = &derive.Shards{Blobs: d.Blobs}
 	if d.supply, err = p.readSupply(ctx, req); err != nil {
 		return nil, err
 	}
-	kept, err := d.loadPrevious(ctx, h.last)
+	kept, err := d.loadPrevious(ctx, h.Last)
 	if err != nil {
 		return nil, err
 	}
@@ -76,11 +70,11 @@ func (p *Publisher) draft(ctx context.Context, h *head, req Request) (*draft, er
 	}
 
 	// Judging the staged blobs, and not what is in hand, is what an auditor will do.
-	d.stage(index, manifests)
-	if d.judged, err = derive.Judge(ctx, d.blobs, d.release); err != nil {
+	d.SetInputs(index, manifests)
+	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
 		return nil, err
 	}
-	for i, is := range d.judged.Issuers {
+	for i, is := range d.Judged.Issuers {
 		is.Manifest.Faults = append(is.Manifest.Faults, outOfScope(at, is, issued[is.Issuer])...)
 		manifests[i] = is.Manifest
 		for _, anchor := range is.Manifest.Anchors {
@@ -90,19 +84,19 @@ func (p *Publisher) draft(ctx context.Context, h *head, req Request) (*draft, er
 		}
 	}
 	// Faults decide no answer, so the judgement stands.
-	d.stage(d.judged.Inputs.Inputs, manifests)
-	d.report.describeIssuers(d.judged)
+	d.SetInputs(d.Judged.Inputs.Inputs, manifests)
+	d.report.describeIssuers(d.Judged)
 	return d, nil
 }
 
 // loadPrevious reads the inputs that carry over. An unsealed release from a
 // wrong clock is passed over, since it has dropped what had not yet expired.
 func (d *draft) loadPrevious(ctx context.Context, r *formats.Release) (_ []pki.Dossier, err error) {
-	for r != nil && r.Time.After(d.release.Time) {
+	for r != nil && r.Time.After(d.Release.Time) {
 		d.report.warn(fmt.Sprintf("release %d is dated later than this one, so the inputs that it brought must be given again", r.Number))
 		if r.Previous.IsZero() {
 			r = nil
-		} else if r, err = public.Parse(ctx, d.blobs, r.Previous, formats.ParseRelease); err != nil {
+		} else if r, err = public.Parse(ctx, d.Blobs, r.Previous, formats.ParseRelease); err != nil {
 			return nil, err
 		}
 	}
@@ -110,10 +104,10 @@ func (d *draft) loadPrevious(ctx context.Context, r *formats.Release) (_ []pki.D
 	if r == nil {
 		return nil, nil
 	}
-	if d.previousInputs, err = derive.Load(ctx, d.blobs, r); err != nil {
+	if d.previousInputs, err = derive.Load(ctx, d.Blobs, r); err != nil {
 		return nil, err
 	}
-	return d.previousInputs.Dossiers(ctx, d.blobs)
+	return d.previousInputs.Dossiers(ctx, d.Blobs)
 }
 
 // manifests returns a manifest for each issuer that is alive, and the
@@ -139,7 +133,7 @@ func (d *draft) manifests(ctx context.Context, g pki.Gathered, req Request) (man
 			return nil, nil, err
 		}
 		name := dossier.Certificates[0].Subject.Short()
-		if !alive(d.release.Time, dossier, m) {
+		if !alive(d.Release.Time, dossier, m) {
 			d.report.warn(name + " is left out: it has expired, and so have its known certificates")
 			continue
 		}
@@ -201,13 +195,4 @@ func (d *draft) noIssuers() error {
 		message += " (" + d.report.Skipped[0].String() + ")"
 	}
 	return errors.New(message)
-}
-
-// stage puts the manifests and their index among the blobs, and names them in the release.
-func (d *draft) stage(index *formats.Inputs, manifests []*formats.Manifest) {
-	index.Manifests = nil
-	for _, m := range manifests {
-		index.Manifests = append(index.Manifests, formats.ManifestRef{Issuer: m.Issuer, Ref: d.blobs.Put(m.Marshal())})
-	}
-	d.release.Inputs, d.release.InputsRoot = d.blobs.Put(index.Marshal()), index.Root()
 }

@@ -22,9 +22,11 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/verify"
 	"github.com/limelite-pki/limelite/logserver"
 )
 
@@ -118,10 +120,27 @@ type Request struct {
 	NoDeltas   bool             // make every client fetch the full filter
 }
 
-func (p *Publisher) roster() formats.Roster {
-	var roster formats.Roster
-	for _, c := range p.policy.Cosigners {
-		roster = append(roster, c.Key)
+func (p *Publisher) checkpoint(ctx context.Context) (_ *verify.Checkpoint, err error) {
+	var data []byte
+	if p.log != nil {
+		data, err = p.log.Checkpoint(ctx)
+	} else {
+		data, err = p.source.File(ctx, public.CheckpointPath, public.MaxStatement)
 	}
-	return roster
+	if err != nil {
+		return nil, err
+	}
+	c, err := verify.OpenCheckpoint(p.policy, data)
+	if err != nil {
+		return nil, fmt.Errorf("%s does not accept %s: %w", p.dir.PolicyPath(), p.source.Where(public.CheckpointPath), err)
+	}
+	return c, nil
+}
+
+func (p *Publisher) readHead(ctx context.Context) (*assemble.Head, error) {
+	c, err := p.checkpoint(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return assemble.ReadHead(ctx, p.source, c)
 }

@@ -21,10 +21,10 @@ func alive(at time.Time, d pki.Dossier, m *formats.Manifest) bool {
 // retain puts in m, whose shards are settled, the signed inputs that the
 // release still needs.
 func (d *draft) retain(ctx context.Context, m, old *formats.Manifest, dossier pki.Dossier) (err error) {
-	kept := pki.Retain(d.release.Time, dossier, pki.History{
+	kept := pki.Retain(d.Release.Time, dossier, pki.History{
 		Replaced: old.Replaced,
 		Unexpired: func(serials []formats.Serial) (found map[formats.Serial]bool) {
-			found, err = d.shards.Unexpired(ctx, m, d.release.Time, serials)
+			found, err = d.shards.Unexpired(ctx, m, d.Release.Time, serials)
 			return found
 		},
 	})
@@ -33,13 +33,13 @@ func (d *draft) retain(ctx context.Context, m, old *formats.Manifest, dossier pk
 	}
 	m.Anchors, m.Replaced = kept.Dossier.Anchors, kept.Replaced
 	for _, c := range kept.Dossier.Certificates {
-		m.Certificates = append(m.Certificates, d.blobs.Put(c.Raw))
+		m.Certificates = append(m.Certificates, d.Blobs.Put(c.Raw))
 	}
 	for _, c := range kept.Dossier.Signers {
-		m.Signers = append(m.Signers, d.blobs.Put(c.Raw))
+		m.Signers = append(m.Signers, d.Blobs.Put(c.Raw))
 	}
 	for _, c := range kept.Dossier.CRLs {
-		m.CRLs = append(m.CRLs, d.blobs.Put(c.Raw))
+		m.CRLs = append(m.CRLs, d.Blobs.Put(c.Raw))
 	}
 	if m.Packs, err = d.pack(ctx, old.Packs, kept.Dossier.Responses); err != nil {
 		return err
@@ -70,7 +70,7 @@ func (d *draft) pack(ctx context.Context, old []formats.Ref, responses []*pki.Re
 		loose[r.Digest()] = true
 	}
 	for _, ref := range old {
-		pack, err := public.Parse(ctx, d.blobs, ref, formats.ParsePack)
+		pack, err := public.Parse(ctx, d.Blobs, ref, formats.ParsePack)
 		if err != nil {
 			return nil, err
 		}
@@ -89,7 +89,7 @@ func (d *draft) pack(ctx context.Context, old []formats.Ref, responses []*pki.Re
 			pack, size = append(pack, r.Raw), size+len(r.Raw)
 		}
 		if size >= packSize || size > 0 && i == len(responses)-1 {
-			packs, pack, size = append(packs, d.blobs.Put(pack.Marshal())), nil, 0
+			packs, pack, size = append(packs, d.Blobs.Put(pack.Marshal())), nil, 0
 		}
 	}
 	return packs, nil

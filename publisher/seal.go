@@ -13,6 +13,7 @@ import (
 
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/verify"
@@ -40,14 +41,14 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 	if err != nil {
 		return nil, err
 	}
-	if h.last == nil {
+	if h.Last == nil {
 		return nil, errors.New("the log has no release to seal")
 	}
-	roster, err := public.Parse(ctx, p.source, h.last.Roster.Full, formats.ParseRoster)
+	roster, err := public.Parse(ctx, p.source, h.Last.Roster.Full, formats.ParseRoster)
 	if err != nil {
 		return nil, err
 	}
-	if h.open() {
+	if h.Open() {
 		seal, err := p.collect(ctx, h, roster, window)
 		if err != nil {
 			return nil, err
@@ -66,7 +67,7 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 	if err := errors.Join(p.inbox.Close(), p.writeBundle(ctx, h)); err != nil {
 		return nil, err
 	}
-	s, _ := p.signers(roster, h.seal)
+	s, _ := p.signers(roster, h.Seal)
 	return s, nil
 }
 
@@ -74,7 +75,9 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 func (p *Publisher) signers(roster formats.Roster, seal *formats.Seal) (*Sealed, []formats.PolicyCosigner) {
 	in := map[formats.PublicKey]bool{}
 	for _, i := range seal.Signers.Positions() {
-		in[roster[i].Key] = true
+		if i < len(roster) {
+			in[roster[i].Key] = true
+		}
 	}
 	s := &Sealed{Release: seal.Number, Signers: []string{}, Missing: []string{}}
 	var signed []formats.PolicyCosigner
@@ -89,9 +92,9 @@ func (p *Publisher) signers(roster formats.Roster, seal *formats.Seal) (*Sealed,
 }
 
 // collect waits for the cosignatures of the last release, and aggregates them.
-func (p *Publisher) collect(ctx context.Context, h *head, roster formats.Roster, window time.Duration) (_ *formats.Seal, err error) {
+func (p *Publisher) collect(ctx context.Context, h *assemble.Head, roster formats.Roster, window time.Duration) (_ *formats.Seal, err error) {
 	const poll, askAgain, mention = 25 * time.Millisecond, 5 * time.Second, 2 * time.Second
-	r, checkpoint := h.last, h.checkpoint
+	r, checkpoint := h.Last, h.Checkpoint
 	seal := &formats.Seal{Number: r.Number, Release: r.Ref()}
 	signatures := map[int]bls.Signature{}
 	var failures []string
@@ -140,10 +143,10 @@ func (p *Publisher) collect(ctx context.Context, h *head, roster formats.Roster,
 }
 
 // writeBundle has the last seal witnessed and publishes its bundle, unless that is done.
-func (p *Publisher) writeBundle(ctx context.Context, h *head) error {
+func (p *Publisher) writeBundle(ctx context.Context, h *assemble.Head) error {
 	var before int64
 	if b, err := p.source.Bundle(ctx, public.LatestBundlePath); err == nil {
-		if b.Seal.Release == h.seal.Release {
+		if b.Seal.Release == h.Seal.Release {
 			return nil
 		}
 		if c, err := verify.OpenCheckpoint(p.policy, b.Checkpoint); err == nil {
@@ -151,7 +154,7 @@ func (p *Publisher) writeBundle(ctx context.Context, h *head) error {
 		}
 	}
 	// Caches may hold a numbered bundle for ever, so one that exists stays.
-	if b, err := p.source.Bundle(ctx, public.BundlePath(h.sealed.Number)); err == nil && b.Seal.Release == h.seal.Release {
+	if b, err := p.source.Bundle(ctx, public.BundlePath(h.Sealed.Number)); err == nil && b.Seal.Release == h.Seal.Release {
 		return p.store.PutBundle(b)
 	}
 	c, failures, err := p.witness(ctx)
@@ -159,17 +162,17 @@ func (p *Publisher) writeBundle(ctx context.Context, h *head) error {
 		return err
 	}
 	if c.CheckQuorum() != nil {
-		return fmt.Errorf("release %d is sealed, but its seal is not witnessed: %w: %s", h.sealed.Number, ErrQuorum, strings.Join(failures, "; "))
+		return fmt.Errorf("release %d is sealed, but its seal is not witnessed: %w: %s", h.Sealed.Number, ErrQuorum, strings.Join(failures, "; "))
 	}
 	if before > c.N {
 		return fmt.Errorf("%s is ahead of the log, which must be from an older backup", p.source.Where(public.LatestBundlePath))
 	}
 	tree := p.source.Tree(ctx, c.Tree)
-	b := &formats.Bundle{Release: h.sealed, Seal: h.seal, Checkpoint: c.Data}
-	b.ReleaseProof.N, b.SealProof.N, b.Consistency.N = h.releaseIndex, h.sealIndex, before
+	b := &formats.Bundle{Release: h.Sealed, Seal: h.Seal, Checkpoint: c.Data}
+	b.ReleaseProof.N, b.SealProof.N, b.Consistency.N = h.ReleaseIndex, h.SealIndex, before
 	var errs [3]error
-	b.ReleaseProof.Hashes, errs[0] = tlog.ProveRecord(c.N, h.releaseIndex, tree)
-	b.SealProof.Hashes, errs[1] = tlog.ProveRecord(c.N, h.sealIndex, tree)
+	b.ReleaseProof.Hashes, errs[0] = tlog.ProveRecord(c.N, h.ReleaseIndex, tree)
+	b.SealProof.Hashes, errs[1] = tlog.ProveRecord(c.N, h.SealIndex, tree)
 	b.Consistency.Hashes, errs[2] = tree.Consistency(before)
 	if err := errors.Join(errs[:]...); err != nil {
 		return err

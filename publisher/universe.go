@@ -41,7 +41,7 @@ func (b batch) add(a arrival) {
 // certificates and list rows that those lack. It returns the time up to which
 // the supplied data could be declared complete.
 func (d *draft) growUniverse(ctx context.Context, m, old *formats.Manifest, dossier pki.Dossier, certificates []*pki.Certificate, lists []files.List) (dated time.Time, err error) {
-	at := d.release.Time
+	at := d.Release.Time
 	m.Shards = slices.DeleteFunc(slices.Clone(old.Shards), func(s formats.ShardRef) bool { return s.Expires.Before(at) })
 	oneName := !slices.ContainsFunc(dossier.Certificates, func(c *pki.Certificate) bool {
 		return c.Subject.Digest() != dossier.Certificates[0].Subject.Digest()
@@ -124,7 +124,7 @@ func (d *draft) markSeen(ctx context.Context, m *formats.Manifest, b batch, oneN
 		}
 		err := d.shards.Read(ctx, m.Issuer, ref, func(shard *formats.Shard) error {
 			for serial, expiry := range shard.All() {
-				if a, ok := b.arrivals[formats.Serial(serial)]; ok && a.seen.IsZero() && expiry >= max(a.Expiry-a.slack, d.release.Time.Unix()) {
+				if a, ok := b.arrivals[formats.Serial(serial)]; ok && a.seen.IsZero() && expiry >= max(a.Expiry-a.slack, d.Release.Time.Unix()) {
 					a.seen = ref.Seen
 					b.arrivals[a.Serial] = a
 				}
@@ -162,7 +162,7 @@ func (b batch) date(at, modified time.Time) (latest time.Time) {
 // it as a whole, so certificates of different ages are kept apart.
 func (d *draft) addShards(m *formats.Manifest, b batch, declared time.Time) error {
 	const undated, late, old, recent, future = 0, 1, 2, 3, 4
-	at := d.release.Time
+	at := d.Release.Time
 	newest := b.date(at, time.Time{})
 	var ages [future + 1][]arrival
 	for _, a := range b.arrivals {
@@ -199,7 +199,7 @@ func (d *draft) addShards(m *formats.Manifest, b batch, declared time.Time) erro
 			if err != nil {
 				return err
 			}
-			ref.Ref, ref.Count, ref.Expires = d.blobs.Put(data), uint64(len(entries)), time.Unix(entries[len(entries)-1].Expiry, 0).UTC()
+			ref.Ref, ref.Count, ref.Expires = d.Blobs.Put(data), uint64(len(entries)), time.Unix(entries[len(entries)-1].Expiry, 0).UTC()
 			m.Shards, arrivals = append(m.Shards, ref), arrivals[len(entries):]
 		}
 	}

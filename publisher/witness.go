@@ -20,6 +20,16 @@ import (
 
 const witnessTimeout = 10 * time.Second
 
+// Witness asks the witnesses that have not cosigned the log's checkpoint to do
+// so. Propose and Seal call it. A witness that fails is logged, and is no error.
+func (p *Publisher) Witness(ctx context.Context) error {
+	if p.log == nil {
+		return errReadOnly
+	}
+	_, _, err := p.witness(ctx)
+	return err
+}
+
 // witness asks each witness that has not cosigned the log's checkpoint to do
 // so, and publishes the result. A witness that fails costs only its own line,
 // and gives a sentence in failures.

@@ -34,7 +34,7 @@ type section func(ctx context.Context, b *bench) ([]row, error)
 // a child's peak memory starts at its parent's, so a section that uses much
 // memory in this process belongs after those that report a peak.
 func sections() []section {
-	return []section{buildRows, dominantRows, lookupRows, paperRows}
+	return []section{buildRows, dominantRows, lookupRows, paperRows, auditRows}
 }
 
 // A bench is what the sections share.

@@ -64,8 +64,12 @@ func New(ctx context.Context, dir, origin string, now time.Time) (_ *Stage, err 
 	if s.Signer, err = s.Data.Signer(s.protect); err != nil {
 		return nil, err
 	}
+	return s, s.start(ctx)
+}
+
+func (s *Stage) start(ctx context.Context) (err error) {
 	s.URL, err = s.serve(ctx, logserver.NewHandler(s.Data.Public(), s.Data.Inbox(), slog.New(slog.DiscardHandler)))
-	return s, err
+	return err
 }
 
 func (s *Stage) serve(ctx context.Context, handler http.Handler) (string, error) {
@@ -182,16 +186,33 @@ type Round struct {
 }
 
 // Release proposes a release, lets each cosigner look once, and seals it.
-func (s *Stage) Release(ctx context.Context, req publisher.Request) (_ *Round, err error) {
+func (s *Stage) Release(ctx context.Context, req publisher.Request) (*Round, error) {
+	p, err := s.Publisher(ctx)
+	if err != nil {
+		return nil, err
+	}
+	report, err := p.Propose(ctx, req)
+	if err := errors.Join(err, p.Close()); err != nil {
+		return nil, err
+	}
+	r, err := s.Finish(ctx)
+	if err == nil {
+		r.Report = report
+	}
+	return r, err
+}
+
+// Finish lets each cosigner look once at the last release, and seals it.
+func (s *Stage) Finish(ctx context.Context) (_ *Round, err error) {
 	p, err := s.Publisher(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, p.Close()) }()
-	r := &Round{Refusals: map[string]error{}}
-	if r.Report, err = p.Propose(ctx, req); err != nil {
+	if err := p.Witness(ctx); err != nil {
 		return nil, err
 	}
+	r := &Round{Refusals: map[string]error{}}
 	for _, c := range s.Cosigners {
 		if !c.Down.Load() {
 			if err := c.Poll(ctx); err != nil {

@@ -1,0 +1,146 @@
+// Package assemble turns manifests into a logged release. What goes into the
+// manifests is for its caller to decide.
+package assemble
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/patch"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/logserver"
+)
+
+// A Draft is a release in the making. Its new blobs are only in memory until Log.
+type Draft struct {
+	Release *formats.Release
+	Blobs   *public.Staged
+	Judged  *derive.Judged
+
+	roster formats.Roster
+}
+
+// NewDraft starts a release of the log that has the given blobs.
+func NewDraft(logged public.Blobs, origin string, at time.Time) *Draft {
+	return &Draft{Release: &formats.Release{Origin: origin, Time: at, Rules: rules.Version}, Blobs: &public.Staged{Under: logged}}
+}
+
+// SetInputs puts the manifests and their index among the blobs, and names them in the release.
+func (d *Draft) SetInputs(index *formats.Inputs, manifests []*formats.Manifest) {
+	index.Manifests = nil
+	for _, m := range manifests {
+		index.Manifests = append(index.Manifests, formats.ManifestRef{Issuer: m.Issuer, Ref: d.Blobs.Put(m.Marshal())})
+	}
+	d.Release.Inputs, d.Release.InputsRoot = d.Blobs.Put(index.Marshal()), index.Root()
+}
+
+// Settings are the choices that go into a release.
+type Settings struct {
+	Channels []string        // in order
+	Formats  []filter.Format // in order of name
+	Roster   formats.Roster
+	Deltas   bool
+}
+
+// Build derives the tables and filters from d.Judged, and completes the release
+// as the one that follows h.
+func (d *Draft) Build(ctx context.Context, h *Head, s Settings) (err error) {
+	r := d.Release
+	r.Number = 1
+	if h.Last != nil {
+		r.Number, r.Previous = h.Last.Number+1, h.Last.Ref()
+	}
+	before := new(formats.Release)
+	var base *derive.Judged
+	if h.Sealed != nil {
+		before, r.BaseNumber, r.Base = h.Sealed, h.Sealed.Number, h.Sealed.Ref()
+		if s.Deltas && rules.Check(h.Sealed) == nil {
+			if base, err = derive.Judge(ctx, d.Blobs, h.Sealed); err != nil {
+				return err
+			}
+		}
+	}
+	var plan derive.Plan
+	for _, channel := range s.Channels {
+		c := derive.ChannelPlan{Name: channel}
+		for _, format := range s.Formats {
+			var old formats.Filter
+			if base != nil {
+				old, _ = before.Filter(channel, format.Name())
+			}
+			c.Filters = append(c.Filters, derive.FilterPlan{Format: format, Base: old.Full})
+		}
+		plan = append(plan, c)
+	}
+	out, err := derive.Build(ctx, d.Blobs, d.Blobs, plan, d.Judged, base)
+	if err != nil {
+		return err
+	}
+	r.Channels = out.Channels
+
+	var errs [4]error
+	r.Issuers, errs[0] = patched(ctx, d.Blobs, before.Issuers.Full, out.Issuers)
+	r.Lists, errs[1] = patched(ctx, d.Blobs, before.Lists.Full, out.Lists)
+	r.Gaps, errs[2] = patched(ctx, d.Blobs, before.Gaps.Full, out.Gaps)
+	r.Roster, errs[3] = patched(ctx, d.Blobs, before.Roster.Full, d.Blobs.Put(s.Roster.Marshal()))
+	d.roster = s.Roster
+	return errors.Join(errs[:]...)
+}
+
+// patched returns the table full, with its patch from old where that is smaller.
+func patched(ctx context.Context, blobs *public.Staged, old, full formats.Ref) (formats.Table, error) {
+	t := formats.Table{Full: full}
+	if old.IsZero() || old == full {
+		return t, nil
+	}
+	data, err := blobs.Blob(ctx, old, nil)
+	if err != nil {
+		return t, err
+	}
+	if p := patch.Make(data, blobs.Held(full)); int64(len(p)) < full.Size {
+		t.Patch = blobs.Put(p)
+	}
+	return t, nil
+}
+
+// Log stores and logs the draft's new blobs, and only then its release:
+// whoever sees the release's leaf can fetch all that it names. The leaves
+// in earlier are not logged again.
+func (d *Draft) Log(ctx context.Context, log logserver.Log, store logserver.Store, inbox *logserver.Inbox, earlier []formats.Leaf) error {
+	r := d.Release
+	if _, err := formats.ParseRelease(r.Marshal()); err != nil {
+		return err
+	}
+	logged := map[formats.Leaf]bool{}
+	for _, leaf := range earlier {
+		logged[leaf] = true
+	}
+	var entries [][]byte
+	var stores errgroup.Group
+	stores.SetLimit(8)
+	for _, leaf := range d.Judged.Leaves(r) {
+		if data := d.Blobs.Held(leaf.Ref); data != nil {
+			stores.Go(func() error { return store.PutBlob(data) })
+		}
+		if !logged[leaf] {
+			logged[leaf], entries = true, append(entries, leaf.Marshal())
+		}
+	}
+	if err := errors.Join(stores.Wait(), store.PutBlob(r.Marshal())); err != nil {
+		return err
+	}
+	if err := log.Append(ctx, entries...); err != nil {
+		return err
+	}
+	if err := inbox.Open(r, d.roster); err != nil {
+		return err
+	}
+	return log.Append(ctx, formats.Leaf{Kind: formats.KindRelease, Ref: r.Ref()}.Marshal())
+}

@@ -1,0 +1,132 @@
+package stage
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/cascade"
+	"github.com/limelite-pki/limelite/filter/clubcard"
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/assemble"
+	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/logserver"
+)
+
+// A Forgery is a release made with the log's key and none of the publisher's
+// checks. It need not be a lie: it also makes inputs that files cannot.
+type Forgery struct {
+	// Inputs may change the inputs, which start as those of the last release.
+	Inputs func(in *derive.Inputs, blobs *public.Staged) error
+
+	// Release may change the finished release.
+	Release func(r *formats.Release, blobs *public.Staged) error
+
+	Unlogged []formats.Leaf // to leave out of the log
+}
+
+// Forge logs a forgery, lets each cosigner look once, and seals it.
+func (s *Stage) Forge(ctx context.Context, f Forgery) (*Round, error) {
+	if err := s.WithLog(ctx, func(log logserver.Log) error { return s.forge(ctx, log, f) }); err != nil {
+		return nil, err
+	}
+	return s.Finish(ctx)
+}
+
+// Append stores a blob and logs its leaf, whatever it is.
+func (s *Stage) Append(ctx context.Context, kind formats.Kind, blob []byte) error {
+	if err := (logserver.Store{Dir: s.Data.Public()}).PutBlob(blob); err != nil {
+		return err
+	}
+	return s.WithLog(ctx, func(log logserver.Log) error {
+		return log.Append(ctx, formats.Leaf{Kind: kind, Ref: formats.RefOf(blob)}.Marshal())
+	})
+}
+
+// Fork copies the publisher into the folder dir, and starts a server for the
+// copy. The two share a key and a past, and no cosigners.
+func (s *Stage) Fork(ctx context.Context, dir string) (*Stage, error) {
+	f := &Stage{Dir: dir, Data: datadir.Dir(filepath.Join(dir, "publisher")), Signer: s.Signer, protect: s.protect}
+	f.SetTime(s.Now())
+	if err := os.CopyFS(string(f.Data), os.DirFS(string(s.Data))); err != nil {
+		return nil, err
+	}
+	return f, f.start(ctx)
+}
+
+// WithLog lends the writing end of the log.
+func (s *Stage) WithLog(ctx context.Context, use func(logserver.Log) error) error {
+	log, err := logserver.OpenLog(ctx, s.Data.Public(), s.Signer)
+	if err != nil {
+		return err
+	}
+	if err = use(log); err == nil {
+		_, err = log.Checkpoint(ctx)
+	}
+	return errors.Join(err, log.Close())
+}
+
+// Head returns where the log stands.
+func (s *Stage) Head(ctx context.Context) (*assemble.Head, error) {
+	policy, _, err := datadir.ReadPolicy(s.Data.PolicyPath())
+	if err != nil {
+		return nil, err
+	}
+	source := public.Folder(s.Data.Public())
+	data, err := source.File(ctx, public.CheckpointPath, public.MaxStatement)
+	if err != nil {
+		return nil, err
+	}
+	c, err := verify.OpenCheckpoint(policy, data)
+	if err != nil {
+		return nil, err
+	}
+	return assemble.ReadHead(ctx, source, c)
+}
+
+func (s *Stage) forge(ctx context.Context, log logserver.Log, f Forgery) error {
+	config, err1 := s.Data.Config()
+	policy, _, err2 := datadir.ReadPolicy(s.Data.PolicyPath())
+	h, err := s.Head(ctx)
+	if err := errors.Join(err1, err2, err); err != nil {
+		return err
+	}
+	d := assemble.NewDraft(public.Folder(s.Data.Public()), config.Origin, s.Now())
+	in := &derive.Inputs{Inputs: new(formats.Inputs), ByIssuer: map[formats.Issuer]*formats.Manifest{}}
+	logged := slices.Clone(f.Unlogged)
+	if h.Last != nil {
+		if in, err = derive.Load(ctx, d.Blobs, h.Last); err != nil {
+			return err
+		}
+		logged, in.Removed = append(logged, in.Leaves(h.Last)...), nil
+	}
+	if f.Inputs != nil {
+		if err := f.Inputs(in, d.Blobs); err != nil {
+			return err
+		}
+	}
+	d.SetInputs(in.Inputs, slices.SortedFunc(maps.Values(in.ByIssuer), func(a, b *formats.Manifest) int { return a.Issuer.Compare(b.Issuer) }))
+	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
+		return err
+	}
+	settings := assemble.Settings{Channels: config.Channels, Formats: s.Formats, Roster: policy.Roster(), Deltas: true}
+	if settings.Formats == nil {
+		settings.Formats = []filter.Format{cascade.Format{}, clubcard.Format{}}
+	}
+	if err := d.Build(ctx, h, settings); err != nil {
+		return err
+	}
+	if f.Release != nil {
+		if err := f.Release(d.Release, d.Blobs); err != nil {
+			return err
+		}
+	}
+	return d.Log(ctx, log, logserver.Store{Dir: s.Data.Public()}, s.Data.Inbox(), logged)
+}
