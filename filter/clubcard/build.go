@@ -159,13 +159,9 @@ func (b *builder) plan(ctx context.Context) error {
 func (b *builder) sift(ctx context.Context) error {
 	sieves := make([]*sieve, len(b.layers))
 	for j, l := range b.layers {
-		sieves[j] = newSieve(&l.filter, b.path)
+		sieves[j], l.sifted = newSieve(&l.filter, b.path), cloneColumns(l.filter.approx)
 		for i := range l.drafts {
-			// The right rank leaves under two others for each member.
-			l.drafts[i].others = &sample{limit: 4*len(l.drafts[i].members.keys) + 256}
-			if l.filter.blocks[i].rank == maxRank {
-				l.drafts[i].others.limit = math.MaxInt32 / 2
-			}
+			l.startSifting(i)
 		}
 	}
 	err := b.scan(ctx, func(i int) visitor {
@@ -177,7 +173,9 @@ func (b *builder) sift(ctx context.Context) error {
 			for j, l := range b.layers {
 				if l.needsParts(i) {
 					keys = sieves[j].survivors(keys[:0], &l.filter.blocks[i], digests)
-					l.drafts[i].collect(keys)
+					if keys = l.drafts[i].collect(keys); len(keys) > 0 {
+						l.drafts[i].record.add(keys)
+					}
 				}
 			}
 			return nil
@@ -201,17 +199,34 @@ func (b *builder) sift(ctx context.Context) error {
 	})
 }
 
+// startSifting empties the others and the record of block i.
+func (l *layer) startSifting(i int) {
+	b, d := &l.filter.blocks[i], &l.drafts[i]
+	// The right rank leaves under two others for each member.
+	usual := 2 * len(d.members.keys)
+	limit := 2*usual + 256
+	d.others = &sample{limit: limit, keys: make([]key, 0, usual)}
+	if b.rank == maxRank {
+		d.others.limit = math.MaxInt32 / 2
+	}
+	if l.needsParts(i) {
+		d.record = &record{band: b.approx, rank: b.rank, limit: limit, passed: make([]key, 0, usual)}
+	}
+}
+
 // needsParts reports whether the parts of block i may hold others. Those of an
 // inverted block do not: its others are all revoked.
 func (l *layer) needsParts(i int) bool {
 	return len(l.drafts[i].members.keys) > 0 && !l.filter.blocks[i].inverted
 }
 
-// collect adds to the others those of keys that are not members. It overwrites keys.
-func (d *draft) collect(keys []key) {
+// collect adds to the others those of keys that are not members, and returns
+// them in the room of keys.
+func (d *draft) collect(keys []key) []key {
 	if keys = slices.DeleteFunc(keys, func(k key) bool { return d.members.has(&k) }); len(keys) > 0 {
 		d.others.add(keys)
 	}
+	return keys
 }
 
 // raiseRanks adds columns to each block that let too many others through, and

@@ -235,7 +235,7 @@ func TestMemoryDoesNotGrowWithTheUniverse(t *testing.T) {
 }
 
 func TestPassesAreShared(t *testing.T) {
-	for count, want := range map[uint64]int32{0: 3, 5100: 2} {
+	for count, want := range map[uint64]int32{0: 2, 5100: 1} {
 		u := universeOf(generate(6, shape{good: 5000, revoked: 100, fresh: 10, count: count}))
 		var passes atomic.Int32
 		u.Blocks[0].Parts = append(u.Blocks[0].Parts, func(context.Context, func(filter.Serials) error) error {

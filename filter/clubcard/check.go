@@ -11,8 +11,16 @@ import (
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
-// check reads built as a client would, and asks it about every key. Of the
-// build it uses only the sets of revoked keys.
+// check parses built as a client would, and proves that it answers rightly for
+// every revoked key and every key that the parts yielded.
+//
+// It asks about all the revoked keys. A block without members calls the rest
+// good. So does a block that is not inverted, for each key that its approximate
+// columns reject: if they are bit for bit those that sift used, only the keys in
+// its record remain to be asked. The parts of any other block are read again.
+//
+// Of the build it trusts the hashing, the sieve, the records and the sets of
+// revoked keys, and nothing of the planning, sampling, solving or encoding.
 func (b *builder) check(ctx context.Context, built filter.Built) error {
 	issuers := make([]filter.Issuer, len(b.universe.Blocks))
 	for i := range issuers {
@@ -28,7 +36,8 @@ func (b *builder) check(ctx context.Context, built filter.Built) error {
 		if !slices.Equal(f.logs, b.universe.Logs) || !slices.EqualFunc(f.blocks, issuers, plain) {
 			return errors.New("clubcard failed its check: its logs or issuers are not the universe's")
 		}
-		checkers = append(checkers, &checker{f, newSieve(f, b.path), b.layers[j].drafts})
+		asSifted := slices.EqualFunc(f.approx, b.layers[j].sifted, slices.Equal)
+		checkers = append(checkers, &checker{f, newSieve(f, b.path), b.layers[j].drafts, asSifted})
 	}
 	if len(b.layers) > 1 {
 		if delta, err := unpack(built.Packed, issuers); err != nil || !bytes.Equal(delta, built.Delta) {
@@ -41,6 +50,11 @@ func (b *builder) check(ctx context.Context, built filter.Built) error {
 			if err := c.ask(i, b.revoked(i).keys); err != nil {
 				return err
 			}
+			if r := c.want[i].record; r != nil {
+				if err := c.ask(i, r.passed); err != nil {
+					return err
+				}
+			}
 		}
 		return nil
 	})
@@ -48,6 +62,11 @@ func (b *builder) check(ctx context.Context, built filter.Built) error {
 		return err
 	}
 	return b.scan(ctx, func(i int) visitor {
+		// A part that cannot be read fails the build, even if no answer rests on it.
+		read := b.layers[0].drafts[i].record != nil
+		if read && !slices.ContainsFunc(checkers, func(c *checker) bool { return c.needsParts(i) }) {
+			return nil
+		}
 		var keys []key
 		return func(digests []lanes.Digest) error {
 			for _, c := range checkers {
@@ -66,6 +85,16 @@ type checker struct {
 	filter *Filter
 	sieve  *sieve
 	want   []draft
+
+	asSifted bool // the approximate columns are those that the records speak of
+}
+
+// needsParts reports whether block i may call a key revoked that is in neither
+// its revoked set nor its record.
+func (c *checker) needsParts(i int) bool {
+	b := &c.filter.blocks[i]
+	recorded := c.asSifted && c.want[i].record.describes(b)
+	return b.inverted || b.approx.m != 0 && !recorded
 }
 
 // suspects appends the keys that block i may call revoked. It calls the rest

@@ -2,6 +2,7 @@ package clubcard
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -71,12 +72,62 @@ func damage(f *Filter, rng *rand.Rand) {
 	}
 }
 
+// The record must not depend on the sample from which the exact column is made.
+func TestCheckCatchesOthersThatTheBuildLost(t *testing.T) {
+	for name, repeats := range map[string]int{"from the record": 1, "from the parts": 50} {
+		world := generate(10, shape{good: 2000, revoked: 100, count: 2100})
+		u := universeOf(world)
+		u.Blocks[0].Parts = slices.Repeat(u.Blocks[0].Parts, repeats)
+		b, err := newBuilder(t.Context(), u, false, lanes.Best())
+		if err != nil {
+			t.Fatal(err)
+		}
+		if _, err := b.encode(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		l := b.layers[0]
+		if lost := l.drafts[0].record.lost; lost != (repeats > 1) {
+			t.Fatalf("%s: the record's lost is %v", name, lost)
+		}
+		l.drafts[0].others = new(sample)
+		if err := errors.Join(l.eliminateExact(t.Context(), 0), l.solveExact()); err != nil {
+			t.Fatal(err)
+		}
+		built := filter.Built{Full: l.filter.MarshalV4()}
+		if err := b.check(t.Context(), built); err == nil || !strings.Contains(err.Error(), "a wrong answer") {
+			t.Errorf("%s: got error %v, want a wrong answer", name, err)
+		}
+	}
+}
+
+// Columns of zeros keep every member, and let through keys that no record holds.
+func TestCheckDistrustsRecordsOfOtherColumns(t *testing.T) {
+	for name, spoil := range map[string]func(*Filter){
+		"zeroed column": func(f *Filter) { clear(f.approx[0]) },
+		"lower rank":    func(f *Filter) { f.blocks[0].rank-- },
+	} {
+		b, err := newBuilder(t.Context(), universeOf(generate(10, shape{good: 2000, revoked: 100})), false, lanes.Best())
+		if err != nil {
+			t.Fatal(err)
+		}
+		if _, err := b.encode(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		f := &b.layers[0].filter
+		spoil(f)
+		if err := b.check(t.Context(), filter.Built{Full: f.MarshalV4()}); err == nil || !strings.Contains(err.Error(), "a wrong answer") {
+			t.Errorf("%s: got error %v, want a wrong answer", name, err)
+		}
+	}
+}
+
+// An inverted block is built from its census, and checked in a pass of its own.
 func TestCheckCatchesKeysThatTheBuildMissed(t *testing.T) {
-	world := generate(10, shape{good: 2000, revoked: 500, count: 2500})
+	world := generate(10, shape{good: 200, revoked: 500})
 	u, passes := universeOf(world), 0
 	u.Blocks[0].Parts[0] = func(_ context.Context, yield func(filter.Serials) error) error {
 		passes++
-		return yield(packSerials(world[0].good[:passes*1000]))
+		return yield(packSerials(world[0].good[:passes*100]))
 	}
 	if _, err := (Format{}).Build(t.Context(), u, nil); err == nil || !strings.Contains(err.Error(), "failed its check") {
 		t.Errorf("got error %v, want a failed check", err)

@@ -34,9 +34,9 @@ func (Format) Layered() bool { return true }
 // also returns the clubcard of each block's Fresh keys over the same universe,
 // and that delta packed without its issuers.
 //
-// It reads each part twice, once to build and once to check, and once more if
-// the block has no Count or is mostly revoked. A Count that is far too low
-// costs further passes.
+// It reads each part once, for the build and the check together. A block that
+// has no Count, is mostly revoked or repeats its serials many times costs a
+// further pass or two, and so does a Count that is far too low.
 func (Format) Build(ctx context.Context, u *filter.Universe, base []byte) (filter.Built, error) {
 	return build(ctx, u, base != nil, lanes.Best())
 }

@@ -24,7 +24,8 @@ const (
 // A layer is one clubcard under construction: the full filter or the delta.
 type layer struct {
 	filter Filter
-	drafts []draft // one for each block of the filter
+	drafts []draft  // one for each block of the filter
+	sifted []column // a copy of the approximate columns that the records speak of
 }
 
 // A draft is what a block is made from.
@@ -32,6 +33,7 @@ type draft struct {
 	revoked *keySet // the keys that must read revoked
 	members *keySet
 	others  *sample // the keys that pass the approximate columns and are not members
+	record  *record // nil if the block's parts were not sifted
 
 	approx, exact *ribbon // nil if the block has no part in those columns
 }
