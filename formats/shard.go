@@ -87,15 +87,32 @@ func ParseShard(data []byte) (*Shard, error) {
 // skipSerials passes over n ascending serials. It stops early at one that is
 // empty, cut short or out of order, and returns how many are left.
 func skipSerials(data []byte, n uint64) (left uint64, rest []byte) {
-	var last []byte
-	for ; n > 0 && len(data) > 0; n-- {
-		end := 1 + int(data[0])
-		if end > len(data) || bytes.Compare(last, data[1:end]) >= 0 {
+	var lastHead uint64
+	last, at := 0, 0 // where the last serial and the next one have their lengths
+	for ; n > 0 && at < len(data); n-- {
+		end := at + 1 + int(data[at])
+		if end > len(data) || end == at+1 {
 			break
 		}
-		last, data = data[1:end], data[end:]
+		head := headOf(data[at+1 : end])
+		if head <= lastHead && at > 0 && bytes.Compare(data[last+1:at], data[at+1:end]) >= 0 {
+			break
+		}
+		lastHead, last, at = head, at, end
 	}
-	return n, data
+	return n, data[at:]
+}
+
+// headOf returns the first eight bytes of b as a number, padded with zeros. Of
+// two strings, one with a greater head sorts later.
+func headOf(b []byte) (head uint64) {
+	if len(b) >= 8 {
+		return binary.BigEndian.Uint64(b)
+	}
+	for i, c := range b {
+		head |= uint64(c) << (56 - 8*i)
+	}
+	return head
 }
 
 // Len returns the number of entries.

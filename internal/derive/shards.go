@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/public"
 )
@@ -53,10 +54,8 @@ func (s *Shards) Unexpired(ctx context.Context, m *formats.Manifest, at time.Tim
 	wanted := newSerialSet(serials)
 	for _, ref := range m.Shards {
 		err := s.Read(ctx, m.Issuer, ref, func(shard *formats.Shard) error {
-			for serial := range shard.Unexpired(at).All() {
-				if _, ok := wanted.find(serial); ok {
-					found[formats.Serial(serial)] = true
-				}
+			for _, n := range wanted.among(shard.Unexpired(at)) {
+				found[wanted.serials[n]] = true
 			}
 			return nil
 		})
@@ -67,43 +66,71 @@ func (s *Shards) Unexpired(ctx context.Context, m *formats.Manifest, at time.Tim
 	return found, nil
 }
 
-// A serialSet numbers a few serials, to be found among very many. A bitmap in
-// front of the map turns nearly all others away for one multiplication.
+// A serialSet numbers a few serials, to be found among very many. A Bloom filter
+// in front of the map turns nearly all others away for one multiplication.
 type serialSet struct {
-	index  map[formats.Serial]int32
-	bitmap []uint64
-	shift  uint
+	serials []formats.Serial
+	index   map[formats.Serial]int32 // into serials
+	bloom   bloom
 }
 
 func newSerialSet(serials []formats.Serial) *serialSet {
-	logBits := bits.Len(uint(len(serials))) + 6
-	s := &serialSet{make(map[formats.Serial]int32, len(serials)), make([]uint64, 1<<(logBits-6)), uint(64 - logBits)}
+	s := &serialSet{
+		serials: make([]formats.Serial, 0, len(serials)),
+		index:   make(map[formats.Serial]int32, len(serials)),
+		bloom:   make(bloom, len(serials)/2+1),
+	}
 	for _, serial := range serials {
 		if _, ok := s.index[serial]; !ok {
-			s.index[serial] = int32(len(s.index))
-			bit := s.bit([]byte(serial))
-			s.bitmap[bit/64] |= 1 << (bit % 64)
+			s.index[serial], s.serials = int32(len(s.serials)), append(s.serials, serial)
+			word, mask := s.bloom.locate(tailOf([]byte(serial)))
+			*word |= mask
 		}
 	}
 	return s
 }
 
-func (s *serialSet) bit(serial []byte) uint64 {
-	var x uint64
-	if len(serial) >= 8 {
-		x = binary.BigEndian.Uint64(serial[len(serial)-8:])
-	} else {
-		for _, b := range serial {
-			x = x<<8 | uint64(b)
+// among returns the number of each of serials that is in the set.
+func (s *serialSet) among(serials filter.Serials) (found []int32) {
+	for len(serials) > 0 {
+		var serial []byte
+		serial, serials = s.bloom.next(serials)
+		if n, ok := s.index[formats.Serial(serial)]; ok && serial != nil {
+			found = append(found, n)
 		}
 	}
-	return x * 0x9e3779b97f4a7c15 >> s.shift
+	return found
 }
 
-func (s *serialSet) find(serial []byte) (int32, bool) {
-	if bit := s.bit(serial); s.bitmap[bit/64]>>(bit%64)&1 == 0 {
-		return 0, false
+// A bloom is a Bloom filter that has three bits of one word for each serial.
+type bloom []uint64
+
+func (b bloom) locate(tail uint64) (word *uint64, mask uint64) {
+	hi, lo := bits.Mul64(tail, 0x9e3779b97f4a7c15)
+	h := hi ^ lo
+	return &b[(h>>32)*uint64(len(b))>>32], 1<<(h&63) | 1<<(h>>6&63) | 1<<(h>>12&63)
+}
+
+// next returns the first of serials that b may hold, or nil, and those after it.
+// Its loop calls nothing, and so runs in registers.
+func (b bloom) next(serials filter.Serials) (serial []byte, rest filter.Serials) {
+	for at := 0; at < len(serials); {
+		end := at + 1 + int(serials[at])
+		if word, mask := b.locate(tailOf(serials[at+1 : end])); *word&mask == mask {
+			return serials[at+1 : end], serials[end:]
+		}
+		at = end
 	}
-	i, ok := s.index[formats.Serial(serial)]
-	return i, ok
+	return nil, nil
+}
+
+// tailOf returns the last eight bytes of a serial, where a CA's serials differ.
+func tailOf(serial []byte) (tail uint64) {
+	if len(serial) >= 8 {
+		return binary.BigEndian.Uint64(serial[len(serial)-8:])
+	}
+	for _, b := range serial {
+		tail = tail<<8 | uint64(b)
+	}
+	return tail
 }

@@ -140,12 +140,7 @@ func (s *survey) part(i int) filter.Part {
 }
 
 func (s *survey) visit(i int, serials filter.Serials) {
-	var found []int32
-	for serial := range serials.All() {
-		if n, ok := s.watched.find(serial); ok {
-			found = append(found, n)
-		}
-	}
+	found := s.watched.among(serials)
 	var covered []formats.Fingerprint
 	if s.places[i] == inListed {
 		for _, name := range s.namesOf(s.Manifest.Shards[i]) {
