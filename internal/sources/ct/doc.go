@@ -1,0 +1,15 @@
+// Package ct reads Certificate Transparency logs, and says what a release may
+// claim of them.
+//
+// [ParseLogList] gives the logs. [Spool.Follow] reads one, by RFC 6962 or
+// c2sp.org/static-ct-api, and keeps on disk the precertificates that it has
+// verified against a signed tree head. A release takes them from
+// [Spool.Pending], logs the [formats.Reading] that comes with them, and then
+// calls [Spool.Prune]. [Coverage] turns a Reading into the interval of
+// timestamps whose certificates the release holds.
+//
+// The logged Reading alone says where a log stands. The spool is a cache: if
+// any of it is lost or damaged, those entries are read again.
+//
+// docs/ct.md gives the rules and the reasons for them.
+package ct

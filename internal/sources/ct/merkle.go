@@ -1,0 +1,113 @@
+package ct
+
+import (
+	"crypto/sha256"
+	"errors"
+	"math/bits"
+	"slices"
+
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/limelite-pki/limelite/formats"
+)
+
+// A frontier stands for the first entries of a log, by the roots of the complete
+// subtrees that make them up: one for each bit of their number, largest first.
+//
+// Appending a leaf is adding one in binary, with a hash for each carry. So the
+// root of all that was read costs two hashes an entry, and one consistency proof
+// from that root to a signed head verifies every entry, and its place.
+type frontier struct {
+	size   uint64
+	hashes []formats.Digest
+}
+
+func frontierOf(r *formats.Reading) frontier { return frontier{r.End, slices.Clone(r.Frontier)} }
+
+func (f *frontier) append(leaf formats.Digest) {
+	n := len(f.hashes)
+	for carry := f.size; carry&1 == 1; carry >>= 1 {
+		n--
+		leaf = nodeHash(f.hashes[n], leaf)
+	}
+	f.size, f.hashes = f.size+1, append(f.hashes[:n], leaf)
+}
+
+func (f frontier) root() formats.Digest {
+	if len(f.hashes) == 0 {
+		return formats.Sum(nil)
+	}
+	root := f.hashes[len(f.hashes)-1]
+	for _, left := range slices.Backward(f.hashes[:len(f.hashes)-1]) {
+		root = nodeHash(left, root)
+	}
+	return root
+}
+
+func (f frontier) tree() Tree { return Tree{f.size, f.root()} }
+
+func nodeHash(left, right formats.Digest) formats.Digest {
+	return formats.Digest(tlog.NodeHash(tlog.Hash(left), tlog.Hash(right)))
+}
+
+// leafHash hashes the MerkleTreeLeaf that is prefix and then rest.
+func leafHash(prefix, rest []byte) (d formats.Digest) {
+	h := sha256.New()
+	h.Write([]byte{0})
+	h.Write(prefix)
+	h.Write(rest)
+	h.Sum(d[:0])
+	return d
+}
+
+var errProof = errors.New("the Merkle proof does not verify")
+
+// needsProof reports whether it takes any hashes to show that a tree of size m
+// begins one of size n.
+func needsProof(m, n uint64) bool { return 0 < m && m < n }
+
+// checkPrefix checks an RFC 6962 consistency proof that old begins whole.
+func checkPrefix(old, whole Tree, proof []formats.Digest) error {
+	if !needsProof(old.Size, whole.Size) {
+		if len(proof) > 0 || old != whole && old != (frontier{}).tree() {
+			return errProof
+		}
+		return nil
+	}
+	hashes := make(tlog.TreeProof, len(proof))
+	for i, d := range proof {
+		hashes[i] = tlog.Hash(d)
+	}
+	if tlog.CheckTree(hashes, int64(whole.Size), tlog.Hash(whole.Root), int64(old.Size), tlog.Hash(old.Root)) != nil {
+		return errProof
+	}
+	return nil
+}
+
+// splitPath takes the audit path of entry m-1 in a tree of size n, and returns
+// the frontier of the first m entries and their consistency proof. Neither is
+// verified.
+//
+// The path's left siblings are the frontier before the entry. Its lowest hashes
+// complete the last subtree of the m entries, and the proof is that subtree,
+// unless it is the only one, and then the rest of the path.
+func splitPath(m, n uint64, leaf formats.Digest, path []formats.Digest) (frontier, []formats.Digest, error) {
+	f := frontier{size: m - 1}
+	inner := bits.Len64((m - 1) ^ (n - 1)) // the levels below where the path meets the tree's right edge
+	if len(path) != inner+bits.OnesCount64((m-1)>>inner) {
+		return frontier{}, nil, errProof
+	}
+	for level, sibling := range slices.Backward(path) {
+		if level >= inner || (m-1)>>level&1 == 1 {
+			f.hashes = append(f.hashes, sibling)
+		}
+	}
+	if f.append(leaf); m == n {
+		return f, nil, nil
+	}
+	proof := path[bits.TrailingZeros64(m):]
+	if len(f.hashes) > 1 {
+		proof = slices.Concat(f.hashes[len(f.hashes)-1:], proof)
+	}
+	return f, proof, nil
+}
