@@ -5,6 +5,10 @@ import (
 	"crypto/sha256"
 	"slices"
 	"sort"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/radix"
 )
 
 // A Fingerprint stands for one certificate on a list. It is the start of
@@ -14,9 +18,27 @@ type Fingerprint [10]byte
 // NewFingerprint returns the fingerprint of a serial under one of an issuer's
 // names. A serial is unique only within a name.
 func NewFingerprint(issuer Issuer, name Digest, serial []byte) Fingerprint {
-	b := append(make([]byte, 0, 128), "limelite/fingerprint/v1\n"...)
-	sum := sha256.Sum256(append(appendHash(appendHash(b, issuer), name), serial...))
+	sum := sha256.Sum256(append(fingerprintPrefix(make([]byte, 0, 128), issuer, name), serial...))
 	return Fingerprint(sum[:len(Fingerprint{})])
+}
+
+// AppendFingerprints appends the NewFingerprint of each serial, hashing many at
+// a time.
+func AppendFingerprints(fps []Fingerprint, issuer Issuer, name Digest, serials filter.Serials) []Fingerprint {
+	prefix := fingerprintPrefix(make([]byte, 0, 128), issuer, name)
+	var sums [256]lanes.Digest
+	for len(serials) > 0 {
+		var n int
+		n, serials = lanes.Sum(sums[:], prefix, serials)
+		for i := range n {
+			fps = append(fps, Fingerprint(sums[i][:len(Fingerprint{})]))
+		}
+	}
+	return fps
+}
+
+func fingerprintPrefix(b []byte, issuer Issuer, name Digest) []byte {
+	return appendHash(appendHash(append(b, "limelite/fingerprint/v1\n"...), issuer), name)
 }
 
 // A List is a set of fingerprints, each cut to a width at which a false match
@@ -31,7 +53,8 @@ type List struct {
 
 // NewList returns the list of fps, which it reorders.
 func NewList(fps []Fingerprint) List {
-	slices.SortFunc(fps, func(a, b Fingerprint) int { return bytes.Compare(a[:], b[:]) })
+	head := func(fp *Fingerprint) uint64 { return radix.Head(fp[:]) }
+	radix.Sort(fps, head, func(a, b Fingerprint) int { return bytes.Compare(a[:], b[:]) })
 	fps = slices.Compact(fps)
 	l := List{width: listWidth(uint64(len(fps)))}
 	l.data = make([]byte, 0, len(fps)*l.width)

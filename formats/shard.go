@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/radix"
 )
 
 // MaxShardEntries bounds a shard, so that a reader can hold one whole.
@@ -94,25 +95,13 @@ func skipSerials(data []byte, n uint64) (left uint64, rest []byte) {
 		if end > len(data) || end == at+1 {
 			break
 		}
-		head := headOf(data[at+1 : end])
+		head := radix.Head(data[at+1 : end])
 		if head <= lastHead && at > 0 && bytes.Compare(data[last+1:at], data[at+1:end]) >= 0 {
 			break
 		}
 		lastHead, last, at = head, at, end
 	}
 	return n, data[at:]
-}
-
-// headOf returns the first eight bytes of b as a number, padded with zeros. Of
-// two strings, one with a greater head sorts later.
-func headOf(b []byte) (head uint64) {
-	if len(b) >= 8 {
-		return binary.BigEndian.Uint64(b)
-	}
-	for i, c := range b {
-		head |= uint64(c) << (56 - 8*i)
-	}
-	return head
 }
 
 // Len returns the number of entries.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/radix"
 )
 
 // compare orders keys by their words, lowest first.
@@ -20,7 +21,7 @@ func (k key) compare(l key) int {
 
 // sortKeys sorts keys and drops repeats, in place.
 func sortKeys(keys []key) []key {
-	slices.SortFunc(keys, key.compare)
+	radix.Sort(keys, func(k *key) uint64 { return k[0] }, key.compare)
 	return slices.Compact(keys)
 }
 
@@ -68,7 +69,11 @@ func (s *keySet) has(k *key) bool {
 	if s.hints[bucket]&hint == 0 {
 		return false
 	}
-	_, found := slices.BinarySearchFunc(s.keys[s.first[bucket]:s.first[bucket+1]], *k, key.compare)
+	keys := s.keys[s.first[bucket]:s.first[bucket+1]]
+	if len(keys) <= 8 { // unless serials were picked to share a bucket
+		return slices.Contains(keys, *k)
+	}
+	_, found := slices.BinarySearchFunc(keys, *k, key.compare)
 	return found
 }
 

@@ -8,10 +8,12 @@ import (
 )
 
 const (
-	width     = 16                   // messages in a group
-	oneBlock  = sha256.BlockSize - 9 // the longest message that pads to one block
-	maxPrefix = sha256.BlockSize     // a longer prefix takes the portable path
-	span      = 32                   // so does a serial of this length or more
+	width    = 16                   // messages in a group
+	oneBlock = sha256.BlockSize - 9 // the longest message that pads to one block
+	span     = 32                   // a serial of this length or more takes the portable path
+
+	// So does a longer prefix than this, which might pad to a third block.
+	maxPrefix = sha256.BlockSize + oneBlock - (span - 1)
 )
 
 // A message is padded as SHA-256 requires, to one block or two.
@@ -54,7 +56,11 @@ func (p Path) sumLanes(dst []Digest, prefix []byte, serials filter.Serials) (n i
 		} else {
 			copy(m[len(prefix):], tail[:size])
 		}
-		*(*[span]byte)(m[end:]) = [span]byte{}
+		if end+span <= len(m) {
+			*(*[span]byte)(m[end:]) = [span]byte{}
+		} else {
+			clear(m[end:])
+		}
 		m[end] = 0x80
 		binary.BigEndian.PutUint64(m[blocks*sha256.BlockSize-8:], uint64(end)*8)
 
