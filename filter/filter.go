@@ -16,9 +16,9 @@ type Format interface {
 	// Name is the format's name in releases and on the command line.
 	Name() string
 
-	// Build returns the filter of u, after checking the encoded bytes against
-	// every key. base is the full filter that the delta starts from, or nil
-	// for no delta.
+	// Build returns the filter of u, after checking that the encoded bytes
+	// answer rightly for every key. base is the full filter that the delta
+	// starts from, or nil for no delta.
 	//
 	// The result is a pure function of base and of the sets in u. The CPU, the
 	// thread count, the order of serials, their repeats and their division

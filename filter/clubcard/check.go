@@ -45,20 +45,7 @@ func (b *builder) check(ctx context.Context, built filter.Built) error {
 		}
 	}
 
-	err := each(ctx, len(issuers), func(_ context.Context, i int) error {
-		for _, c := range checkers {
-			if err := c.ask(i, b.revoked(i).keys); err != nil {
-				return err
-			}
-			if r := c.want[i].record; r != nil {
-				if err := c.ask(i, r.passed); err != nil {
-					return err
-				}
-			}
-		}
-		return nil
-	})
-	if err != nil {
+	if err := b.askHeld(ctx, checkers); err != nil {
 		return err
 	}
 	return b.scan(ctx, func(i int) visitor {
@@ -78,6 +65,26 @@ func (b *builder) check(ctx context.Context, built filter.Built) error {
 			return nil
 		}
 	})
+}
+
+// askHeld asks about the revoked keys and the records, in pieces so that the
+// cores can share one large block.
+func (b *builder) askHeld(ctx context.Context, checkers []*checker) error {
+	var pieces []func() error
+	for _, c := range checkers {
+		for i, d := range c.want {
+			held := [][]key{b.revoked(i).keys}
+			if d.record != nil {
+				held = append(held, d.record.passed)
+			}
+			for _, keys := range held {
+				for piece := range slices.Chunk(keys, 16*batchSize) {
+					pieces = append(pieces, func() error { return c.ask(i, piece) })
+				}
+			}
+		}
+	}
+	return each(ctx, len(pieces), func(_ context.Context, i int) error { return pieces[i]() })
 }
 
 // A checker compares a parsed layer with what it should say.

@@ -127,6 +127,8 @@ func eliminate(ctx context.Context, m uint32, zeros, ones []key) (*ribbon, error
 	var mu sync.Mutex
 	var late [2][]key
 	err := each(ctx, stretches, func(_ context.Context, i int) error {
+		// A fresh page that is read before it is written faults twice.
+		clear(r.slots[i*length : min((i+1)*length, len(r.slots))])
 		left, err := r.fill(i*length, (i+1)*length, [2][]key{zeros, ones})
 		mu.Lock()
 		defer mu.Unlock()

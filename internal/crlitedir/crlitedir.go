@@ -86,10 +86,11 @@ func open(ctx context.Context, known, revoked string, opts Options, r *reader) (
 			if b.Parts, err = r.parts(knownFiles[b.Issuer]); err != nil {
 				return err
 			}
-			s := newSurvey(b, opts.Previous != "")
-			if err := r.revocations(ctx, revokedFiles[b.Issuer], opts.Reasons, s.addRevoked); err != nil {
+			listed, err := r.listed(ctx, revokedFiles[b.Issuer], opts.Reasons)
+			if err != nil {
 				return err
 			}
+			s := newSurvey(b, listed, opts.Previous != "")
 			if err := r.revocations(ctx, previousFiles[b.Issuer], opts.Reasons, s.addPrevious); err != nil {
 				return err
 			}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
 )
@@ -40,6 +41,18 @@ func (r Reasons) has(code byte) bool {
 		return code == 1 || code == 5 || code == 9
 	}
 	return true
+}
+
+// listed returns the serials that revocations finds.
+func (r *reader) listed(ctx context.Context, path string, reasons Reasons) (serials filter.Serials, err error) {
+	err = r.revocations(ctx, path, reasons, func(serial []byte) {
+		// Doubling touches far less fresh memory than append's small steps.
+		if cap(serials)-len(serials) <= len(serial) {
+			serials = slices.Grow(serials, len(serials))
+		}
+		serials = serials.Append(serial)
+	})
+	return serials, err
 }
 
 // revocations calls add with each serial that the file revokes for one of the

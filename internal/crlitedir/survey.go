@@ -1,8 +1,8 @@
 package crlitedir
 
 import (
+	"bytes"
 	"context"
-	"maps"
 	"math"
 	"math/bits"
 	"slices"
@@ -12,31 +12,42 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/radix"
 )
 
 // A survey is the pass over one issuer's known file that fills in its block.
 type survey struct {
 	block   *filter.Block
-	delta   bool           // whether to fill in Fresh
-	revoked map[string]int // the place of each revoked serial in fresh and known
-	fresh   []bool
-	hint    []uint64 // a Bloom filter of the revoked serials: unlike the map, it stays in cache
+	listed  filter.Serials // the revoked file, with its repeats
+	revoked map[string]int // where each serial is last in listed, counting serials
+	fresh   []bool         // for each of listed
+	hint    []uint64       // a Bloom filter of the revoked serials: unlike the map, it stays in cache
 
 	mu      sync.Mutex
-	known   []bool
+	known   []bool // for each of listed, and never set for a serial that comes again
 	counter counter
 	pending int // parts not yet read
 }
 
-func newSurvey(b *filter.Block, delta bool) *survey {
-	return &survey{block: b, delta: delta, revoked: map[string]int{}, pending: len(b.Parts)}
-}
-
-func (s *survey) addRevoked(serial []byte) {
-	if _, ok := s.revoked[string(serial)]; !ok {
-		s.revoked[string(serial)] = len(s.fresh)
-		s.fresh = append(s.fresh, s.delta)
+// newSurvey keeps listed. delta says whether to fill in Fresh.
+func newSurvey(b *filter.Block, listed filter.Serials, delta bool) *survey {
+	n := 0
+	for range listed.All() {
+		n++
 	}
+	s := &survey{
+		block: b, listed: listed, revoked: make(map[string]int, n), fresh: slices.Repeat([]bool{delta}, n),
+		hint: make([]uint64, 1<<bits.Len(uint(n/4))), known: make([]bool, n), pending: len(b.Parts),
+	}
+	// The map's keys share one allocation.
+	for i, rest := 0, string(listed); i < n; i++ {
+		end := 1 + int(rest[0])
+		s.revoked[rest[1:end]] = i
+		word, mask := s.hintOf(xxhash.Sum64String(rest[1:end]))
+		*word |= mask
+		rest = rest[end:]
+	}
+	return s
 }
 
 func (s *survey) addPrevious(serial []byte) {
@@ -47,12 +58,6 @@ func (s *survey) addPrevious(serial []byte) {
 
 // start reads each part in g. The last to end fills in the block.
 func (s *survey) start(ctx context.Context, g *errgroup.Group) {
-	s.known = make([]bool, len(s.revoked))
-	s.hint = make([]uint64, 1<<bits.Len(uint(len(s.revoked)/4)))
-	for serial := range s.revoked {
-		word, mask := s.hintOf(xxhash.Sum64String(serial))
-		*word |= mask
-	}
 	for _, part := range s.block.Parts {
 		g.Go(func() error { return s.read(ctx, part) })
 	}
@@ -101,12 +106,24 @@ func (s *survey) read(ctx context.Context, part filter.Part) error {
 func (s *survey) finish() {
 	b := s.block
 	b.Count = s.counter.count()
-	for _, serial := range slices.Sorted(maps.Keys(s.revoked)) {
-		if i := s.revoked[serial]; s.known[i] {
-			b.Revoked = b.Revoked.Append([]byte(serial))
-			if s.fresh[i] {
-				b.Fresh = b.Fresh.Append([]byte(serial))
-			}
+	type revocation struct {
+		serial []byte
+		fresh  bool
+	}
+	known, i := make([]revocation, 0, len(s.revoked)), 0
+	for serial := range s.listed.All() {
+		if s.known[i] {
+			known = append(known, revocation{serial, s.fresh[i]})
+		}
+		i++
+	}
+	radix.Sort(known,
+		func(r *revocation) uint64 { return radix.Head(r.serial) },
+		func(a, b revocation) int { return bytes.Compare(a.serial, b.serial) })
+	b.Revoked = slices.Grow(b.Revoked, len(s.listed))
+	for _, r := range known {
+		if b.Revoked = b.Revoked.Append(r.serial); r.fresh {
+			b.Fresh = b.Fresh.Append(r.serial)
 		}
 	}
 }

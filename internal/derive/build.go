@@ -54,11 +54,10 @@ func Build(ctx context.Context, blobs public.Blobs, out *public.Staged, plan Pla
 
 	var issuers formats.Issuers
 	var gaps formats.Gaps
-	lists := &formats.Lists{Logs: now.Logs}
+	lists := &formats.Lists{Logs: now.Logs, Rows: mapAll(surveys, (*survey).lists)}
 	for _, s := range surveys {
 		issuers = append(issuers, s.info())
 		gaps = append(gaps, s.AllGaps()...)
-		lists.Rows = append(lists.Rows, s.lists())
 	}
 	o.Issuers, o.Lists, o.Gaps = out.Put(issuers.Marshal()), out.Put(lists.Marshal()), out.Put(gaps.Marshal())
 	return o, nil
@@ -71,10 +70,7 @@ func buildChannel(ctx context.Context, blobs public.Blobs, out *public.Staged, p
 		return c, err
 	}
 	layered := slices.ContainsFunc(plan.Filters, func(f FilterPlan) bool { return f.Format.Layered() && !f.Base.IsZero() })
-	u := &filter.Universe{Logs: logs}
-	for _, s := range surveys {
-		u.Blocks = append(u.Blocks, s.block(carries, layered))
-	}
+	u := &filter.Universe{Logs: logs, Blocks: mapAll(surveys, func(s *survey) filter.Block { return s.block(carries, layered) })}
 	for _, f := range plan.Filters {
 		var base []byte
 		if !f.Base.IsZero() {
@@ -115,6 +111,11 @@ func (s *survey) block(carries func(uint8) bool, withFresh bool) filter.Block {
 	for i, ref := range s.Manifest.Shards {
 		b.Parts, b.Count = append(b.Parts, s.part(i)), b.Count+ref.Count
 	}
+	size := 0
+	for i := range s.Revoked {
+		size += 1 + len(s.Revoked[i].Serial)
+	}
+	b.Revoked = slices.Grow(b.Revoked, size)
 	var others filter.Serials
 	for _, r := range s.Revoked {
 		if !carries(r.Reason) {

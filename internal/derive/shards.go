@@ -15,8 +15,29 @@ import (
 
 // Shards reads shards into buffers that it reuses. It is safe for concurrent use.
 type Shards struct {
-	Blobs   public.Blobs
-	buffers sync.Pool
+	Blobs public.Blobs
+
+	// A sync.Pool would drop buffers at collections, and fresh memory is slow.
+	mu   sync.Mutex
+	idle [][]byte
+}
+
+// take returns a buffer, never nil, that is the caller's until release.
+func (s *Shards) take() []byte {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.idle) == 0 {
+		return []byte{}
+	}
+	buf := s.idle[len(s.idle)-1]
+	s.idle = s.idle[:len(s.idle)-1]
+	return buf
+}
+
+func (s *Shards) release(buf []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.idle = append(s.idle, buf)
 }
 
 // Read calls use with one of an issuer's shards, which is valid until use returns.
@@ -24,16 +45,11 @@ func (s *Shards) Read(ctx context.Context, issuer formats.Issuer, ref formats.Sh
 	if ref.Ref.Size > formats.MaxShardSize {
 		return &public.MalformedError{Ref: ref.Ref, Err: errors.New("it is too large for a shard")}
 	}
-	buf, ok := s.buffers.Get().(*[]byte)
-	if !ok {
-		buf = &[]byte{}
-	}
-	defer s.buffers.Put(buf)
-	data, err := s.Blobs.Blob(ctx, ref.Ref, *buf)
+	data, err := s.Blobs.Blob(ctx, ref.Ref, s.take())
 	if err != nil {
 		return err
 	}
-	*buf = data
+	defer s.release(data)
 	shard, err := formats.ParseShard(data)
 	if err == nil && (shard.Issuer != issuer || uint64(shard.Len()) != ref.Count) {
 		err = errors.New("it is not the shard that its manifest describes")

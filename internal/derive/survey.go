@@ -49,10 +49,10 @@ type survey struct {
 // startSurveys returns a survey of each issuer, ready for survey.fresh.
 func startSurveys(ctx context.Context, blobs public.Blobs, now, base *Judged) ([]*survey, error) {
 	shards := &Shards{Blobs: blobs}
-	var surveys, early []*survey
-	for _, is := range now.Issuers {
-		s := newSurvey(shards, now, base, is)
-		if surveys = append(surveys, s); s.base != nil && s.base.Manifest.CT {
+	surveys := mapAll(now.Issuers, func(is *Issuer) *survey { return newSurvey(shards, now, base, is) })
+	var early []*survey
+	for _, s := range surveys {
+		if s.base != nil && s.base.Manifest.CT {
 			early = append(early, s)
 		}
 	}
@@ -85,6 +85,7 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 }
 
 func serialsOf(serials []formats.Serial, is *Issuer) []formats.Serial {
+	serials = slices.Grow(serials, len(is.Revoked))
 	for _, r := range is.Revoked {
 		serials = append(serials, r.Serial)
 	}
@@ -144,9 +145,8 @@ func (s *survey) visit(i int, serials filter.Serials) {
 	var covered []formats.Fingerprint
 	if s.places[i] == inListed {
 		for _, name := range s.namesOf(s.Manifest.Shards[i]) {
-			for serial := range serials.All() {
-				covered = append(covered, formats.NewFingerprint(s.Issuer.Issuer, name, serial))
-			}
+			covered = slices.Grow(covered, int(s.Manifest.Shards[i].Count))
+			covered = formats.AppendFingerprints(covered, s.Issuer.Issuer, name, serials)
 		}
 	}
 	s.mu.Lock()
@@ -189,4 +189,20 @@ func finish(ctx context.Context, surveys []*survey) error {
 		}
 	}
 	return g.Wait()
+}
+
+// mapAll returns f of each element, using every core.
+func mapAll[T, U any](in []T, f func(T) U) []U {
+	out := make([]U, len(in))
+	var next atomic.Int64
+	var wg sync.WaitGroup
+	for range min(len(in), runtime.GOMAXPROCS(0)) {
+		wg.Go(func() {
+			for i := next.Add(1) - 1; i < int64(len(in)); i = next.Add(1) - 1 {
+				out[i] = f(in[i])
+			}
+		})
+	}
+	wg.Wait()
+	return out
 }
