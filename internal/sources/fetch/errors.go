@@ -25,6 +25,15 @@ func (e *Error) Error() string { return e.URL + ": " + e.Err.Error() }
 
 func (e *Error) Unwrap() error { return e.Err }
 
+// Cause returns the cause in an error of [Client.Do], for a caller that names
+// the URL itself. It returns any other error as it is.
+func Cause(err error) error {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e.Err
+	}
+	return err
+}
+
 // A StatusError is a reply with an unwanted status. A request also fails with
 // it, unsent, while an earlier reply holds back its host for too long.
 type StatusError struct {
