@@ -51,7 +51,7 @@ func (c *caCheck) checkIssuer(ctx context.Context, logged *derive.Issuer, record
 	// What the CA signed must be in the filters, whatever its records hold.
 	records = slices.Clip(records)
 	for _, r := range logged.Revoked {
-		records = append(records, record{serial: r.Serial, name: r.Name, notBefore: r.Time})
+		records = append(records, record{serial: r.Serial, name: r.Name})
 	}
 	var undated []formats.Serial
 	for _, rec := range records {
@@ -123,7 +123,8 @@ func (c *caCheck) checkRecord(logged *derive.Issuer, vouched map[pki.Vouch]bool,
 			k.SCTs = rec.certificate.SCTs
 		}
 		for _, p := range c.paths {
-			k.NotBefore = rec.dateFor(c.Release.Time, p.delta && known[1] || !p.delta && known[0])
+			held := p.delta && known[1] || !p.delta && known[0] || i >= 0 && p.carries(revocations[i].Reason)
+			k.NotBefore = rec.dateFor(c.Release.Time, held)
 			a := p.Answer(c.Release.Time, k, inScope)
 			if !a.Revoked && !a.Good() && (i < 0 || !p.Covers(k)) {
 				continue

@@ -38,7 +38,8 @@ func (l Leaf) Marshal() []byte {
 func ParseLeaf(data []byte) (Leaf, error) {
 	var l Leaf
 	err := parseLines(data, "leaf", func(keyword string, f *fields) {
-		l = Leaf{Kind(keyword), f.ref()}
-	}, func() []byte { return l.Marshal() })
+		f.rest = keyword + " " + f.rest
+		l = Leaf{Kind(f.name()), f.ref()}
+	}, func() []byte { return l.Marshal() }) //nolint:gocritic // l.Marshal would bind l before it is parsed
 	return l, err
 }

@@ -145,7 +145,7 @@ func newLines(name string) *lines {
 
 // add writes a line, leaving out empty words at its end.
 func (l *lines) add(words ...string) {
-	for words[len(words)-1] == "" {
+	for len(words) > 0 && words[len(words)-1] == "" {
 		words = words[:len(words)-1]
 	}
 	l.WriteString(strings.Join(words, " "))

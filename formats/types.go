@@ -28,6 +28,13 @@ func (s Serial) String() string { return hex.EncodeToString([]byte(s)) }
 // MarshalText returns the same as String.
 func (s Serial) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
+// UnmarshalText reads what MarshalText wrote.
+func (s *Serial) UnmarshalText(text []byte) error {
+	b, err := hex.DecodeString(string(text))
+	*s = Serial(b)
+	return err
+}
+
 // A Digest is a SHA-256 hash.
 type Digest [sha256.Size]byte
 
@@ -48,6 +55,12 @@ func (d Digest) String() string { return hex.EncodeToString(d[:]) }
 
 // MarshalText returns the same as String.
 func (d Digest) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
+
+// UnmarshalText reads what MarshalText wrote.
+func (d *Digest) UnmarshalText(text []byte) (err error) {
+	*d, err = ParseDigest(string(text))
+	return err
+}
 
 // Compare orders digests by their bytes.
 func (d Digest) Compare(e Digest) int { return bytes.Compare(d[:], e[:]) }

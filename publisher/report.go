@@ -39,6 +39,7 @@ type IssuerReport struct {
 	Certificates uint64    `json:"certificates"`
 	Revoked      int       `json:"revoked"`
 	CRLs         int       `json:"crls"`
+	Entries      int       `json:"entries"` // on those CRLs, with repeats
 	Vouched      int       `json:"vouched"` // by a fresh OCSP response
 	Declared     time.Time `json:"declared,omitzero"`
 	Gaps         []Gap     `json:"gaps,omitempty"`
@@ -69,7 +70,7 @@ func (r *Report) describeIssuers(j *derive.Judged) {
 		m := is.Manifest
 		report := IssuerReport{
 			Issuer: is.Issuer, Name: is.Name.Short(),
-			Revoked: len(is.Revoked), CRLs: len(m.CRLs), Vouched: len(is.Vouched), Declared: m.Declared,
+			Revoked: len(is.Revoked), CRLs: len(m.CRLs), Entries: is.Entries, Vouched: len(is.Vouched), Declared: m.Declared,
 		}
 		for _, s := range m.Shards {
 			report.Certificates += s.Count

@@ -77,7 +77,7 @@ func (d *demo) export(release int) (paths []string, err error) {
 			{fmt.Sprintf("issued/%d.pem", release), simpki.PEM(ca.Issued[ca.exported:]...), false},
 			{"index.txt", ca.Index(), true},
 		} {
-			if len(f.data) == 0 {
+			if len(f.data) == 0 && !f.private {
 				continue
 			}
 			path, err := d.Write("pki/"+ca.name+"/"+f.name, f.data)

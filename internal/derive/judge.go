@@ -24,6 +24,7 @@ type Issuer struct {
 	pki.Verdict
 	Manifest *formats.Manifest
 	Name     pki.Name // one of its names, for messages
+	Entries  int      // on its CRLs, with repeats
 
 	spki     []byte
 	names    []pki.Name // in order of digest, one for each
@@ -55,6 +56,9 @@ func Judge(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Judged
 		is := &Issuer{Verdict: verdict, Manifest: in.ByIssuer[verdict.Issuer]}
 		if err := is.describe(dossiers[i].Certificates, r.Time); err != nil {
 			return nil, &public.MalformedError{Ref: in.Manifests[i].Ref, Err: err}
+		}
+		for _, crl := range dossiers[i].CRLs {
+			is.Entries += crl.Len()
 		}
 		j.Issuers = append(j.Issuers, is)
 		anchors = anchors || len(dossiers[i].Anchors) > 0

@@ -155,11 +155,12 @@ func (s *Source) open(ctx context.Context, path string) (io.ReadCloser, int64, e
 	}
 	if !s.IsURL() {
 		info, err := os.Stat(s.Where(path))
-		if errors.Is(err, fs.ErrNotExist) {
+		switch {
+		case errors.Is(err, fs.ErrNotExist):
 			return nil, 0, fmt.Errorf("%s: %w", s.Where(path), fs.ErrNotExist)
-		} else if err != nil {
+		case err != nil:
 			return nil, 0, err
-		} else if !info.Mode().IsRegular() {
+		case !info.Mode().IsRegular():
 			return nil, 0, fmt.Errorf("%s is not a regular file", s.Where(path))
 		}
 		f, err := os.Open(s.Where(path))

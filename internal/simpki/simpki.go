@@ -17,8 +17,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/crypto/ocsp"
-
 	"github.com/limelite-pki/limelite/formats"
 )
 
@@ -146,15 +144,6 @@ func (ca *CA) CRL(at time.Time, life time.Duration) []byte {
 		}
 	}
 	return must(x509.CreateRevocationList(rand.Reader, list, ca.parsed, ca.key))
-}
-
-// OCSP returns a response with the certificate's present state.
-func (c *Certificate) OCSP(at time.Time, life time.Duration) []byte {
-	r := ocsp.Response{Status: ocsp.Good, SerialNumber: c.number(), ThisUpdate: at, NextUpdate: at.Add(life)}
-	if c.Revoked() {
-		r.Status, r.RevokedAt, r.RevocationReason = ocsp.Revoked, c.RevokedAt, c.Reason
-	}
-	return must(ocsp.CreateResponse(c.CA.parsed, c.CA.parsed, r, c.CA.key))
 }
 
 // Index returns the CA's records as OpenSSL's index.txt.

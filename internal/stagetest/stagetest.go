@@ -4,12 +4,15 @@ package stagetest
 import (
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 	"time"
+
+	"k8s.io/klog/v2"
 
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/client"
@@ -19,6 +22,9 @@ import (
 	"github.com/limelite-pki/limelite/internal/stage"
 	"github.com/limelite-pki/limelite/publisher"
 )
+
+// Tessera announces each new log through klog, which is global.
+func init() { klog.SetSlogLogger(slog.New(slog.DiscardHandler)) }
 
 // Origin is the origin of every world's log.
 const Origin = "test.example/revocations"

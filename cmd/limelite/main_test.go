@@ -1,0 +1,98 @@
+package main
+
+import (
+	"errors"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/limelite-pki/limelite/internal/simpki"
+	_ "github.com/limelite-pki/limelite/internal/stagetest" // for quiet logs
+)
+
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"limelite": main})
+}
+
+// TestScripts runs each user story in testdata/script.
+func TestScripts(t *testing.T) {
+	t.Parallel()
+	testscript.Run(t, testscript.Params{
+		Dir: "testdata/script",
+		Setup: func(env *testscript.Env) error {
+			env.Setenv("HOME", filepath.Join(env.WorkDir, "home"))
+			env.Setenv("AppData", filepath.Join(env.WorkDir, "home"))
+			return nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": status, "pki": writePKI, "port": port, "await": await},
+	})
+}
+
+// status runs a program and requires an exit status: status N PROGRAM ARG...
+func status(ts *testscript.TestScript, _ bool, args []string) {
+	got := 0
+	err := ts.Exec(args[1], args[2:]...)
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		got = exit.ExitCode()
+	} else {
+		ts.Check(err)
+	}
+	if strconv.Itoa(got) != args[0] {
+		ts.Fatalf("exit status %d, want %s", got, args[0])
+	}
+	if stderr := ts.ReadFile("stderr"); got == int(exitRefused) && (strings.Count(stderr, "limelite: ") != 1 || strings.Contains(stderr, "goroutine ")) {
+		ts.Fatalf("a refusal must be one error, and no panic")
+	}
+}
+
+// writePKI writes a CA's files: pki DIR. Of its certificates, unseen.pem and
+// later.crl, which also revokes good.pem, are beside the folder and not in it.
+func writePKI(ts *testscript.TestScript, _ bool, args []string) {
+	now := time.Now().Add(-time.Minute)
+	ca := simpki.NewCA("Example CA", nil, now)
+	good, revoked := ca.Issue(now, 30*simpki.Day), ca.Issue(now, 30*simpki.Day)
+	revoked.Revoke(now, simpki.KeyCompromise)
+	write := func(name string, data []byte) {
+		ts.Check(os.WriteFile(ts.MkAbs(filepath.Join(args[0], name)), data, 0o644))
+	}
+	ts.Check(os.MkdirAll(ts.MkAbs(args[0]), 0o755))
+	write("ca.pem", simpki.PEM(ca.Self))
+	write("good.pem", simpki.PEM(good))
+	write("revoked.der", revoked.DER)
+	write("ca.crl", ca.CRL(now, 7*simpki.Day))
+	write("../unseen.pem", simpki.PEM(ca.Issue(now, simpki.Day), ca.Self))
+	good.Revoke(now.Add(-time.Hour), simpki.Superseded)
+	write("../later.crl", ca.CRL(now.Add(time.Second), 7*simpki.Day))
+	ts.Setenv("GOOD", good.Serial.String())
+}
+
+// port sets each variable to a free address on loopback: port NAME...
+func port(ts *testscript.TestScript, _ bool, args []string) {
+	for _, name := range args {
+		l, err := net.Listen("tcp", "127.0.0.1:0")
+		ts.Check(err)
+		defer func() { ts.Check(l.Close()) }()
+		ts.Setenv(name, l.Addr().String())
+	}
+}
+
+// await waits until each address takes connections: await ADDR...
+func await(ts *testscript.TestScript, _ bool, args []string) {
+	for _, addr := range args {
+		for start := time.Now(); ; time.Sleep(5 * time.Millisecond) {
+			if conn, err := net.Dial("tcp", addr); err == nil {
+				ts.Check(conn.Close())
+				break
+			} else if time.Since(start) > time.Minute {
+				ts.Fatalf("%v", err)
+			}
+		}
+	}
+}

@@ -1,0 +1,48 @@
+package datadir
+
+import (
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+	"unicode/utf16"
+)
+
+func TestConfig(t *testing.T) {
+	const clean = "# caf\u00e9\norigin = \"log.example\"\ninputs = [\"pki\"]\nwindow = \"90s\"\n[[issuer]]\ncertificate = \"ca.pem\"\n"
+	wide := []byte{0xff, 0xfe}
+	for _, unit := range utf16.Encode([]rune(strings.ReplaceAll(clean, "\n", "\r\n"))) {
+		wide = append(wide, byte(unit), byte(unit>>8))
+	}
+	d := Dir(t.TempDir())
+	read := func(data string) (*Config, error) {
+		if err := os.WriteFile(d.ConfigPath(), []byte(data), 0o644); err != nil {
+			t.Fatal(err)
+		}
+		return d.Config()
+	}
+	want, err := read(clean)
+	if err != nil || want.Window.Duration != 90*time.Second || want.Inputs[0] != filepath.Join(string(d), "pki") || len(want.Formats) != 2 {
+		t.Fatalf("%+v, %v", want, err)
+	}
+	for _, data := range []string{string(wide), "\xef\xbb\xbf" + clean, strings.ReplaceAll(clean, "\u00e9", "\xe9")} {
+		if got, err := read(data); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q gives %+v, %v", data, got, err)
+		}
+	}
+	for data, want := range map[string]string{
+		clean + "whole = true\n":        `line 7: unknown key "issuer.whole"`,
+		"origin = \"a\"\nwindow = 5\n":     "duration",
+		"origin = \"a\"\nwindow = \n":      "line 2",
+		"origin = \"a b\"":                 "not a usable name",
+		"origin = \"a\"\nformats = []":     "formats is empty",
+		"origin = \"a\"\nchannels = ['x']": "not all or priority",
+		"version = 2\nnew = 1":             "upgrade",
+	} {
+		if _, err := read(data); err == nil || !strings.Contains(err.Error(), want) || !strings.HasPrefix(err.Error(), d.ConfigPath()) {
+			t.Errorf("%q gives %v, want %q", data, err, want)
+		}
+	}
+}
