@@ -168,15 +168,20 @@ func (b *builder) sift(ctx context.Context) error {
 		if !slices.ContainsFunc(b.layers, func(l *layer) bool { return l.needsParts(i) }) {
 			return nil
 		}
-		var keys []key
+		// Survivors wait to be collected together, or the cores that share a
+		// block would queue at its locks.
+		var waiting [2][]key // for each layer
 		return func(digests []lanes.Digest) error {
 			for j, l := range b.layers {
-				if l.needsParts(i) {
-					keys = sieves[j].survivors(keys[:0], &l.filter.blocks[i], digests)
-					if keys = l.drafts[i].collect(keys); len(keys) > 0 {
-						l.drafts[i].record.add(keys)
-					}
+				if !l.needsParts(i) {
+					continue
 				}
+				keys := sieves[j].survivors(waiting[j], &l.filter.blocks[i], digests)
+				if d := &l.drafts[i]; len(keys) >= batchSize/4 || len(digests) == 0 {
+					d.record.add(d.collect(keys))
+					keys = keys[:0]
+				}
+				waiting[j] = keys
 			}
 			return nil
 		}

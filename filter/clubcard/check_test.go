@@ -124,13 +124,33 @@ func TestCheckDistrustsRecordsOfOtherColumns(t *testing.T) {
 // An inverted block is built from its census, and checked in a pass of its own.
 func TestCheckCatchesKeysThatTheBuildMissed(t *testing.T) {
 	world := generate(10, shape{good: 200, revoked: 500})
-	u, passes := universeOf(world), 0
-	u.Blocks[0].Parts[0] = func(_ context.Context, yield func(filter.Serials) error) error {
-		passes++
-		return yield(packSerials(world[0].good[:passes*100]))
+	for _, seen := range []int{0, 100} {
+		u, good := universeOf(world), world[0].good[:seen]
+		u.Blocks[0].Parts[0] = func(_ context.Context, yield func(filter.Serials) error) error {
+			defer func() { good = world[0].good }()
+			return yield(packSerials(good))
+		}
+		if _, err := (Format{}).Build(t.Context(), u, nil); err == nil || !strings.Contains(err.Error(), "failed its check") {
+			t.Errorf("%d keys seen: got error %v, want a failed check", seen, err)
+		}
 	}
-	if _, err := (Format{}).Build(t.Context(), u, nil); err == nil || !strings.Contains(err.Error(), "failed its check") {
-		t.Errorf("got error %v, want a failed check", err)
+}
+
+func TestRecordSparesOnlyItsOwnBlock(t *testing.T) {
+	sifted := block{approx: band{m: 50, offset: 7}, rank: 3}
+	c := checker{want: []draft{{record: &record{band: sifted.approx, rank: sifted.rank}}}, asSifted: true}
+	for i, b := range []block{
+		sifted,
+		{approx: band{m: 51, offset: 7}, rank: 3},
+		{approx: band{m: 50, offset: 8}, rank: 3},
+		{approx: sifted.approx, rank: 2},
+		{approx: sifted.approx, rank: 3, inverted: true},
+		{inverted: true},
+	} {
+		c.filter = &Filter{blocks: []block{b}}
+		if got, want := c.needsParts(0), i > 0; got != want {
+			t.Errorf("needsParts of %+v is %v, want %v", b, got, want)
+		}
 	}
 }
 

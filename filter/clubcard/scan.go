@@ -14,7 +14,8 @@ import (
 // batchSize keeps a batch of digests in the first-level cache.
 const batchSize = 256
 
-// A visitor takes the digests of one part, at most batchSize at a time.
+// A visitor takes the digests of one part, at most batchSize at a time, and then
+// none, to mark the end.
 type visitor func(digests []lanes.Digest) error
 
 // scan makes one pass over the universe. It calls visit for each part, with the
@@ -41,7 +42,7 @@ func (b *builder) scan(ctx context.Context, visit func(block int) visitor) error
 			digests = new([batchSize]lanes.Digest)
 		}
 		defer b.buffers.Put(digests)
-		return tasks[i].part(ctx, func(serials filter.Serials) error {
+		err := tasks[i].part(ctx, func(serials filter.Serials) error {
 			for len(serials) > 0 {
 				var n int
 				n, serials = b.path.Sum(digests[:], issuer[:], serials)
@@ -51,6 +52,10 @@ func (b *builder) scan(ctx context.Context, visit func(block int) visitor) error
 			}
 			return ctx.Err()
 		})
+		if err != nil {
+			return err
+		}
+		return v(nil)
 	})
 }
 
