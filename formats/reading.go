@@ -31,8 +31,9 @@ const (
 //	head SIZE MILLIS ROOT BASE64
 //	frontier DIGEST                    one for each bit that is set in END
 //	proof DIGEST                       any number
-//	retired TIME                       these three if they apply
+//	retired TIME                       these four if they apply
 //	withdrawn
+//	forked
 //	stuck TEXT
 type Reading struct {
 	Key         []byte // the log's DER SubjectPublicKeyInfo
@@ -50,6 +51,7 @@ type Reading struct {
 
 	Retired   time.Time // when the log was retired, or zero
 	Withdrawn bool      // the operator no longer relies on the log
+	Forked    bool      // the log signed a head that contradicts one that was read
 	Stuck     string    // why entry End cannot be parsed, on one line, or empty
 }
 
@@ -90,6 +92,9 @@ func (r *Reading) Marshal() []byte {
 	if r.Withdrawn {
 		out.add("withdrawn")
 	}
+	if r.Forked {
+		out.add("forked")
+	}
 	if r.Stuck != "" {
 		out.add("stuck", r.Stuck)
 	}
@@ -123,6 +128,8 @@ func ParseReading(data []byte) (*Reading, error) {
 			r.Retired = f.time()
 		case "withdrawn":
 			r.Withdrawn = true
+		case "forked":
+			r.Forked = true
 		case "stuck":
 			r.Stuck = f.text()
 		}

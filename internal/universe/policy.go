@@ -87,15 +87,18 @@ type merge struct {
 	size     int64 // of the shards together, which the result does not exceed
 }
 
-// plan returns the merges that fit in so many bytes, taking first those that
-// remove a shard for the fewest.
+func (m merge) weight() int64 { return int64(len(m.shards)-1) * int64(len(m.shards)-1) }
+
+// plan returns the merges that fit in so many bytes. The smallest go first, by
+// their size over the square of the shards that they remove: when bytes are short,
+// it is cheaper to let shards gather and merge many than to merge each pair.
 func plan(now int64, manifests []*formats.Manifest, bytes int64) []merge {
 	var merges []merge
 	for _, m := range manifests {
 		merges = appendMerges(merges, now, m)
 	}
 	slices.SortStableFunc(merges, func(a, b merge) int {
-		return cmp.Compare(a.size*int64(len(b.shards)-1), b.size*int64(len(a.shards)-1))
+		return cmp.Compare(a.size*b.weight(), b.size*a.weight())
 	})
 	var chosen []merge
 	for _, m := range merges {

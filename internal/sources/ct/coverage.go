@@ -55,7 +55,7 @@ func Coverage(r *formats.Reading, releaseTime time.Time) (_ filter.Interval, ok 
 
 // claim returns the ends of a true Reading's coverage, if low is below high.
 func claim(r *formats.Reading, now int64) (low, high int64) {
-	if r.Withdrawn || r.Start == r.End {
+	if r.Withdrawn || r.Forked || r.Start == r.End {
 		return 0, 0
 	}
 	delay := r.MMD.Milliseconds()

@@ -54,6 +54,9 @@ func (s Spool) Follow(ctx context.Context, client *fetch.Client, log Log, logged
 	if end := f.goal(); f.head.Signature != nil {
 		backlog.Left = int64(end - min(end, f.next()))
 	}
+	if errors.Is(err, ErrFork) {
+		backlog.Covered = time.Time{}
+	}
 	if err != nil {
 		return backlog, fmt.Errorf("CT log %s: %w", log, err)
 	}

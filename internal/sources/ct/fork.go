@@ -14,14 +14,15 @@ import (
 
 // ErrFork is the error for a log that has signed two heads which cannot both be
 // true. A certificate on the other branch has an SCT and is not in the universe,
-// so the log is read no further, even if it returns to the first branch.
+// so the log loses its coverage and is read no further, even if it returns to
+// the first branch.
 var ErrFork = errors.New("the log has forked")
 
 // recordedFork returns an ErrFork if a log's folder has the record of one.
 func recordedFork(dir string) error {
 	path := filepath.Join(dir, "fork")
 	if _, err := os.Stat(path); err == nil {
-		return fmt.Errorf("%w: it signed both tree heads in %s. Withdraw its coverage", ErrFork, path)
+		return fmt.Errorf("%w: it signed both tree heads in %s, so it has no coverage", ErrFork, path)
 	}
 	return nil
 }

@@ -86,6 +86,10 @@ func (s Spool) pending(log Log, logged *formats.Reading) (*Batch, error) {
 	}
 	if b.Reading != nil {
 		b.Reading = log.describe(*b.Reading)
+		if b.Forked == nil && logged != nil && logged.Forked {
+			b.Forked = fmt.Errorf("%w, as an earlier release recorded, so it has no coverage", ErrFork)
+		}
+		b.Reading.Forked = b.Forked != nil
 	}
 	return b, nil
 }
