@@ -9,37 +9,37 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 )
 
-// absorb makes m's shards account for the sightings.
+// absorb makes m's shards account for the sightings. Each step takes and leaves
+// them in order of serial.
 func (s *Store) absorb(ctx context.Context, m *formats.Manifest, sightings []sighting) error {
-	m.Shards = slices.Clone(m.Shards)
+	slices.SortFunc(sightings, bySerial)
 	sightings, err := s.dropRepeats(ctx, m, sightings)
 	if err != nil {
 		return err
 	}
-	slices.SortFunc(sightings, func(a, b sighting) int { return cmp.Compare(a.second, b.second) })
 	for len(sightings) > 0 {
-		end := windowEnd(s.at.Unix(), sightings[0].second)
-		n := sort.Search(len(sightings), func(i int) bool { return sightings[i].second > end })
-		if err := s.addShards(m, sightings[:n]); err != nil {
+		first := slices.MinFunc(sightings, func(a, b sighting) int { return cmp.Compare(a.second, b.second) })
+		end := windowEnd(s.at.Unix(), first.second)
+		var taken []certificate
+		taken, sightings = takeWindow(sightings, end)
+		if err := s.addShards(m, taken); err != nil {
 			return err
 		}
-		sightings = sightings[n:]
 	}
 	return nil
 }
 
 func bySerial(a, b sighting) int {
-	if a.Serial != b.Serial {
-		return cmp.Compare(a.Serial, b.Serial)
+	if a.prefix != b.prefix {
+		return cmp.Compare(a.prefix, b.prefix)
 	}
-	return cmp.Compare(a.second, b.second)
+	return cmp.Or(cmp.Compare(a.Serial, b.Serial), cmp.Compare(a.second, b.second))
 }
 
 // dropRepeats returns the sightings that no shard of m can stand for. It widens
 // the spans of those that stand for the others, and reads only shards whose span
 // is near some sighting.
 func (s *Store) dropRepeats(ctx context.Context, m *formats.Manifest, sightings []sighting) ([]sighting, error) {
-	slices.SortFunc(sightings, bySerial)
 	seconds := make([]int64, len(sightings))
 	for i, x := range sightings {
 		seconds[i] = x.second
@@ -56,8 +56,10 @@ func (s *Store) dropRepeats(ctx context.Context, m *formats.Manifest, sightings 
 		err := s.shards.Read(ctx, m.Issuer, *ref, func(shard *formats.Shard) error {
 			rest := sightings
 			for serial, expiry := range shard.All() {
-				for rest = seek(rest, serial); len(rest) > 0 && string(rest[0].Serial) == string(serial); rest = rest[1:] {
-					if x := &rest[0]; x.second != repeat && x.Expiry <= expiry && reach.contains(x.second) {
+				var same []sighting
+				same, rest = seek(rest, serial)
+				for i := range same {
+					if x := &same[i]; x.second != repeat && x.Expiry <= expiry && reach.contains(x.second) {
 						held, x.second = held.with(x.second), repeat
 					}
 				}
@@ -72,33 +74,52 @@ func (s *Store) dropRepeats(ctx context.Context, m *formats.Manifest, sightings 
 	return slices.DeleteFunc(sightings, func(x sighting) bool { return x.second == repeat }), nil
 }
 
-// seek skips the sightings before a serial. It gallops, so a pass over a shard
-// costs little whether the sightings are far more than its entries or far fewer.
-func seek(sightings []sighting, serial []byte) []sighting {
-	before := func(i int) bool { return string(sightings[i].Serial) < string(serial) }
+// seek returns the sightings of a serial, and those after it. It gallops, so a
+// pass over a shard costs little whether the sightings are far more than its
+// entries or far fewer.
+func seek(sightings []sighting, serial []byte) (same, rest []sighting) {
+	prefix := prefixOf(serial)
+	before := func(i int) bool {
+		x := &sightings[i]
+		return x.prefix < prefix || x.prefix == prefix && string(x.Serial) < string(serial)
+	}
 	step := 1
 	for step <= len(sightings) && before(step-1) {
 		sightings, step = sightings[step:], 2*step
 	}
-	return sightings[sort.Search(min(step-1, len(sightings)), func(i int) bool { return !before(i) }):]
+	rest = sightings[sort.Search(min(step-1, len(sightings)), func(i int) bool { return !before(i) }):]
+	n := 0
+	for n < len(rest) && rest[n].prefix == prefix && string(rest[n].Serial) == string(serial) {
+		n++
+	}
+	return rest[:n], rest[n:]
 }
 
-// addShards writes the sightings of one window, each serial once.
-func (s *Store) addShards(m *formats.Manifest, sightings []sighting) error {
-	type certificate struct {
-		formats.Entry
-		span
-	}
-	var all []certificate
-	slices.SortFunc(sightings, bySerial)
-	for i, x := range sightings {
-		if i == 0 || x.Serial != sightings[i-1].Serial {
-			all = append(all, certificate{x.Entry, span{x.second, x.second}})
-			s.serialBytes += int64(len(x.Serial))
+// A certificate is all the sightings of a serial in one window.
+type certificate struct {
+	formats.Entry
+	span
+}
+
+// takeWindow splits the sightings at the last second of a window.
+func takeWindow(sightings []sighting, end int64) (taken []certificate, rest []sighting) {
+	rest = sightings[:0]
+	for _, x := range sightings {
+		switch n := len(taken); {
+		case x.second > end:
+			rest = append(rest, x)
+		case n > 0 && taken[n-1].Serial == x.Serial:
+			c := &taken[n-1]
+			c.Expiry, c.span = max(c.Expiry, x.Expiry), c.with(x.second)
+		default:
+			taken = append(taken, certificate{x.Entry, span{x.second, x.second}})
 		}
-		c := &all[len(all)-1]
-		c.Expiry, c.span = max(c.Expiry, x.Expiry), c.with(x.second)
 	}
+	return taken, rest
+}
+
+// addShards writes the certificates of one window.
+func (s *Store) addShards(m *formats.Manifest, all []certificate) error {
 	slices.SortFunc(all, func(a, b certificate) int {
 		if a.Expiry != b.Expiry {
 			return cmp.Compare(a.Expiry, b.Expiry)
@@ -110,6 +131,7 @@ func (s *Store) addShards(m *formats.Manifest, sightings []sighting) error {
 		held := all[0].span
 		for i, c := range all[:len(entries)] {
 			entries[i], held = c.Entry, held.with(c.first).with(c.last)
+			s.serialBytes += int64(len(c.Serial))
 		}
 		ref, err := s.write(m.Issuer, entries, held.first, held.last)
 		if err != nil {

@@ -14,9 +14,7 @@ import (
 func (s *Store) compact(ctx context.Context) error {
 	var manifests []*formats.Manifest
 	for _, issuer := range slices.SortedFunc(maps.Keys(s.manifests), formats.Issuer.Compare) {
-		if m := s.manifests[issuer]; m != nil {
-			manifests = append(manifests, m)
-		}
+		manifests = append(manifests, s.manifests[issuer])
 	}
 	merges := plan(s.at.Unix(), manifests, budget(s.serialBytes)-s.written)
 	return apply(merges, func(m merge) (formats.ShardRef, error) {
@@ -31,22 +29,19 @@ func (s *Store) compact(ctx context.Context) error {
 // apply puts, in place of the shards of each merge, what join makes of them.
 // That is a shard, or the zero value if nothing is left.
 func apply(merges []merge, join func(merge) (formats.ShardRef, error)) error {
-	changed := map[*formats.Manifest][]formats.ShardRef{}
+	changed := map[*formats.Manifest]bool{}
 	for _, m := range merges {
 		joined, err := join(m)
 		if err != nil {
 			return err
 		}
-		if changed[m.manifest] == nil {
-			changed[m.manifest] = slices.Clone(m.manifest.Shards)
-		}
 		for _, i := range m.shards {
-			changed[m.manifest][i] = formats.ShardRef{}
+			m.manifest.Shards[i] = formats.ShardRef{}
 		}
-		changed[m.manifest][slices.Max(m.shards)] = joined
+		m.manifest.Shards[slices.Max(m.shards)], changed[m.manifest] = joined, true
 	}
-	for m, shards := range changed {
-		m.Shards = slices.DeleteFunc(shards, func(ref formats.ShardRef) bool { return ref.Ref.IsZero() })
+	for m := range changed {
+		m.Shards = slices.DeleteFunc(m.Shards, func(ref formats.ShardRef) bool { return ref.Ref.IsZero() })
 	}
 	return nil
 }

@@ -48,8 +48,14 @@ func (s span) reach(now int64) span {
 }
 
 // windowEnd returns the last timestamp that shares new shards with first. Windows
-// widen with age, so months of backlog make few shards.
-func windowEnd(now, first int64) int64 { return first + max(window, (now-settled-first)/2) }
+// widen with age, so months of backlog make few shards. Timestamps far ahead are
+// a log's mistake, and share one window.
+func windowEnd(now, first int64) int64 {
+	if first > now+settled {
+		return never
+	}
+	return first + max(window, (now-settled-first)/2)
+}
 
 // shardLength returns how many of n new certificates, in order of expiry, go in
 // the next shard. Those that expire far apart are kept apart if they are many, so

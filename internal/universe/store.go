@@ -12,6 +12,7 @@ package universe
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"fmt"
 	"maps"
 	"slices"
@@ -28,7 +29,7 @@ import (
 type Entry = ct.Entry
 
 const (
-	bufferSize   = 96 << 20 // bytes of sightings held before some are written
+	bufferSize   = 64 << 20 // bytes of sightings held before some are written
 	sightingSize = 48       // bytes that one takes, besides its serial
 
 	never = 253402300799 // the last second that a manifest can hold
@@ -38,6 +39,13 @@ const (
 type sighting struct {
 	formats.Entry
 	second int64
+	prefix uint64 // of the serial, which orders most pairs without a miss in the cache
+}
+
+func prefixOf[S formats.Serial | []byte](serial S) uint64 {
+	var b [8]byte
+	copy(b[:], serial)
+	return binary.BigEndian.Uint64(b[:])
 }
 
 // A Store grows the universe for one release. It is not safe for concurrent use.
@@ -62,6 +70,9 @@ type Store struct {
 // Put stores a shard, which must then be readable through blobs. In a long run a
 // shard may be merged away before Close returns: the manifests say which count.
 func New(blobs public.Blobs, put func([]byte) (formats.Ref, error), at time.Time, manifests map[formats.Issuer]*formats.Manifest) *Store {
+	for _, m := range manifests {
+		m.Shards = slices.Clone(m.Shards)
+	}
 	return &Store{
 		shards: derive.Shards{Blobs: blobs}, put: put, at: at.Truncate(time.Second).UTC(), manifests: manifests,
 		waiting: map[formats.Issuer][]sighting{}, limit: bufferSize, skipped: map[formats.Issuer]uint64{},
@@ -80,7 +91,7 @@ func (s *Store) Add(ctx context.Context, e Entry) error {
 		return nil
 	}
 	entry := formats.Entry{Serial: e.Serial, Expiry: min(e.Expiry, never)}
-	s.waiting[e.Issuer] = append(s.waiting[e.Issuer], sighting{entry, int64(min(e.Millis/1000, never))})
+	s.waiting[e.Issuer] = append(s.waiting[e.Issuer], sighting{entry, int64(min(e.Millis/1000, never)), prefixOf(e.Serial)})
 	if s.buffered += sightingSize + len(e.Serial); s.buffered > s.limit {
 		return s.drain(ctx, s.limit/2)
 	}

@@ -116,7 +116,10 @@ func (h *history) check() (stored int) {
 // entry returns the nth certificate of an issuer, logged at the given second.
 func entry(issuer byte, n int, second, expiry int64) Entry {
 	serial := binary.BigEndian.AppendUint64(nil, uint64(n)*0x9e3779b97f4a7c15)
-	return Entry{Issuer: formats.Issuer{issuer}, Serial: formats.Serial(slices.Concat(serial, serial)), Expiry: expiry, Millis: uint64(second)*1000 + 999}
+	if serial = slices.Repeat(serial, 2); n%8 == 0 {
+		clear(serial[:8]) // like a counter's
+	}
+	return Entry{Issuer: formats.Issuer{issuer}, Serial: formats.Serial(serial), Expiry: expiry, Millis: uint64(second)*1000 + 999}
 }
 
 // TestHistory follows three logs, one of them late, with resubmissions, changed

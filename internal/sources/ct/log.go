@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/sources/fetch"
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
@@ -87,7 +88,7 @@ func (l Log) Check() error {
 	}
 	u, err := url.Parse(l.URL)
 	if err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Host == "" || strings.ContainsAny(l.URL, "?# ") {
-		return fmt.Errorf("%.200q is not an HTTP URL without a query", l.URL)
+		return fmt.Errorf("%q is not an HTTP URL without a query", fetch.Redact(l.URL))
 	}
 	if u.User != nil {
 		return errors.New("its URL holds a user name, which a release would publish")
