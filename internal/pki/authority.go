@@ -26,7 +26,7 @@ type authority struct {
 var (
 	errCRLSigner  = errors.New("its signer is not certified to sign this issuer's CRLs")
 	errResponder  = errors.New("its signer is not the issuer, nor a responder that the issuer had certified at the time")
-	errPeerSigner = errors.New("its signer is another CA of the same name, which keeps a separate list")
+	errPeerSigner = errors.New("its signer is another CA of the same name, which may keep a separate list")
 )
 
 // A usability tells whether a certificate may be a link of an authority.
@@ -136,11 +136,12 @@ func (f *file) isPeer(signer *node, name formats.Digest) bool {
 	return signer.IsCA && signer.subject == name && signer.key != f.issuer
 }
 
-// estranged reports whether the CRL of a peer is meant for the peer's own
+// estranged reports whether the CRL of a peer may be meant for the peer's own
 // certificates alone. Then its silence proves nothing, and its serials may
-// collide with the issuer's.
+// collide with the issuer's. The issuer's lack of a CRL is no sign of the
+// contrary: a download can fail, and a publisher can leave one out.
 func (f *file) estranged(o *crlOffer, signer *node, name formats.Digest) bool {
-	return f.isPeer(signer, name) && (o.perKey || f.keepsOwnList[name] && !f.rolledOver(signer))
+	return f.isPeer(signer, name) && (o.perKey || !f.rolledOver(signer))
 }
 
 // rolledOver reports whether the issuer and a CA of the same name have

@@ -71,7 +71,8 @@ func TestKeyRollover(t *testing.T) {
 		{"taking over", c, with(old, newWithOld, old.crl(stale(2)), next.crl(since(1))), good, nil},
 		{"hold on the old key's fresh list", c, with(old, newWithOld, old.crl(since(2), hold), next.crl(since(1))), revoked, nil},
 		{"hold on the old key's last list", c, with(old, newWithOld, old.crl(stale(2), hold), next.crl(since(1))), good, nil},
-		{"unlinked, the only list", c, with(old, next, next.crl(since(1), entry)), revoked, nil},
+		{"unlinked, the only list", c, with(old, next, next.crl(since(1))), unknown, codes(GapNoCRL)},
+		{"unlinked, the only list, serials collide", c, with(old, next, next.crl(since(1), entry)), unknown, codes(GapNoCRL)},
 		{"unlinked, serials collide", c, with(old, next, old.crl(since(2)), next.crl(since(1), entry)), good, nil},
 		{"unlinked, own list stale", c, with(old, next, old.crl(stale(2)), next.crl(since(1))), unknown, codes(GapStaleCRL)},
 		{"a list for each key", c, with(old, newWithOld, next.crl(since(1), perKey)), unknown, codes(GapNoCRL)},
@@ -79,6 +80,26 @@ func TestKeyRollover(t *testing.T) {
 	d, v := publish(t, epoch, poolOf(root, old, next, newWithOld, oldWithNew, next.crl(since(1)))).of(old)
 	if len(d.Anchors) != 0 || len(v.Scopes) != 1 || v.Scopes[0].Anchored {
 		t.Errorf("a signer that the issuer certified needs anchors %v for %v", d.Anchors, v.Scopes)
+	}
+}
+
+// A publisher that leaves out a CA's CRL must gain nothing from a namesake's.
+func TestNamesakesCRLIsNoSubstitute(t *testing.T) {
+	root := newRoot("Root")
+	ca, namesake := root.subCA("CA"), root.certify(newParty("CA", "other key"), isCA())
+	c, theirs := ca.leaf(), namesake.crl(since(1))
+	d := Dossier{
+		Issuer: ca.key(), Certificates: []*Certificate{ca.cert}, CRLs: []*CRL{theirs},
+		Signers: []*Certificate{root.cert, namesake.cert}, Anchors: []formats.Issuer{root.key()},
+	}
+	if v := Judge(epoch, []Dossier{d})[0]; v.answer(c) != unknown || len(v.Rejected) != 1 {
+		t.Errorf("got %s, %v", v.answer(c), v.Rejected)
+	}
+	if o := publish(t, epoch, poolOf(root, ca, namesake, theirs)); !o.warned("neither key has certified the other") {
+		t.Errorf("the gap is not explained:\n%s", o)
+	}
+	if o := publish(t, epoch, poolOf(root, ca, namesake, theirs, ca.crl(since(1)))); o.Warnings != nil {
+		t.Errorf("each key has its list, and yet:\n%s", o)
 	}
 }
 

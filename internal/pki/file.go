@@ -21,8 +21,8 @@ type file struct {
 
 	crlOffers      []*crlOffer
 	responseOffers []*responseOffer
+	peerCRLs       []*crlOffer // withheld from the offers as estranged, and kept for a warning
 
-	keepsOwnList map[formats.Digest]bool       // the names under which the issuer's key signs CRLs
 	revokedLinks map[formats.Digest]Revocation // by the digest of the certificate
 
 	sources  []*source
@@ -110,10 +110,6 @@ func (f *file) inFuture(t time.Time) bool { return t.After(f.at.Add(MaxSkew)) }
 // admit sorts the offers into sources and rejections.
 func (f *file) admit() {
 	f.sources, f.rejected = nil, nil
-	f.keepsOwnList = map[formats.Digest]bool{}
-	for _, o := range f.crlOffers {
-		f.noteOwnList(o)
-	}
 	names := f.names()
 	for _, o := range f.crlOffers {
 		f.reject(o, f.admitCRL(o, names))
@@ -121,12 +117,6 @@ func (f *file) admit() {
 	index := &certIndex{nodes: f.own}
 	for _, o := range f.responseOffers {
 		f.reject(o, f.admitResponse(o, index))
-	}
-}
-
-func (f *file) noteOwnList(o *crlOffer) {
-	if f.signedItself(o) && !f.inFuture(o.ThisUpdate) && !o.onlyAttributes {
-		f.keepsOwnList[o.name] = true
 	}
 }
 

@@ -1,10 +1,12 @@
 package pki
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -26,6 +28,7 @@ func Gather(at time.Time, pool Pool, roots []*Certificate) Gathered {
 	g := &gatherer{
 		at: at, graph: newGraph(canonical(signersIn(pool.Certificates), roots)),
 		files: map[formats.Issuer]*file{}, issued: map[formats.Issuer][]*Certificate{},
+		nonCAs: sync.OnceValue(func() map[formats.Digest]error { return whyNotCAs(pool.Certificates) }),
 	}
 	g.openFiles(roots)
 	g.sortCertificates(pool.Certificates)
@@ -65,11 +68,38 @@ type gatherer struct {
 	files   map[formats.Issuer]*file
 	issued  map[formats.Issuer][]*Certificate
 
-	rejected []Rejection // the inputs that no file was offered
+	rejected []Rejection                     // the inputs that no file was offered
+	nonCAs   func() map[formats.Digest]error // see [whyNotCAs]
 }
 
 func (g *gatherer) reject(in input, what string, err error, claimed []*node) {
 	g.rejected = append(g.rejected, rejection(in.Digest(), fmt.Errorf("%s: %w", what, err), keysOf(claimed)...))
+}
+
+// whyNotCAs says, by subject, why each certificate makes no issuer.
+func whyNotCAs(certs []*Certificate) map[formats.Digest]error {
+	usage := fmt.Errorf("%w: the certificate of that name lacks keyCertSign in its keyUsage", errNoIssuer)
+	constraints := fmt.Errorf("%w: the certificate of that name lacks CA:TRUE in its basicConstraints", errNoIssuer)
+	causes := map[formats.Digest]error{}
+	for _, c := range certs {
+		switch {
+		case c.IsCA:
+		case c.kind == kindCA:
+			causes[c.Subject.Digest()] = usage
+		default:
+			causes[c.Subject.Digest()] = constraints
+		}
+	}
+	return causes
+}
+
+// explain adds the cause to errNoIssuer if the issuer's certificate was
+// supplied, so that nobody is sent to look for a file that is there.
+func (g *gatherer) explain(err error, issuer Name) error {
+	if !errors.Is(err, errNoIssuer) {
+		return err
+	}
+	return cmp.Or(g.nonCAs()[issuer.Digest()], err)
 }
 
 func (g *gatherer) openFiles(roots []*Certificate) {
@@ -86,9 +116,7 @@ func (g *gatherer) openFiles(roots []*Certificate) {
 			continue
 		}
 		if g.files[n.key] == nil {
-			g.files[n.key] = &file{
-				at: g.at, issuer: n.key, graph: g.graph, anchors: anchors, keepsOwnList: map[formats.Digest]bool{},
-			}
+			g.files[n.key] = &file{at: g.at, issuer: n.key, graph: g.graph, anchors: anchors}
 		}
 		g.files[n.key].own = append(g.files[n.key].own, n)
 	}
@@ -124,7 +152,7 @@ func (g *gatherer) sortCertificates(certs []*Certificate) {
 		case c.IsCA && !trusted[c.Digest()]:
 			g.reject(c, c.describe(), errUntrusted, nil)
 		case !c.IsCA && err != nil:
-			g.reject(c, c.describe(), err, g.onlyTrusted(g.graph.cas.byName[c.Issuer.Digest()]))
+			g.reject(c, c.describe(), g.explain(err, c.Issuer), g.onlyTrusted(g.graph.cas.byName[c.Issuer.Digest()]))
 		}
 	}
 }
@@ -133,11 +161,6 @@ var errNotNamed = errors.New("no certificate names its signer as cRLIssuer")
 
 func (g *gatherer) offerCRLs(pool Pool) {
 	offers := inParallel(pool.CRLs, g.graph.offerCRL)
-	for _, o := range offers {
-		for _, key := range keysOf(g.onlyTrusted(o.signers)) {
-			g.files[key].noteOwnList(o)
-		}
-	}
 	var delegators map[formats.Digest][]formats.Issuer
 	if slices.ContainsFunc(offers, func(o *crlOffer) bool { return o.indirect }) {
 		delegators = g.delegators(pool.Kept)
@@ -145,13 +168,15 @@ func (g *gatherer) offerCRLs(pool Pool) {
 	for _, o := range offers {
 		namesakes := g.onlyTrusted(g.graph.cas.byName[o.name])
 		if o.err != nil {
-			g.reject(o, o.describe(), o.err, namesakes)
+			g.reject(o, o.describe(), g.explain(o.err, o.Issuer), namesakes)
 			continue
 		}
 		var issuers []formats.Issuer
 		for _, n := range namesakes {
 			if f := g.files[n.key]; slices.ContainsFunc(o.signers, func(s *node) bool { return !f.estranged(o, s, o.name) }) {
 				issuers = append(issuers, n.key)
+			} else {
+				f.peerCRLs = append(f.peerCRLs, o)
 			}
 		}
 		if o.indirect {
@@ -167,7 +192,7 @@ func (g *gatherer) offerCRLs(pool Pool) {
 		case o.indirect:
 			g.reject(o, o.describe(), errNotNamed, nil)
 		default:
-			g.reject(o, o.describe(), errNoIssuer, nil)
+			g.reject(o, o.describe(), g.explain(errNoIssuer, o.Issuer), nil)
 		}
 	}
 }

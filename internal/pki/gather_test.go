@@ -37,6 +37,22 @@ func TestIssuers(t *testing.T) {
 	}
 }
 
+func TestIssuerThatIsNoCA(t *testing.T) {
+	root := newRoot("Root")
+	for cause, extensions := range map[string][][]byte{
+		"lacks CA:TRUE":     {keyID("a")},
+		"lacks keyCertSign": {isCA(), usage(usageCRLSign)},
+	} {
+		ca := root.certify(newParty("CA", "CA"), extensions...)
+		o := publish(t, epoch, poolOf(root, ca, ca.leaf(), ca.crl(since(1))))
+		if len(o.Rejected) != 2 || slices.ContainsFunc(o.Rejected, func(r Rejection) bool {
+			return r.Code != GapNoIssuer || !strings.Contains(r.Err.Error(), cause)
+		}) {
+			t.Errorf("want two rejections with %q:\n%s", cause, o)
+		}
+	}
+}
+
 func TestRoots(t *testing.T) {
 	root, idle, outsider := newRoot("Root"), newRoot("Idle"), newRoot("Outsider")
 	ca, stray := root.subCA("CA"), outsider.subCA("Stray")

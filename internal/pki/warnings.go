@@ -48,6 +48,17 @@ func (f *file) warnings(issued []*Certificate) []Warning {
 		note(s.crl.freshest != nil && !hasDelta, s.crl, "announces delta CRLs, and none was supplied")
 		note(s.peer != formats.Issuer{}, s.crl, "also counts for another key of the same name")
 	}
+	listed := map[formats.Digest]bool{}
+	for _, s := range f.sources {
+		listed[s.scope.Name] = listed[s.scope.Name] || s.crl != nil
+	}
+	for _, o := range f.peerCRLs {
+		cause := "neither key has certified the other"
+		if o.perKey {
+			cause = "it is marked as the list of one key"
+		}
+		note(!listed[o.name], o, fmt.Sprintf("does not count for the key %.16s of the same name, since %s", f.issuer, cause))
+	}
 
 	var warnings []Warning
 	for _, text := range order {
