@@ -3,6 +3,7 @@ package pki
 import (
 	"crypto"
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -51,4 +52,14 @@ func (resp *Response) Statuses(issuer *Certificate) iter.Seq[Status] {
 			}
 		}
 	}
+}
+
+// SignerExpiresBy reports whether a certificate that is attached to the
+// response ends at or before t. If it is the signer's, the response goes stale
+// with it.
+func (resp *Response) SignerExpiresBy(t time.Time) bool {
+	return slices.ContainsFunc(resp.certificates, func(der []byte) bool {
+		c, err := ParseCertificate(der)
+		return err == nil && !c.NotAfter.After(t)
+	})
 }

@@ -84,10 +84,7 @@ func (h *header) has(c column) bool {
 	return ok
 }
 
-// fits reports whether each cell is sure to be under its own heading.
-func (h *header) fits(cells []string) bool { return len(cells) == len(h.cells) }
-
-// misfit says why a row does not fit.
+// misfit says why a row's cells may not be under their headings.
 func (h *header) misfit(cells []string, err error) string {
 	if err != nil {
 		return "a quote is missing or out of place"

@@ -9,7 +9,6 @@ import (
 	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -69,40 +68,55 @@ func Parse(data []byte) (*Report, error) {
 		return nil, err
 	}
 	report := &Report{}
-	reader := newReader(body, h.separator)
-	adrift := false // a broken quote has left the reader in the middle of a row
-	for line := h.line + 1; ; {
-		start := reader.InputOffset()
-		cells, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		raw := strings.TrimLeft(body[start:reader.InputOffset()], "\n")
-		end := line + strings.Count(body[start:reader.InputOffset()], "\n")
-		first := end - strings.Count(raw, "\n")
-		line = end
-
-		switch last := int(reader.InputOffset()) == len(body); {
-		case err == nil && (isBlank(cells) || slices.Equal(cells, h.cells)):
-		case last && isCutOff(raw, err, len(cells) < len(h.cells)):
-			return nil, fmt.Errorf("line %d: %w", first, ErrCutOff)
-		case err == nil && h.fits(cells):
-			adrift = false
-			if err := report.add(h, cells, first); err != nil {
-				report.skip(h, raw)
-				report.problem(first, "skipped: "+err.Error())
-			}
-		default:
-			if mentions := report.skip(h, raw); mentions || !adrift {
-				report.problem(first, "skipped: "+h.misfit(cells, err))
-			}
-			adrift = adrift || err != nil
-		}
+	if err := report.read(h, body); err != nil {
+		return nil, err
 	}
 	if len(report.Rows) == 0 && len(report.Problems) > 0 {
 		return nil, fmt.Errorf("no row can be used: %s", report.Problems[0])
 	}
 	return report, nil
+}
+
+// read reads the rows. After a broken quote it is adrift, and tries each line
+// for the start of a row, so that the quote cannot swallow the next one.
+func (r *Report) read(h *header, rest string) error {
+	adrift := false
+	for line := h.line + 1; rest != ""; {
+		raw := firstLine(rest)
+		if strings.TrimSpace(raw) != "" {
+			reader := newReader(rest, h.separator)
+			cells, err := reader.Read()
+			record, fits := rest[:reader.InputOffset()], err == nil && len(cells) == len(h.cells)
+			if fits || err == nil && !adrift {
+				raw = record
+			}
+			switch {
+			case err == nil && (isBlank(cells) || slices.Equal(cells, h.cells)):
+			case fits:
+				adrift = false
+				if err := r.add(h, cells, line); err != nil {
+					r.skip(h, raw)
+					r.problem(line, "skipped: "+err.Error())
+				}
+			case !adrift && len(record) == len(rest) && isCutOff(record, err, len(cells) < len(h.cells)):
+				return fmt.Errorf("line %d: %w", line, ErrCutOff)
+			default:
+				if startsRow := r.skip(h, raw); startsRow || !adrift {
+					r.problem(line, "skipped: "+h.misfit(cells, err))
+				}
+				adrift = adrift || err != nil
+			}
+		}
+		line, rest = line+strings.Count(raw, "\n"), rest[len(raw):]
+	}
+	return nil
+}
+
+func firstLine(s string) string {
+	if i := strings.IndexByte(s, '\n'); i >= 0 {
+		return s[:i+1]
+	}
+	return s
 }
 
 func newReader(s string, separator rune) *csv.Reader {

@@ -29,7 +29,7 @@ func Due(at, until time.Time, held []*pki.Response, issuer *pki.Certificate) fun
 			if expires.IsZero() {
 				expires = s.ThisUpdate.Add(pki.DefaultLife)
 			}
-			lasting := s.Known && expires.After(at) && expires.After(until)
+			lasting := s.Known && expires.After(at) && expires.After(until) && !resp.SignerExpiresBy(until)
 			k, ok := known[s.Serial]
 			if !ok || s.ThisUpdate.After(k.newest) {
 				k.newest, k.lasting = s.ThisUpdate, lasting
