@@ -35,7 +35,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 )
 
-const tesseractOrigin = "tesseract.example"
+// tesseractOrigin is the host that submissions go to, as TesseraCT expects.
+const tesseractOrigin = "127.0.0.1"
 
 // A tesseract is a running TesseraCT, and a web server for the files that it
 // writes. It is a cttest.Submitter, so cttest.Issue embeds its SCTs.
@@ -79,6 +80,8 @@ func startTesseract(t *testing.T, roots ...*simpki.CA) *tesseract {
 	for _, root := range roots {
 		accepted = append(accepted, simpki.PEM(root.Self)...)
 	}
+	// TesseraCT fails a submission that loses the race to make this folder.
+	check(os.Mkdir(filepath.Join(l.dir, "issuer"), 0o755))
 	check(os.WriteFile(filepath.Join(dir, "roots.pem"), accepted, 0o600))
 	check(os.WriteFile(filepath.Join(dir, "key.pem"), pem.EncodeToMemory(&pem.Block{Type: "EC PRIVATE KEY", Bytes: private}), 0o600))
 

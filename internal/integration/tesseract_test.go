@@ -58,7 +58,7 @@ func TestFollowTesseraCT(t *testing.T) {
 		for _, issue := range ca.Issued {
 			c, err := pki.ParseCertificate(issue.DER)
 			if err != nil || len(c.SCTs) != 1 || c.SCTs[0].Log != log.Log.ID() {
-				t.Fatalf("%+v, %v", c, err)
+				t.Fatalf("certificate %s lacks the SCT: %v", issue.Serial, err)
 			}
 			issued[ct.Entry{Issuer: ca.Issuer, Serial: c.Serial, Expiry: c.NotAfter.Unix(), Millis: c.SCTs[0].Millis}] = true
 		}
