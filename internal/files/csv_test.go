@@ -24,6 +24,10 @@ func tables() map[string]string {
 		"cn,serial,expiry\n\"x,\n\"\"y\"\"\",0a," + a + "\n5\" disk,ff," + b:                plain,
 		"serial,expiry\n": "",
 
+		"Decimal Serial,exp\n10," + a + "\n255," + b:     plain,
+		"hex_serial,validity_end\n0a," + a + "\nff," + b: plain,
+		"hex_serial,expiry_timestamp\n10,1893596645":     "10 2030-01-02T15:04:05",
+
 		// A number gets its DER form.
 		"serial,expiry\n0," + a + "\n-1," + a + "\n-80," + a + "\n-81," + a + "\n000abc," + a: "00 2030-01-02T15:04:05\nff 2030-01-02T15:04:05\n" +
 			"80 2030-01-02T15:04:05\nff7f 2030-01-02T15:04:05\n0abc 2030-01-02T15:04:05",

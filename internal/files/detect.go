@@ -3,6 +3,7 @@ package files
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -10,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
@@ -21,6 +23,9 @@ func (f *file) decode(ctx context.Context, src source, lim limits) {
 	switch {
 	case err != nil:
 		f.skip(err, !isCRL(head))
+		return
+	case isOversizedCRL(head):
+		f.skip(fmt.Errorf("a CRL that is %w", tooLarge(pki.MaxCRLSize)), false)
 		return
 	case isDER(head):
 	case isBinary(head):
@@ -52,11 +57,7 @@ func (f *file) readText(data []byte, src source) {
 
 	// An export may have a column of PEM, and is still a list.
 	before := f.readPEM(data)
-	if f.readList(data, before, src.modified) || before < len(data) {
-		return
-	}
-	if der, ok := decodeBase64(data); ok && isDER(der) {
-		f.readDER(der, "", true)
+	if f.readList(data, before, src.modified) || f.skipPrintouts(data) || before < len(data) || f.readBase64(data) {
 		return
 	}
 	data = bytes.TrimSpace(data)
@@ -72,6 +73,37 @@ func (f *file) readText(data []byte, src source) {
 	default:
 		f.skip(errUnrecognized, namedAsInput(f.path))
 	}
+}
+
+// readBase64 reports whether data is the base64 of DER or, as in a Kubernetes
+// secret, of PEM. It reads it if so.
+func (f *file) readBase64(data []byte) bool {
+	decoded, ok := decodeBase64(data)
+	if ok && isDER(decoded) {
+		f.readDER(decoded, "", true)
+		return true
+	}
+	if !ok || !bytes.Contains(decoded, []byte("-----BEGIN ")) {
+		return false
+	}
+	decoded, err := text.Decode(decoded)
+	return err == nil && f.readPEM(decoded) < len(decoded)
+}
+
+// skipPrintouts reports CRLs and responses that the file has only as OpenSSL
+// prints them. Beside a PEM block, such as the responder's certificate that ends
+// the printout of a response, they would pass for comments.
+func (f *file) skipPrintouts(data []byte) (found bool) {
+	if len(f.skipped) > 0 {
+		return false // the printout may be that of a block that was just reported
+	}
+	if bytes.Count(data, []byte("Certificate Revocation List (CRL):\n")) > len(f.crls) {
+		f.skip(errors.New("has the printout of a CRL, which cannot be verified: give the CRL itself"), false)
+	}
+	if bytes.Count(data, []byte("OCSP Response Data:\n")) > len(f.responses) {
+		f.skip(errors.New("has the printout of an OCSP response, which cannot be verified: save the response with openssl ocsp -respout"), false)
+	}
+	return len(f.skipped) > 0
 }
 
 var (
@@ -153,6 +185,12 @@ func (f *file) skipBinary(head []byte) {
 
 // isCRL reports whether head starts a CRL in DER, which is taken to fill the file.
 func isCRL(head []byte) bool { return isDER(head) && kindOf(head) == kindCRL }
+
+// isOversizedCRL goes by the length in the CRL's header, to refuse it unread.
+func isOversizedCRL(head []byte) bool {
+	const header = 6 // the tag, 0x84 and four bytes of length
+	return isCRL(head) && head[1] == 0x84 && binary.BigEndian.Uint32(head[2:header]) > pki.MaxCRLSize-header
+}
 
 // When the content cannot say whether certificates were lost, the name does.
 

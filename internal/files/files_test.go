@@ -102,6 +102,20 @@ func TestLimits(t *testing.T) {
 	}
 }
 
+// The file ends long before the stated length, so only its header can be the cause.
+func TestOversizedCRLIsRefusedUnread(t *testing.T) {
+	crl, _, err := next([]byte(newCA(t, "Root", "").crl()))
+	check(t, err)
+	for content, want := range map[string]string{
+		"\x30\x84\x3f\xff\xff\xfb" + string(crl.body):           "a CRL that is larger than the limit of 1024 MiB",
+		gzipped(t, "\x30\x84\x3f\xff\xff\xfb"+string(crl.body)): "a CRL that is larger than the limit of 1024 MiB",
+		"\x30\x84\x3f\xff\xff\xfa" + string(crl.body):           "cut short",
+	} {
+		_, err := Decode("large.crl", []byte(content))
+		wantError(t, err, want)
+	}
+}
+
 func TestModified(t *testing.T) {
 	// Bytes 4 to 7 of a gzip file are the time of what it holds: here 1<<24.
 	packed := gzipped(t, indexSample)

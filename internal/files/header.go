@@ -167,6 +167,11 @@ func cutHints(name string) (string, []string) {
 			return rest, append(hints, hint)
 		}
 	}
+	for _, hint := range [...]string{"hexadecimal", "hex", "decimal", "dec"} {
+		if rest, ok := strings.CutPrefix(name, hint); ok && strings.HasPrefix(rest, "serial") {
+			return rest, []string{hint}
+		}
+	}
 	return name, nil
 }
 
@@ -182,9 +187,12 @@ func fieldNamed(name string) (field, bool) {
 		return fieldSerial, true
 	case "expiry", "expires", "expiration", "expire", "expirydate", "expirationdate", "expiredate", "expirytime",
 		"expirationtime", "expiresat", "expireson", "notafter", "notvalidafter", "validto", "validuntil", "validtill",
+		"exp", "expdate", "expirytimestamp", "expirationtimestamp", "expirydatetime", "expirationdatetime", "dateexpires",
+		"dateofexpiry", "notafterdate", "validityend", "validitynotafter", "validtodate", "validthrough",
 		"enddate", "ablaufdatum", "gültigbis", "datedexpiration":
 		return fieldExpiry, true
-	case "notbefore", "notvalidbefore", "validfrom", "effectivedate", "startdate", "gültigab":
+	case "notbefore", "notvalidbefore", "validfrom", "notbeforedate", "validitystart", "validitynotbefore", "validfromdate",
+		"effectivedate", "startdate", "gültigab":
 		return fieldNotBefore, true
 	case "revocationdate", "revocationtime", "revokedat", "revokedon", "revokedwhen", "revokeddate", "revokedate", "daterevoked":
 		return fieldRevokedAt, true
