@@ -15,10 +15,11 @@ import (
 // Gather sorts a pool by issuer.
 //
 // Each CA certificate in the pool makes an issuer, expired or not, and whether
-// or not its own issuer is there. If there are roots it must chain to one, and
-// they are the anchors; a root outside the pool is an issuer only if the pool
-// has a CRL, response or leaf of its own. Otherwise the anchors are the keys at
-// the tops of the pool's chains.
+// or not its own issuer is there, unless the key that it names is there and did
+// not sign it. If there are roots it must chain to one, and they are the
+// anchors; a root outside the pool is an issuer only if the pool has a CRL,
+// response or leaf of its own. Otherwise the anchors are the keys at the tops of
+// the pool's chains.
 //
 // A dossier gets the inputs that are valid for it, stale ones too, and only the
 // signers and anchors that they need. Another CA's indirect CRL is valid only if
@@ -30,6 +31,7 @@ func Gather(at time.Time, pool Pool, roots []*Certificate) Gathered {
 		files: map[formats.Issuer]*file{}, issued: map[formats.Issuer][]*Certificate{},
 		nonCAs: sync.OnceValue(func() map[formats.Digest]error { return whyNotCAs(pool.Certificates) }),
 	}
+	g.dropForged(pool.Kept, roots)
 	g.openFiles(roots)
 	g.sortCertificates(pool.Certificates)
 	g.offerCRLs(pool)
@@ -48,13 +50,19 @@ func Gather(at time.Time, pool Pool, roots []*Certificate) Gathered {
 
 // merged returns the pool with the kept inputs in it, all canonical.
 func (p Pool) merged() Pool {
-	var kept Pool
+	kept := Pool{Certificates: certificatesIn(p.Kept)}
 	for _, d := range p.Kept {
-		kept.Certificates = append(append(kept.Certificates, d.Certificates...), d.Signers...)
 		kept.CRLs = append(kept.CRLs, d.CRLs...)
 		kept.Responses = append(kept.Responses, d.Responses...)
 	}
 	return Pool{canonical(p.Certificates, kept.Certificates), canonical(p.CRLs, kept.CRLs), canonical(p.Responses, kept.Responses), p.Kept}
+}
+
+func certificatesIn(dossiers []Dossier) (certs []*Certificate) {
+	for _, d := range dossiers {
+		certs = append(append(certs, d.Certificates...), d.Signers...)
+	}
+	return certs
 }
 
 func signersIn(certs []*Certificate) []*Certificate {
@@ -64,7 +72,8 @@ func signersIn(certs []*Certificate) []*Certificate {
 type gatherer struct {
 	at      time.Time
 	graph   *graph
-	trusted map[*node]bool // the CA certificates that make issuers
+	trusted map[*node]bool          // the CA certificates that make issuers
+	forged  map[formats.Digest]bool // those that dropForged took out of the graph
 	files   map[formats.Issuer]*file
 	issued  map[formats.Issuer][]*Certificate
 
@@ -100,6 +109,28 @@ func (g *gatherer) explain(err error, issuer Name) error {
 		return err
 	}
 	return cmp.Or(g.nonCAs()[issuer.Digest()], err)
+}
+
+// dropForged takes out each CA certificate that the key it names did not sign.
+// A kept one stays: anyone can copy a name and a key identifier, and that must
+// not cost an issuer its history.
+func (g *gatherer) dropForged(kept []Dossier, roots []*Certificate) {
+	settled := map[formats.Digest]bool{}
+	for _, c := range append(certificatesIn(kept), roots...) {
+		settled[c.Digest()] = true
+	}
+	g.forged = map[formats.Digest]bool{}
+	var sound []*Certificate
+	for _, n := range g.graph.nodes {
+		if n.IsCA && !settled[n.digest] && g.graph.disowned(n) {
+			g.forged[n.digest] = true
+		} else {
+			sound = append(sound, n.Certificate)
+		}
+	}
+	if len(g.forged) > 0 {
+		g.graph = newGraph(sound)
+	}
 }
 
 func (g *gatherer) openFiles(roots []*Certificate) {
@@ -149,6 +180,8 @@ func (g *gatherer) sortCertificates(certs []*Certificate) {
 			g.issued[issuer] = append(g.issued[issuer], c)
 		}
 		switch err := origins[i].err; {
+		case c.IsCA && g.forged[c.Digest()]:
+			g.reject(c, c.describe(), errSignature, nil)
 		case c.IsCA && !trusted[c.Digest()]:
 			g.reject(c, c.describe(), errUntrusted, nil)
 		case !c.IsCA && err != nil:

@@ -37,6 +37,30 @@ func TestIssuers(t *testing.T) {
 	}
 }
 
+func TestForgedCA(t *testing.T) {
+	root, forger := newParty("Root", "Root").selfSigned(keyID("root")), newParty("Root", "forger")
+	key := newParty("CA", "CA")
+	forged := forger.certify(key, isCA(), byKey("root"))
+	c, crl := key.leaf(), key.crl(since(1))
+	play(t, with(root, crl), []scene{
+		{"of a key with another identifier", c, with(forger.certify(key, isCA(), byKey("other"))), good, nil},
+		{"without an identifier", c, with(forger.certify(key, isCA())), good, nil},
+		{"beside a true certificate", c, with(forged, root.certify(key, isCA(), byKey("root"))), good, codes(GapBadSignature)},
+	})
+
+	o := publish(t, epoch, poolOf(root, forged, c, crl))
+	blamed := func(r Rejection) bool { return r.Input == forged.Digest() && r.Code == GapBadSignature }
+	if o.answer(c) != unknown || len(o.Dossiers) != 1 || !slices.ContainsFunc(o.Rejected, blamed) {
+		t.Errorf("got %s\n%s", o.answer(c), o)
+	}
+
+	later := poolOf(root, c)
+	later.Kept = publish(t, epoch, poolOf(forged, key.crl(since(1), listed(c.Serial, 0)))).Dossiers
+	if o := publish(t, epoch, later); o.answer(c) != revoked {
+		t.Errorf("a kept issuer has lost its history:\n%s", o)
+	}
+}
+
 func TestIssuerThatIsNoCA(t *testing.T) {
 	root := newRoot("Root")
 	for cause, extensions := range map[string][][]byte{

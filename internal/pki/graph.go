@@ -186,6 +186,17 @@ func (g *graph) parentsOf(n *node) []*node {
 	return parents
 }
 
+// disowned reports whether the CA that n names as its issuer, by name and key
+// identifier, did not sign it. The name alone could be that of an absent key.
+func (g *graph) disowned(n *node) bool {
+	named := g.cas.byHint[handle{n.issuer, string(n.authorityKeyID)}]
+	if len(n.parents) > 0 || len(n.authorityKeyID) == 0 || !slices.ContainsFunc(named, func(p *node) bool { return p.key != n.key }) {
+		return false
+	}
+	_, err := verifiers(&n.signed, named)
+	return errors.Is(err, errSignature)
+}
+
 // attach returns a node for a certificate that came with a response, or nil if
 // it is unreadable. Nothing else can find the node.
 func (g *graph) attach(der []byte) *node {
