@@ -53,9 +53,6 @@ func (b *rebuild) checkInputs() {
 				b.report.doubt(MissingAnchor, 0, fmt.Sprintf("a CRL signer of %s counts only with \"anchor %s\" in the policy", is.Name.Short(), anchor))
 			}
 		}
-		if is.Manifest.CT {
-			b.report.doubt(Unsupported, 0, "the log claims coverage by CT, which this auditor does not read")
-		}
 	}
 }
 

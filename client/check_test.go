@@ -103,3 +103,19 @@ func TestPriorityChannel(t *testing.T) {
 	w.Expect(db, "good", c[1])
 	w.Expect(w.Sync(), "revoked", c...)
 }
+
+func TestPublisherDropsAFormat(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	w.Publish(w.Everything()...)
+	w.Sync()
+	chosen := filepath.Join(w.Dir, "chosen")
+	st.Must(client.Update(t.Context(), chosen, client.Options{Policy: w.Policy(), Source: w.URL, Format: "clubcard", Now: w.Now}))(t)
+	w.Configure(`formats = ["cascade"]`)
+	w.Publish()
+	if got := w.Sync().Info().Format; got != "cascade" {
+		t.Errorf("a client that chose no format has the %s", got)
+	}
+	_, err := client.Update(t.Context(), chosen, client.Options{Now: w.Now})
+	st.WantError(t, err, "has no clubcard")
+}

@@ -26,7 +26,7 @@ import (
 //
 // On disk it is one file, which an update replaces whole, of these sections:
 //
-//	policy, source, channel, format, bundle
+//	policy, source, channel, wanted, format, bundle
 //	proven                          the keys whose proofs were checked, as a roster
 //	issuers, lists, gaps, roster    the release's tables
 //	release, signers, filter        for the full filter and then each delta
@@ -47,6 +47,7 @@ type settings struct {
 	policy     *formats.Policy
 	source     string
 	channel    string
+	wanted     string // the format that was asked for, if any
 	format     filter.Format
 }
 
@@ -126,6 +127,7 @@ func (db *DB) marshal() []byte {
 	w.Add("policy", db.policyText)
 	w.Add("source", []byte(db.source))
 	w.Add("channel", []byte(db.channel))
+	w.Add("wanted", []byte(db.wanted))
 	w.Add("format", []byte(db.format.Name()))
 	w.Add("bundle", db.bundle.Marshal())
 	w.Add("proven", db.proven.Marshal())
@@ -153,6 +155,7 @@ func parseDB(data []byte) (*DB, error) {
 	r := sections.NewReader("database", data)
 	db := &DB{tables: new(public.Staged)}
 	db.policyText, db.source, db.channel = r.Next("policy"), string(r.Next("source")), string(r.Next("channel"))
+	db.wanted = string(r.Next("wanted"))
 	var errs [4]error
 	db.policy, errs[0] = formats.ParsePolicy(db.policyText)
 	db.format, errs[1] = rules.Format(string(r.Next("format")))

@@ -124,15 +124,16 @@ func TestRoutineUpdateIsSmall(t *testing.T) {
 	}
 	st.Check(t, os.WriteFile(w.Data.PolicyPath(), w.Policy(lines...), 0o644))
 
+	var ctLogs []st.CTKey
+	for range logs {
+		ctLogs = append(ctLogs, st.NewCTKey(t))
+	}
 	var db *client.DB
 	for day := range 2 {
 		w.Advance(6 * time.Hour)
 		st.Must(w.Forge(ctx, stage.Forgery{Inputs: func(in *derive.Inputs, blobs *public.Staged) error {
-			in.Logs = nil
-			for i := range logs {
-				id := formats.Sum(fmt.Append(nil, i))
-				id[0] = byte(i)
-				in.Logs = append(in.Logs, filter.Interval{Log: id, Low: 1, High: uint64(w.Now().UnixMilli()) - uint64(id[1+day])*997})
+			for _, log := range ctLogs {
+				in.Readings[log.ID] = blobs.Put(log.Reading(w.Now().Add(-time.Hour - time.Duration(log.ID[day])*997*time.Millisecond)))
 			}
 			for i, ca := range cas {
 				m := &formats.Manifest{Issuer: ca.Issuer, CT: true, Certificates: []formats.Ref{blobs.Put(ca.Self.DER)}}

@@ -100,8 +100,8 @@ func newUpdater(held *DB, opts Options) (u *updater, err error) {
 	}
 	u.source = u.from.String()
 	u.channel = cmp.Or(opts.Channel, u.channel, formats.ChannelAll)
-	if opts.Format != "" {
-		u.format, err = rules.Format(opts.Format)
+	if u.wanted = cmp.Or(opts.Format, u.wanted); u.wanted != "" {
+		_, err = rules.Format(u.wanted)
 	}
 	return u, err
 }
@@ -173,8 +173,8 @@ func (u *updater) checkAge(r *formats.Release) error {
 
 func (u *updater) chooseFormat(r *formats.Release) (err error) {
 	names := []string{"clubcard", "cascade"}
-	if u.format != nil {
-		names = []string{u.format.Name()}
+	if u.wanted != "" {
+		names = []string{u.wanted}
 	}
 	for _, name := range names {
 		if f, _ := r.Filter(u.channel, name); !f.Full.IsZero() {
@@ -182,7 +182,7 @@ func (u *updater) chooseFormat(r *formats.Release) (err error) {
 			return err
 		}
 	}
-	return fmt.Errorf("release %d of %s has no %s in the channel %q", r.Number, u.from, names[0], u.channel)
+	return fmt.Errorf("release %d of %s has no %s in the channel %q: choose another format or channel", r.Number, u.from, cmp.Or(u.wanted, "filter"), u.channel)
 }
 
 // checkSeal returns the signers of b if they meet the policy. steps lead to its release.

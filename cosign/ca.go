@@ -65,7 +65,7 @@ func (ca CA) Check(ctx context.Context, p Proposal) error {
 		}
 	}
 	for _, verdict := range pki.Judge(r.Time, logged) {
-		if err := c.checkIssuer(ctx, &derive.Issuer{Verdict: verdict, Manifest: in.ByIssuer[verdict.Issuer]}, own[verdict.Issuer]); err != nil {
+		if err := c.checkIssuer(ctx, derive.NewIssuer(verdict, in.ByIssuer[verdict.Issuer]), own[verdict.Issuer]); err != nil {
 			return err
 		}
 	}

@@ -109,7 +109,7 @@ func sameScope(a, b formats.Scope) bool {
 // It reports whether there was an answer.
 func (c *caCheck) checkRecord(logged *derive.Issuer, vouched map[pki.Vouch]bool, rec record, names []formats.Digest, known [2]bool) (answered bool) {
 	inScope := func(scopes []formats.Scope) bool {
-		return len(scopes) > 0 && (rec.certificate == nil || pki.Covers(scopes, rec.certificate))
+		return len(scopes) > 0 && (rec.certificate == nil || view.InScope(scopes, rec.certificate))
 	}
 	revocations := logged.Revocations(rec.serial)
 	lagging := false

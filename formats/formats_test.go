@@ -62,9 +62,10 @@ func codecs(t testing.TB) map[string]codec {
 		"roster":      codecOf(Roster{{Key: PublicKey{1}}, {Key: PublicKey{2}}}, ParseRoster),
 		"cosignature": codecOf(&Cosignature{7, r.Ref(), PublicKey{1}, Signature{2}}, ParseCosignature),
 		"bundle":      codecOf(&Bundle{r, seal, path, path, []byte("checkpoint\n"), Proof{}}, ParseBundle),
-		"inputs":      codecOf(&Inputs{Manifests: []ManifestRef{{issuer, ref("m")}}, Logs: logs, Removed: []Issuer{{1}}}, ParseInputs),
+		"inputs": codecOf(&Inputs{Manifests: []ManifestRef{{issuer, ref("m")}}, Readings: map[Digest]Ref{{1}: ref("r"), {2}: ref("s")},
+			Sources: map[Digest]Ref{{3}: ref("t")}, Skipped: map[Issuer]uint64{{4}: 5}, Removed: []Issuer{{1}}}, ParseInputs),
 		"manifest": codecOf(&Manifest{
-			Issuer: issuer, Declared: r.Time, CT: true, Anchors: []Issuer{{1}}, Certificates: []Ref{ref("a")}, Signers: []Ref{ref("b")},
+			Issuer: issuer, Declared: r.Time, CT: true, CTAfter: 9, Partitions: []Digest{{7}}, Anchors: []Issuer{{1}}, Certificates: []Ref{ref("a")}, Signers: []Ref{ref("b")},
 			CRLs: []Ref{ref("c"), ref("d")}, Packs: []Ref{ref("e")}, Replaced: map[Digest]time.Time{{2}: r.Time, {1}: r.Time},
 			Shards: []ShardRef{{Ref: ref("f"), Count: 3, Dating: DatedBySight, Name: Digest{1}}}, Faults: []Gap{{issuer, "a-code", "some text"}},
 		}, ParseManifest),

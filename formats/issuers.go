@@ -14,7 +14,7 @@ import "encoding/binary"
 //	    name, CRL issuer    32 bytes each
 //	    points              list of 32 bytes
 //	    reasons             u16
-//	    flags               u8: 1 only users, 2 only CAs, 4 anchored
+//	    flags               u8: 1 only users, 2 only CAs, 4 anchored, 8 disclosed
 type Issuers []IssuerInfo
 
 // IssuerInfo is one row of the issuer table.
@@ -41,7 +41,7 @@ func (t Issuers) Marshal() []byte {
 			out = appendHash(appendHash(out, s.Name), s.CRLIssuer)
 			out = appendList(out, s.Points, appendHash)
 			out = binary.BigEndian.AppendUint16(out, uint16(s.Reasons))
-			return appendFlags(out, s.OnlyUsers, s.OnlyCAs, s.Anchored)
+			return appendFlags(out, s.OnlyUsers, s.OnlyCAs, s.Anchored, s.Disclosed)
 		})
 	})
 }
@@ -54,7 +54,7 @@ func ParseIssuers(data []byte) (Issuers, error) {
 		row.Issuer = Issuer(Sum(row.SPKI))
 		row.Scopes = decodeList(d, func() Scope {
 			s := Scope{Name: d.digest(), CRLIssuer: d.digest(), Points: decodeList(d, d.digest), Reasons: Reasons(d.uint(2))}
-			d.flags(&s.OnlyUsers, &s.OnlyCAs, &s.Anchored)
+			d.flags(&s.OnlyUsers, &s.OnlyCAs, &s.Anchored, &s.Disclosed)
 			return s
 		})
 		return row

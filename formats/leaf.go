@@ -9,6 +9,8 @@ const (
 	KindCRL         Kind = "crl"         // in DER
 	KindOCSP        Kind = "ocsp"        // a Pack
 	KindShard       Kind = "shard"
+	KindReading     Kind = "reading"
+	KindSource      Kind = "source" // a CCADB report or a CT log list, as it came
 	KindManifest    Kind = "manifest"
 	KindInputs      Kind = "inputs"
 	KindTable       Kind = "table" // the issuer table, lists, gaps or roster

@@ -18,6 +18,7 @@ import (
 //	  issuer      32 bytes
 //	  declared    u64 seconds since the epoch, or 0
 //	  flags       u8: 1 CT
+//	  CT after    u64
 //	  covered, vouched, spared, anchored    a List each
 type Lists struct {
 	Logs []filter.Interval
@@ -28,7 +29,8 @@ type Lists struct {
 type IssuerLists struct {
 	Issuer   Issuer
 	Declared time.Time // as in the manifest
-	CT       bool      // an SCT within Logs covers a certificate
+	CT       bool      // an SCT within Logs covers a certificate,
+	CTAfter  uint64    // if it is later than this
 
 	Covered  List // in the universe
 	Vouched  List // has a fresh OCSP response that says good
@@ -57,7 +59,7 @@ func (l *Lists) Marshal() []byte {
 	})
 	return appendList(out, l.Rows, func(out []byte, row IssuerLists) []byte {
 		out = binary.BigEndian.AppendUint64(appendHash(out, row.Issuer), uint64(max(0, row.Declared.Unix())))
-		out = appendFlags(out, row.CT)
+		out = binary.BigEndian.AppendUint64(appendFlags(out, row.CT), row.CTAfter)
 		for _, list := range []List{row.Covered, row.Vouched, row.Spared, row.Anchored} {
 			out = appendFingerprints(out, list)
 		}
@@ -77,10 +79,11 @@ func ParseLists(data []byte) (*Lists, error) {
 			row.Declared = time.Unix(int64(declared), 0).UTC()
 		}
 		d.flags(&row.CT)
+		row.CTAfter = d.uint(8)
 		row.Covered, row.Vouched, row.Spared, row.Anchored = d.fingerprints(), d.fingerprints(), d.fingerprints(), d.fingerprints()
 		return row
 	})
-	d.require(ascending(l.Logs, compareLogs), "logs are out of order")
+	d.require(ascending(l.Logs, func(a, b filter.Interval) int { return Digest(a.Log).Compare(b.Log) }), "logs are out of order")
 	d.require(ascending(l.Issuers(), Issuer.Compare), "issuers are out of order")
 	if err := d.close(); err != nil {
 		return nil, err

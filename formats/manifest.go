@@ -1,101 +1,20 @@
 package formats
 
 import (
-	"bytes"
 	"errors"
 	"maps"
 	"slices"
 	"time"
-
-	"golang.org/x/mod/sumdb/tlog"
-
-	"github.com/limelite-pki/limelite/filter"
 )
-
-// Inputs is the index of what a release is derived from.
-//
-//	limelite/inputs/v1
-//	manifest ISSUER REF    in order of issuer
-//	log ID LOW HIGH        in order of ID
-//	removed ISSUER         in order
-type Inputs struct {
-	Manifests []ManifestRef
-	Logs      []filter.Interval // what the shards from CT logs hold
-	Removed   []Issuer          // issuers that the operator took out of this release
-}
-
-// A ManifestRef names one issuer's manifest.
-type ManifestRef struct {
-	Issuer Issuer
-	Ref    Ref
-}
-
-// Root returns the RFC 6962 Merkle root over the manifests. Each record is an
-// issuer and its manifest's digest, so a short proof ties one issuer's inputs
-// to a release.
-func (in *Inputs) Root() Digest { return Digest(merkleRoot(in.Manifests)) }
-
-func merkleRoot(ms []ManifestRef) tlog.Hash {
-	switch len(ms) {
-	case 0:
-		return tlog.Hash(Sum(nil))
-	case 1:
-		return tlog.RecordHash(slices.Concat(ms[0].Issuer[:], ms[0].Ref.Digest[:]))
-	}
-	left := 1
-	for 2*left < len(ms) {
-		left *= 2
-	}
-	return tlog.NodeHash(merkleRoot(ms[:left]), merkleRoot(ms[left:]))
-}
-
-// Marshal encodes the index.
-func (in *Inputs) Marshal() []byte {
-	out := newLines("inputs")
-	for _, m := range in.Manifests {
-		out.add("manifest", m.Issuer.String(), m.Ref.String())
-	}
-	for _, l := range in.Logs {
-		out.add("log", Digest(l.Log).String(), numberText(l.Low), numberText(l.High))
-	}
-	for _, issuer := range in.Removed {
-		out.add("removed", issuer.String())
-	}
-	return out.Bytes()
-}
-
-// ParseInputs decodes an index.
-func ParseInputs(data []byte) (*Inputs, error) {
-	in := new(Inputs)
-	err := parseLines(data, "inputs", func(keyword string, f *fields) {
-		switch keyword {
-		case "manifest":
-			in.Manifests = append(in.Manifests, ManifestRef{Issuer(f.digest()), f.ref()})
-		case "log":
-			in.Logs = append(in.Logs, filter.Interval{Log: f.digest(), Low: f.number(), High: f.number()})
-		case "removed":
-			in.Removed = append(in.Removed, Issuer(f.digest()))
-		}
-	}, in.Marshal)
-	if err != nil {
-		return nil, err
-	}
-	if !ascending(in.Manifests, func(a, b ManifestRef) int { return a.Issuer.Compare(b.Issuer) }) ||
-		!ascending(in.Logs, compareLogs) || !ascending(in.Removed, Issuer.Compare) {
-		return nil, errors.New("malformed inputs: lines are out of order")
-	}
-	return in, nil
-}
-
-func compareLogs(a, b filter.Interval) int { return bytes.Compare(a.Log[:], b.Log[:]) }
 
 // A Manifest names all the inputs of one issuer.
 //
 //	limelite/manifest/v1
 //	issuer ISSUER
 //	declared TIME                                      if there is a declaration
-//	ct                                                 if CT coverage applies
-//	anchor ISSUER                                      any number of each from here on
+//	ct MILLIS                                          if CT coverage applies
+//	partition DIGEST                                   any number of each from here on
+//	anchor ISSUER
 //	certificate REF
 //	signer REF
 //	crl REF
@@ -106,7 +25,15 @@ func compareLogs(a, b filter.Interval) int { return bytes.Compare(a.Log[:], b.Lo
 type Manifest struct {
 	Issuer   Issuer
 	Declared time.Time // the shards hold every certificate issued up to this time
-	CT       bool      // the shards hold every certificate in Inputs.Logs
+
+	// With CT, the shards hold every certificate that the release's readings
+	// cover under a timestamp later than CTAfter.
+	CT      bool
+	CTAfter uint64
+
+	// Partitions are the distribution points that the CA has disclosed as the
+	// complete set of its CRL shards.
+	Partitions []Digest
 
 	Anchors      []Issuer
 	Certificates []Ref // the issuer's own
@@ -172,7 +99,10 @@ func (m *Manifest) Marshal() []byte {
 		out.add("declared", timeText(m.Declared))
 	}
 	if m.CT {
-		out.add("ct")
+		out.add("ct", numberText(m.CTAfter))
+	}
+	for _, point := range m.Partitions {
+		out.add("partition", point.String())
 	}
 	for _, a := range m.Anchors {
 		out.add("anchor", a.String())
@@ -214,7 +144,9 @@ func ParseManifest(data []byte) (*Manifest, error) {
 		case "declared":
 			m.Declared = f.time()
 		case "ct":
-			m.CT = true
+			m.CT, m.CTAfter = true, f.number()
+		case "partition":
+			m.Partitions = append(m.Partitions, f.digest())
 		case "anchor":
 			m.Anchors = append(m.Anchors, Issuer(f.digest()))
 		case "certificate", "signer", "crl", "ocsp":

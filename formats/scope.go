@@ -17,6 +17,10 @@ type Scope struct {
 	// Anchored is set when the CRL's signer counts only through the issuer's
 	// anchors. A verifier that lacks one of them ignores the scope.
 	Anchored bool
+
+	// Disclosed is set for the union of a complete, disclosed set of shards. It
+	// speaks only of certificates that name no CRL URL of their own.
+	Disclosed bool
 }
 
 // Reasons is a set of RFC 5280 ReasonFlags: bit i of the BIT STRING is 1<<i.

@@ -129,6 +129,13 @@ func TestDeclarationFromAList(t *testing.T) {
 // revocation, and once it is mended the deltas must be too.
 func TestLeftOutOfADeclaration(t *testing.T) {
 	t.Parallel()
+	t.Run("certificates", func(t *testing.T) { leftOut(t, simpki.PEM) })
+	t.Run("rows of index.txt", func(t *testing.T) {
+		leftOut(t, func(c ...*simpki.Certificate) []byte { return (&simpki.CA{Issued: c}).Index() })
+	})
+}
+
+func leftOut(t *testing.T, encode func(...*simpki.Certificate) []byte) {
 	w := st.New(t)
 	for i, c := range w.Issue(3000, 10*day) {
 		if i%3 == 0 {
@@ -148,7 +155,7 @@ func TestLeftOutOfADeclaration(t *testing.T) {
 		t.Fatal("certificates outside the universe do not read revoked, so the rest tests nothing")
 	}
 	late = late[:3]
-	complete(w, w.Files(simpki.PEM(late...))...)
+	complete(w, w.Files(encode(late...))...)
 	if db = w.Sync(); db.Info().Deltas != 1 {
 		t.Fatal("the client took the full filter")
 	}

@@ -4,95 +4,94 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/derive"
-	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/sources/fetch"
 )
 
 // A draft is a release in the making, with what its inputs are drawn from.
 type draft struct {
 	*assemble.Draft
-	report *Report
+	p       *Publisher
+	req     Request
+	preview bool // nothing may be written
+	report  *Report
 
 	previous       *formats.Release // whose inputs carry over; nil for the first
 	previousInputs *derive.Inputs
+	kept           []pki.Dossier // of previous
 
 	supply *supply
+	remote remote
+	client *fetch.Client
 	shards *derive.Shards
+
+	index     *formats.Inputs
+	manifests map[formats.Issuer]*formats.Manifest
+	readings  map[formats.Digest]*formats.Reading
 }
 
 // draft gathers and judges the inputs of the release that follows h.
-func (p *Publisher) draft(ctx context.Context, h *assemble.Head, req Request) (*draft, error) {
-	at, err := p.releaseTime(h, req)
+func (p *Publisher) draft(ctx context.Context, h *assemble.Head, req Request, preview bool) (*draft, error) {
+	d, err := p.newDraft(ctx, h, req)
 	if err != nil {
 		return nil, err
 	}
-	d := &draft{Draft: assemble.NewDraft(p.source, p.config.Origin, at), report: &Report{Time: at}}
-	d.shards = &derive.Shards{Blobs: d.Blobs}
-	if d.supply, err = p.readSupply(ctx, req); err != nil {
-		return nil, err
-	}
-	kept, err := d.loadPrevious(ctx, h.Last)
-	if err != nil {
-		return nil, err
-	}
+	defer d.client.Close()
+	d.preview = preview
 	for _, issuer := range req.Remove {
 		if d.previousInputs.ByIssuer[issuer] == nil {
 			return nil, fmt.Errorf("cannot remove the issuer %s: the last release does not have it", issuer)
 		}
 	}
-	removed := func(dossier pki.Dossier) bool { return slices.Contains(req.Remove, dossier.Issuer) }
-	g := pki.Gather(at, pki.Pool{
-		Certificates: d.supply.Certificates, CRLs: d.supply.CRLs, Responses: d.supply.Responses,
-		Kept: slices.DeleteFunc(slices.Clone(kept), removed),
-	}, d.supply.roots)
-	g.Dossiers = slices.DeleteFunc(g.Dossiers, removed)
-
-	manifests, issued, err := d.manifests(ctx, g, req)
+	if d.supply, err = p.readSupply(ctx, req); err != nil {
+		return nil, err
+	}
+	if err := d.loadKept(ctx); err != nil {
+		return nil, err
+	}
+	if err := d.fetchSources(ctx); err != nil {
+		return nil, err
+	}
+	g := d.gather(pki.Pool{Certificates: d.supply.Certificates, CRLs: d.supply.CRLs, Responses: d.supply.Responses, Kept: d.kept})
+	if err := d.growUniverses(ctx, g); err != nil {
+		return nil, err
+	}
+	d.reportRefusals(g)
+	d.reportDownloads(g)
+	if len(g.Dossiers) == 0 && d.previous == nil {
+		return nil, d.noIssuers()
+	}
+	if err := d.addCT(ctx); err != nil {
+		return nil, err
+	}
+	dossiers, err := d.askResponders(ctx, g)
 	if err != nil {
 		return nil, err
 	}
-	index := new(formats.Inputs)
-	for _, old := range kept {
-		if !slices.ContainsFunc(manifests, func(m *formats.Manifest) bool { return m.Issuer == old.Issuer }) && alive(at, old, d.previousInputs.ByIssuer[old.Issuer]) {
-			index.Removed = append(index.Removed, old.Issuer)
-			d.report.warn(old.Certificates[0].Subject.Short() + " is removed, with all its inputs")
-		}
-	}
-	if len(manifests) == 0 && d.previous == nil {
-		return nil, d.noIssuers()
-	}
-
-	// Judging the staged blobs, and not what is in hand, is what an auditor will do.
-	d.SetInputs(index, manifests)
-	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
+	if err := d.settle(ctx, dossiers); err != nil {
 		return nil, err
 	}
-	for i, is := range d.Judged.Issuers {
-		is.Manifest.Faults = append(is.Manifest.Faults, outOfScope(at, is, issued[is.Issuer])...)
-		manifests[i] = is.Manifest
-		for _, anchor := range is.Manifest.Anchors {
-			if !slices.Contains(p.policy.Anchors, anchor) && !slices.Contains(d.report.NewAnchors, anchor) {
-				d.report.NewAnchors = append(d.report.NewAnchors, anchor)
-			}
-		}
-	}
-	// Faults decide no answer, so the judgement stands.
-	d.SetInputs(d.Judged.Inputs.Inputs, manifests)
-	d.report.describeIssuers(d.Judged)
-	return d, nil
+	return d, d.judge(ctx, g.Issued)
 }
 
-// loadPrevious reads the inputs that carry over. An unsealed release from a
-// wrong clock is passed over, since it has dropped what had not yet expired.
-func (d *draft) loadPrevious(ctx context.Context, r *formats.Release) (_ []pki.Dossier, err error) {
-	for r != nil && r.Time.After(d.Release.Time) {
+// newDraft starts a draft from the inputs that carry over. An unsealed release
+// from a wrong clock is passed over, since it has dropped what had not yet expired.
+func (p *Publisher) newDraft(ctx context.Context, h *assemble.Head, req Request) (*draft, error) {
+	at, err := p.releaseTime(h, req)
+	if err != nil {
+		return nil, err
+	}
+	d := &draft{Draft: assemble.NewDraft(p.source, p.config.Origin, at), p: p, req: req, report: new(Report), client: p.fetchClient()}
+	d.shards, d.manifests = &derive.Shards{Blobs: d.Blobs}, map[formats.Issuer]*formats.Manifest{}
+	r := h.Last
+	for r != nil && r.Time.After(at) {
 		d.report.warn(fmt.Sprintf("release %d is dated later than this one, so the inputs that it brought must be given again", r.Number))
 		if r.Previous.IsZero() {
 			r = nil
@@ -100,94 +99,146 @@ func (d *draft) loadPrevious(ctx context.Context, r *formats.Release) (_ []pki.D
 			return nil, err
 		}
 	}
-	d.previous, d.previousInputs = r, &derive.Inputs{Inputs: new(formats.Inputs)}
-	if r == nil {
-		return nil, nil
+	d.previous, d.previousInputs = r, &derive.Inputs{Inputs: formats.NewInputs()}
+	if r != nil {
+		if d.previousInputs, err = derive.Load(ctx, d.Blobs, r); err != nil {
+			return nil, err
+		}
 	}
-	if d.previousInputs, err = derive.Load(ctx, d.Blobs, r); err != nil {
-		return nil, err
-	}
-	return d.previousInputs.Dossiers(ctx, d.Blobs)
+	d.index = formats.NewInputs()
+	maps.Copy(d.index.Skipped, d.previousInputs.Skipped)
+	return d, nil
 }
 
-// manifests returns a manifest for each issuer that is alive, and the
-// certificates that this run supplied of each.
-func (d *draft) manifests(ctx context.Context, g pki.Gathered, req Request) (manifests []*formats.Manifest, issued map[formats.Issuer][]*pki.Certificate, err error) {
-	issued = map[formats.Issuer][]*pki.Certificate{}
+// loadKept reads the previous release's signed inputs. One whose blob is lost
+// may be supplied again, or go with its issuer.
+func (d *draft) loadKept(ctx context.Context) error {
+	for _, c := range d.supply.CRLs {
+		d.Blobs.Put(c.Raw)
+	}
+	for _, c := range d.supply.Certificates {
+		if c.IsCA {
+			d.Blobs.Put(c.Raw)
+		}
+	}
+	for _, named := range d.previousInputs.Manifests {
+		m := *d.old(named.Issuer)
+		if slices.Contains(d.req.Remove, m.Issuer) {
+			m.CRLs, m.Packs = nil, nil
+		}
+		dossier, err := derive.Dossier(ctx, d.Blobs, &m)
+		if err != nil {
+			return fmt.Errorf("an input of the issuer %s is lost, so supply it again or restore it from a backup or a witness: %w", m.Issuer, err)
+		}
+		d.kept = append(d.kept, dossier)
+	}
+	return nil
+}
+
+// gather sorts a pool by issuer. What was just fetched may be newer than the
+// draft, so it first brings the release's time up to the clock.
+func (d *draft) gather(pool pki.Pool) pki.Gathered {
+	if d.req.At.IsZero() {
+		d.Release.Time = later(d.Release.Time, clamp(d.p.opts.Now()))
+	}
+	removed := func(dossier pki.Dossier) bool { return slices.Contains(d.req.Remove, dossier.Issuer) }
+	pool.Kept = slices.DeleteFunc(slices.Clone(pool.Kept), removed)
+	g := pki.Gather(d.Release.Time, pool, d.supply.roots)
+	g.Dossiers = slices.DeleteFunc(g.Dossiers, removed)
+	return g
+}
+
+// old returns an issuer's manifest in the previous release, or an empty one.
+func (d *draft) old(issuer formats.Issuer) *formats.Manifest {
+	if m := d.previousInputs.ByIssuer[issuer]; m != nil {
+		return m
+	}
+	return new(formats.Manifest)
+}
+
+func nameOf(dossier pki.Dossier) string { return dossier.Certificates[0].Subject.Short() }
+
+// growUniverses starts each issuer's manifest, with the supplied certificates
+// and lists, and its declaration.
+func (d *draft) growUniverses(ctx context.Context, g pki.Gathered) error {
+	issued := map[formats.Issuer][]*pki.Certificate{}
 	for _, dossier := range g.Dossiers {
 		issued[dossier.Issuer] = g.Issued[dossier.Issuer]
 	}
-	lists, err := d.supply.sortLists(issued, req.ListIssuer)
+	lists, err := d.supply.sortLists(issued, d.req.ListIssuer)
 	if err != nil {
-		return nil, nil, err
+		return err
 	}
-	faults := d.reportRefusals(g)
 	for _, dossier := range g.Dossiers {
-		m := &formats.Manifest{Issuer: dossier.Issuer, Faults: faults[dossier.Issuer]}
-		old := d.previousInputs.ByIssuer[m.Issuer]
-		if old == nil {
-			old = new(formats.Manifest)
-		}
+		m, old := &formats.Manifest{Issuer: dossier.Issuer, Partitions: d.remote.partitions[dossier.Issuer]}, d.old(dossier.Issuer)
 		dated, err := d.growUniverse(ctx, m, old, dossier, issued[m.Issuer], lists[m.Issuer])
 		if err != nil {
-			return nil, nil, err
+			return err
 		}
-		name := dossier.Certificates[0].Subject.Short()
-		if !alive(d.Release.Time, dossier, m) {
-			d.report.warn(name + " is left out: it has expired, and so have its known certificates")
-			continue
-		}
-		if !req.Withdraw {
+		if !d.req.Withdraw {
 			m.Declared = old.Declared
 		}
-		if (req.Complete || d.supply.complete[m.Issuer]) && dated.After(m.Declared) {
+		if (d.req.Complete || d.supply.issuers[m.Issuer].Complete) && dated.After(m.Declared) {
 			if d.supply.damaged() {
-				d.report.warn(name + " is not declared complete this time, since a file that could not be read may hold its certificates")
+				d.report.warn(nameOf(dossier) + " is not declared complete this time, since a file that could not be read may hold its certificates")
 			} else {
 				m.Declared = dated
 			}
 		}
-		if err := d.retain(ctx, m, old, dossier); err != nil {
-			return nil, nil, err
-		}
-		manifests = append(manifests, m)
+		d.manifests[m.Issuer] = m
 	}
-	return manifests, issued, nil
+	return nil
 }
 
-// reportRefusals reports what was skipped or refused, and returns the refused
-// CRLs and responses as faults of the issuers that they claim to be from.
-func (d *draft) reportRefusals(g pki.Gathered) map[formats.Issuer][]formats.Gap {
-	for _, skip := range d.supply.Skipped {
-		d.report.Skipped = append(d.report.Skipped, skipOf(skip))
+// settle completes the manifest of each issuer that is alive, drops the others,
+// and announces those that go before their time.
+func (d *draft) settle(ctx context.Context, dossiers []pki.Dossier) error {
+	manifests := map[formats.Issuer]*formats.Manifest{}
+	for _, dossier := range dossiers {
+		m := d.manifests[dossier.Issuer]
+		if m == nil || !alive(d.Release.Time, dossier, m) {
+			d.report.warn(nameOf(dossier) + " is left out: it has expired, and so have its known certificates")
+			continue
+		}
+		if err := d.retain(ctx, m, d.old(m.Issuer), dossier); err != nil {
+			return err
+		}
+		manifests[m.Issuer] = m
 	}
-	kinds := map[formats.Digest]string{}
-	for _, c := range d.supply.CRLs {
-		kinds[c.Digest()] = "a CRL"
+	d.manifests = manifests
+	for _, dossier := range d.kept {
+		if manifests[dossier.Issuer] == nil && alive(d.Release.Time, dossier, d.old(dossier.Issuer)) {
+			d.index.Removed = append(d.index.Removed, dossier.Issuer)
+			d.skipCT(dossier.Issuer)
+			d.report.warn(nameOf(dossier) + " is removed, with all its inputs")
+		}
 	}
-	for _, r := range d.supply.Responses {
-		kinds[r.Digest()] = "an OCSP response"
+	if len(manifests) == 0 && d.previous == nil {
+		return d.noIssuers()
 	}
-	const maxFaults = 8
-	faults := map[formats.Issuer][]formats.Gap{}
-	for _, r := range g.Rejected {
-		d.report.Skipped = append(d.report.Skipped, Skip{d.supply.name(r.Input), r.Code, r.Err.Error(), r.Issuers})
-		for _, issuer := range r.Issuers {
-			fault := formats.Gap{Issuer: issuer, Code: r.Code, Detail: kinds[r.Input] + " was refused: " + r.Err.Error()}
-			if kinds[r.Input] != "" && len(faults[issuer]) < maxFaults && !slices.Contains(faults[issuer], fault) {
-				faults[issuer] = append(faults[issuer], fault)
+	return nil
+}
+
+// judge stages the manifests and judges them as an auditor will: from the
+// blobs, and not from what is in hand.
+func (d *draft) judge(ctx context.Context, issued map[formats.Issuer][]*pki.Certificate) (err error) {
+	d.SetInputs(d.index, d.manifests)
+	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
+		return err
+	}
+	for _, is := range d.Judged.Issuers {
+		is.Manifest.Faults = append(is.Manifest.Faults, outOfScope(d.Release.Time, is, issued[is.Issuer])...)
+		for _, anchor := range is.Manifest.Anchors {
+			if !slices.Contains(d.p.policy.Anchors, anchor) && !slices.Contains(d.report.NewAnchors, anchor) {
+				d.report.NewAnchors = append(d.report.NewAnchors, anchor)
 			}
 		}
 	}
-	for _, w := range g.Warnings {
-		if d.supply.has(w.Input) {
-			d.report.warn(d.supply.name(w.Input) + ": " + w.Text)
-		}
-	}
-	return faults
+	// Faults decide no answer, so the judgement stands.
+	d.SetInputs(d.Judged.Inputs.Inputs, d.Judged.ByIssuer)
+	d.report.describeIssuers(d.Judged)
+	return nil
 }
-
-func skipOf(s files.Skip) Skip { return Skip{Path: text.Printable(s.Path), Cause: s.Err.Error()} }
 
 func (d *draft) noIssuers() error {
 	message := "nothing to publish: the inputs hold no unexpired CA certificate"

@@ -12,6 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/stage"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
@@ -189,4 +190,22 @@ func TestReproducibleAndPrivate(t *testing.T) {
 			t.Errorf("%s has a host name or a local path", path)
 		}
 	}
+}
+
+func TestLostBlob(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	crl := w.CA.CRL(w.Now(), day)
+	paths := w.Files(w.CA.Self.DER, crl)
+	w.Publish(paths...)
+	lose := func() {
+		st.Check(t, os.Remove(public.Folder(w.Data.Public()).Where(public.BlobPath(formats.Sum(crl)))))
+	}
+	lose()
+	_, err := w.Release(t.Context(), publisher.Request{})
+	st.WantError(t, err, "supply it again")
+	w.Publish(paths[1])
+	w.ExpectClean()
+	lose()
+	w.Request(publisher.Request{Remove: []formats.Issuer{w.CA.Issuer}, NoDeltas: true})
 }

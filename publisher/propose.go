@@ -15,13 +15,14 @@ import (
 // otherwise expire the universe for good.
 const maxLeap = 30 * 24 * time.Hour
 
-// Preview reports what Propose would find, and writes nothing.
+// Preview reports what Propose would find, and writes nothing. It fetches CRLs
+// and OCSP responses, but reads no CT log.
 func (p *Publisher) Preview(ctx context.Context, req Request) (*Report, error) {
 	h, err := p.readHead(ctx)
 	if err != nil {
 		return nil, err
 	}
-	d, err := p.draft(ctx, h, req)
+	d, err := p.draft(ctx, h, req, true)
 	if err != nil {
 		return nil, err
 	}
@@ -38,7 +39,7 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	d, err := p.draft(ctx, h, req)
+	d, err := p.draft(ctx, h, req, false)
 	if err != nil {
 		return nil, err
 	}
@@ -63,6 +64,7 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	if err := d.Log(ctx, p.log, p.store, p.inbox, logged); err != nil {
 		return nil, err
 	}
+	d.pruneSpool()
 	return d.report, p.Witness(ctx)
 }
 

@@ -41,6 +41,10 @@ type Options struct {
 	HTTPClient *http.Client     // for witnesses; by default one with time limits
 	Now        func() time.Time // time.Now by default
 	Logger     *slog.Logger     // for progress; none by default
+
+	// Progress, if set, is told how far each download has come. It must be safe
+	// for concurrent use.
+	Progress func(task string, done, total int64)
 }
 
 // A Publisher works on one data folder. It is not safe for concurrent use.
@@ -109,7 +113,7 @@ var errReadOnly = errors.New("the publisher was opened without the log's key")
 type Request struct {
 	Paths []string  // files and folders, beside those of the config
 	At    time.Time // the release's time; now by default
-	Force bool      // allow a time ahead of the clock, or a leap of over 30 days
+	Force bool      // allow a time ahead of the clock, a leap of over 30 days, or a much shorter CCADB report
 
 	// Complete declares that the inputs hold every certificate of the issuers
 	// that have certificates in Paths. Withdraw ends all earlier declarations.

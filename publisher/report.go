@@ -1,11 +1,14 @@
 package publisher
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/sources/crl"
+	"github.com/limelite-pki/limelite/internal/sources/ocsp"
 )
 
 // A Report says what went into a release. All its text is printable.
@@ -16,6 +19,7 @@ type Report struct {
 	Filters []FilterReport `json:"filters,omitempty"`
 
 	Issuers    []IssuerReport   `json:"issuers"`
+	Logs       []LogReport      `json:"logs,omitempty"`
 	Skipped    []Skip           `json:"skipped,omitempty"`
 	Warnings   []string         `json:"warnings,omitempty"`
 	NewAnchors []formats.Issuer `json:"new_anchors,omitempty"` // that the policy gains
@@ -45,6 +49,17 @@ type IssuerReport struct {
 	Gaps         []Gap     `json:"gaps,omitempty"`
 }
 
+// A LogReport says how far a release has read one CT log.
+type LogReport struct {
+	ID        string    `json:"id"` // in base64
+	Name      string    `json:"name"`
+	Read      uint64    `json:"read"`             // entries
+	Backlog   int64     `json:"backlog"`          // entries that are known, and not read yet
+	Covered   time.Time `json:"covered,omitzero"` // the newest SCT that the release covers
+	Withdrawn bool      `json:"withdrawn,omitempty"`
+	Error     string    `json:"error,omitempty"` // why reading stopped, unless time ran out
+}
+
 // A Gap is a gap of the release, with what would close it.
 type Gap struct {
 	Code   formats.GapCode `json:"code"`
@@ -65,7 +80,7 @@ func (s Skip) String() string { return s.Path + ": " + s.Cause }
 func (r *Report) warn(text string) { r.Warnings = append(r.Warnings, text) }
 
 func (r *Report) describeIssuers(j *derive.Judged) {
-	r.Issuers = []IssuerReport{}
+	r.Time, r.Issuers = j.Time, []IssuerReport{}
 	for _, is := range j.Issuers {
 		m := is.Manifest
 		report := IssuerReport{
@@ -76,7 +91,7 @@ func (r *Report) describeIssuers(j *derive.Judged) {
 			report.Certificates += s.Count
 		}
 		for _, g := range is.AllGaps() {
-			remedy := pki.Remedy(g.Code)
+			remedy := cmp.Or(pki.Remedy(g.Code), crl.Remedy(g.Code), ocsp.Remedy(g.Code))
 			if g.Code == gapOutOfScope {
 				remedy = "supply the CRL that those certificates name as their distribution point"
 			}

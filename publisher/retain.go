@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/public"
 )
@@ -45,7 +44,7 @@ func (d *draft) retain(ctx context.Context, m, old *formats.Manifest, dossier pk
 		return err
 	}
 
-	name := dossier.Certificates[0].Subject.Short()
+	name := nameOf(dossier)
 	for _, digest := range kept.RolledBack {
 		if d.supply.has(digest) {
 			d.report.warn(fmt.Sprintf("%s is older than another CRL of its scope from %s, and does not replace it", d.supply.name(digest), name))
@@ -93,32 +92,4 @@ func (d *draft) pack(ctx context.Context, old []formats.Ref, responses []*pki.Re
 		}
 	}
 	return packs, nil
-}
-
-// gapOutOfScope is the gap of supplied certificates whose own CRL is missing.
-// Only the publisher can see it, since the log holds no distribution points.
-const gapOutOfScope formats.GapCode = "out-of-scope"
-
-// outOfScope returns a fault if the issuer has fresh CRLs, and yet nothing
-// speaks of some of its certificates.
-func outOfScope(at time.Time, is *derive.Issuer, certificates []*pki.Certificate) []formats.Gap {
-	if len(is.Scopes) == 0 {
-		return nil
-	}
-	vouched := map[formats.Serial]bool{}
-	for _, v := range is.Vouched {
-		vouched[v.Serial] = true
-	}
-	var left []formats.Serial
-	for _, c := range certificates {
-		// Nobody asks a root's CRL about the root.
-		if c.Key() != is.Issuer && !c.NotAfter.Before(at) && !vouched[c.Serial] && len(is.Revocations(c.Serial)) == 0 && !pki.Covers(is.Scopes, c) {
-			left = append(left, c.Serial)
-		}
-	}
-	if left == nil {
-		return nil
-	}
-	detail := fmt.Sprintf("%d certificate(s) are in the scope of no fresh CRL, such as serial %s", len(left), slices.Min(left))
-	return []formats.Gap{{Issuer: is.Issuer, Code: gapOutOfScope, Detail: detail}}
 }

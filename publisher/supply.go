@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/text"
@@ -15,21 +16,24 @@ import (
 // A supply is what the request and the config offer, read but not judged.
 type supply struct {
 	*files.Set
-	paths    []string
-	roots    []*pki.Certificate
-	complete map[formats.Issuer]bool   // by the config
-	owners   map[string]formats.Issuer // of the lists that the config names, by path
+	paths   []string
+	roots   []*pki.Certificate
+	issuers map[formats.Issuer]datadir.IssuerConfig
+	owners  map[string]formats.Issuer // of the lists that the config names, by path
 }
 
 func (p *Publisher) readSupply(ctx context.Context, req Request) (_ *supply, err error) {
-	s := &supply{paths: slices.Concat(req.Paths, p.config.Inputs), complete: map[formats.Issuer]bool{}, owners: map[string]formats.Issuer{}}
+	s := &supply{paths: slices.Concat(req.Paths, p.config.Inputs), issuers: map[formats.Issuer]datadir.IssuerConfig{}, owners: map[string]formats.Issuer{}}
 	var lists []string
 	for _, c := range p.config.Issuers {
 		issuer, err := files.ReadIssuer(ctx, c.Certificate)
 		if err != nil {
 			return nil, err
 		}
-		s.complete[issuer] = s.complete[issuer] || c.Complete
+		if other, ok := s.issuers[issuer]; ok {
+			return nil, fmt.Errorf("%s: %s and %s are one issuer, which takes one [[issuer]]", p.dir.ConfigPath(), other.Certificate, c.Certificate)
+		}
+		s.issuers[issuer] = c
 		for _, path := range c.Lists {
 			s.owners[path] = issuer
 		}

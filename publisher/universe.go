@@ -119,7 +119,8 @@ func clamp(t time.Time) time.Time { return time.Unix(min(max(t.Unix(), 1), never
 func (d *draft) markSeen(ctx context.Context, m *formats.Manifest, b batch, oneName bool) error {
 	nameless := b.name == formats.Digest{}
 	for _, ref := range m.Shards {
-		if len(b.arrivals) == 0 || ref.Name != b.name && (!nameless || !oneName) {
+		// A shard from CT puts nothing on the list.
+		if len(b.arrivals) == 0 || ref.Dating == formats.DatedByCT || ref.Name != b.name && (!nameless || !oneName) {
 			continue
 		}
 		err := d.shards.Read(ctx, m.Issuer, ref, func(shard *formats.Shard) error {

@@ -31,7 +31,7 @@ something could not be checked.`,
 			}
 			opts := auditor.Options{Policy: policy, Sources: args, Now: at.now}
 			if verbose {
-				opts.Logger = logger(cmd, false)
+				opts.Logger = logger(cmd.ErrOrStderr(), false)
 			}
 			report, err := auditor.Audit(cmd.Context(), opts)
 			if err != nil {

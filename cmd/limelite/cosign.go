@@ -74,7 +74,7 @@ The exit status is 0 if it signed or had nothing to sign, and 1 if it refused.`,
 		if ca.ListIssuer, err = owner.read(cmd); err != nil {
 			return err
 		}
-		ca.Issuers, ca.Logger = self.Issuers, logger(cmd, watch)
+		ca.Issuers, ca.Logger = self.Issuers, logger(cmd.ErrOrStderr(), watch)
 		config.Key, config.Check, config.Now, config.Logger = key.BLS, ca.Check, at.now, ca.Logger
 		c, err := cosign.New(config)
 		if err != nil {

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -176,9 +177,9 @@ func (l *listIssuer) read(cmd *cobra.Command) (formats.Issuer, error) {
 	return files.ReadIssuer(cmd.Context(), l.name)
 }
 
-// logger logs to standard error. Only a daemon's lines carry the time.
-func logger(cmd *cobra.Command, daemon bool) *slog.Logger {
-	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{
+// logger logs to w. Only a daemon's lines carry the time.
+func logger(w io.Writer, daemon bool) *slog.Logger {
+	return slog.New(slog.NewTextHandler(w, &slog.HandlerOptions{
 		ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
 			if a.Key == slog.TimeKey && !daemon {
 				return slog.Attr{}

@@ -11,6 +11,7 @@ import (
 func initCommand() *cobra.Command {
 	var dir datadir.Dir
 	var origin string
+	var webPKI bool
 	cmd := &cobra.Command{
 		Use:   "init --dir D --origin NAME",
 		Short: "Make a publisher's data folder",
@@ -22,9 +23,14 @@ empty log. It is usable at once, with no cosigners. Nothing is ever overwritten.
 	dirFlag(cmd, &dir)
 	cmd.Flags().StringVar(&origin, "origin", "", "the log's `name` for good: by custom its URL without the scheme")
 	require(cmd, "origin")
+	cmd.Flags().BoolVar(&webPKI, "webpki", false, "write a config that follows CCADB and the public CT logs")
 	protect := keyFlags(cmd, true)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if err := dir.Init(cmd.Context(), origin, *protect); err != nil {
+		config := datadir.PrivatePKI
+		if webPKI {
+			config = datadir.WebPKI
+		}
+		if err := dir.Init(cmd.Context(), origin, config, *protect); err != nil {
 			return err
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "created the log %s: serve %s, and give verifiers %s\n", origin, dir.Public(), dir.PolicyPath())

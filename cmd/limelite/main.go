@@ -83,5 +83,5 @@ func printJSON[T any](w io.Writer, result T) error {
 
 // oneLine makes an error safe to print. Errors quote files and servers.
 func oneLine(err error) string {
-	return text.Printable(strings.ReplaceAll(strings.TrimSpace(strings.ReplaceAll(err.Error(), "\n\t", " ")), "\n", "; "))
+	return text.Printable(strings.NewReplacer("\n\t", " ", "\n\n", "; ", "\n", "; ").Replace(strings.TrimSpace(err.Error())))
 }

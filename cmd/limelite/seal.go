@@ -12,6 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/internal/progress"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -48,6 +49,7 @@ type sealer struct {
 	dir     datadir.Dir
 	window  time.Duration
 	protect *keys.Options
+	bars    *progress.Bars
 }
 
 func sealerFlags(cmd *cobra.Command) *sealer {
@@ -58,7 +60,8 @@ func sealerFlags(cmd *cobra.Command) *sealer {
 }
 
 func (s *sealer) open(cmd *cobra.Command, withKey bool) (*publisher.Publisher, error) {
-	opts := publisher.Options{Logger: logger(cmd, false)}
+	s.bars = progress.New(cmd.ErrOrStderr())
+	opts := publisher.Options{Logger: logger(s.bars.Writer(), false), Progress: s.bars.Track}
 	// A folder that init did not make should not be reported as a missing key.
 	_, err := s.dir.Config()
 	if err == nil && withKey {

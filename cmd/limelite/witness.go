@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -45,7 +44,7 @@ check and sign that log's releases, and keep their inputs in the state folder.`,
 		if config.Policy, _, err = datadir.ReadPolicy(policyPath); err != nil {
 			return err
 		}
-		config.Now, config.Logger, config.Sources = at.now, logger(cmd, true), map[string]string{}
+		config.Now, config.Logger, config.Sources = at.now, logger(cmd.ErrOrStderr(), true), map[string]string{}
 		for _, l := range config.Policy.Logs {
 			if len(args) > 0 {
 				config.Sources[l.Verifier.Name()] = args[0]
@@ -74,12 +73,7 @@ check and sign that log's releases, and keep their inputs in the state folder.`,
 			return err
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "witness %s is listening at %s\n", key.Name, server.URL)
-		ctx, stop := context.WithCancel(cmd.Context())
-		var signing sync.WaitGroup
-		signing.Go(func() { w.Run(ctx, 5*time.Second) })
-		defer signing.Wait()
-		defer stop()
-		return server.Wait(ctx)
+		return serveBeside(cmd.Context(), server, func(ctx context.Context) { w.Run(ctx, 5*time.Second) })
 	}
 	return cmd
 }

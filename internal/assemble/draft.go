@@ -5,6 +5,9 @@ package assemble
 import (
 	"context"
 	"errors"
+	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -33,9 +36,10 @@ func NewDraft(logged public.Blobs, origin string, at time.Time) *Draft {
 }
 
 // SetInputs puts the manifests and their index among the blobs, and names them in the release.
-func (d *Draft) SetInputs(index *formats.Inputs, manifests []*formats.Manifest) {
+func (d *Draft) SetInputs(index *formats.Inputs, manifests map[formats.Issuer]*formats.Manifest) {
 	index.Manifests = nil
-	for _, m := range manifests {
+	for _, issuer := range slices.SortedFunc(maps.Keys(manifests), formats.Issuer.Compare) {
+		m := manifests[issuer]
 		index.Manifests = append(index.Manifests, formats.ManifestRef{Issuer: m.Issuer, Ref: d.Blobs.Put(m.Marshal())})
 	}
 	d.Release.Inputs, d.Release.InputsRoot = d.Blobs.Put(index.Marshal()), index.Root()
@@ -63,7 +67,7 @@ func (d *Draft) Build(ctx context.Context, h *Head, s Settings) (err error) {
 		before, r.BaseNumber, r.Base = h.Sealed, h.Sealed.Number, h.Sealed.Ref()
 		if s.Deltas && rules.Check(h.Sealed) == nil {
 			if base, err = derive.Judge(ctx, d.Blobs, h.Sealed); err != nil {
-				return err
+				return fmt.Errorf("the deltas need release %d, so restore it or publish without them: %w", h.Sealed.Number, err)
 			}
 		}
 	}

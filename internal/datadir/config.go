@@ -19,30 +19,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
-const configTemplate = `version = 1
-origin = %q
-
-# Files and folders that every publish reads, beside its arguments.
-# Paths here are relative to this file.
-# inputs = ["/srv/pki"]
-
-# If set, only issuers that chain to one of these certificates are published.
-# roots = ["root.pem"]
-
-# The filters in each release. Channels are "all" and "priority".
-# formats = ["clubcard", "cascade"]
-# channels = ["all"]
-
-# How long publish waits for cosigners that have not signed yet.
-# window = "5m"
-
-# Settings for one issuer.
-# [[issuer]]
-# certificate = "/srv/pki/ca.pem"
-# lists = ["/srv/pki/index.txt"]  # lists of its certificates
-# complete = true                 # the inputs hold every certificate that it issued
-`
-
 // A Config is a publisher's settings, with defaults filled in and paths resolved.
 type Config struct {
 	Version  int            `toml:"version"`
@@ -53,6 +29,12 @@ type Config struct {
 	Channels []string       `toml:"channels"`
 	Window   Duration       `toml:"window"`
 	Issuers  []IssuerConfig `toml:"issuer"`
+
+	Schedule *Duration   `toml:"schedule"` // zero for none; never nil once read
+	Deadline Duration    `toml:"deadline"`
+	CCADB    []string    `toml:"ccadb"`
+	CT       CTConfig    `toml:"ct"`
+	Fetch    FetchConfig `toml:"fetch"`
 }
 
 // An IssuerConfig is the settings for one issuer.
@@ -60,6 +42,11 @@ type IssuerConfig struct {
 	Certificate string   `toml:"certificate"`
 	Lists       []string `toml:"lists"`
 	Complete    bool     `toml:"complete"`
+
+	CRLs      []string `toml:"crls"`
+	CRLShards []string `toml:"crl_shards"`
+	OCSP      string   `toml:"ocsp"`
+	NoCT      bool     `toml:"no_ct"`
 }
 
 // A Duration is written like "90s". It is a struct so that a bare number, which
@@ -68,6 +55,10 @@ type Duration struct{ time.Duration }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (d *Duration) UnmarshalText(value []byte) (err error) {
+	if string(value) == "off" {
+		d.Duration = 0
+		return nil
+	}
 	if d.Duration, err = time.ParseDuration(string(value)); err != nil || d.Duration < 0 {
 		return fmt.Errorf(`%.30q is not a duration such as "90s" or "5m"`, value)
 	}
@@ -87,9 +78,7 @@ func (d Dir) Config() (*Config, error) {
 		return nil, fmt.Errorf("%s: %w", d.ConfigPath(), err)
 	}
 	resolve := func(path *string) {
-		if !filepath.IsAbs(*path) {
-			*path = filepath.Join(string(d), *path)
-		}
+		*path = d.Resolve(*path)
 	}
 	lists := [][]string{c.Inputs, c.Roots}
 	for i := range c.Issuers {
@@ -104,6 +93,18 @@ func (d Dir) Config() (*Config, error) {
 	return c, nil
 }
 
+// Resolve returns a URL or an absolute path as it is, and finds any other path
+// from the folder.
+func (d Dir) Resolve(location string) string {
+	if IsURL(location) || filepath.IsAbs(location) {
+		return location
+	}
+	return filepath.Join(string(d), location)
+}
+
+// IsURL tells a URL from a path.
+func IsURL(location string) bool { return strings.Contains(location, "://") }
+
 func parseConfig(data []byte) (*Config, error) {
 	data, err := text.Decode(data)
 	if err != nil {
@@ -116,7 +117,7 @@ func parseConfig(data []byte) (*Config, error) {
 			lines[i] = nil
 		}
 	}
-	c := &Config{Window: Duration{5 * time.Minute}}
+	c := &Config{Window: Duration{5 * time.Minute}, Deadline: Duration{10 * time.Minute}}
 	err = toml.NewDecoder(bytes.NewReader(bytes.Join(lines, []byte("\n")))).DisallowUnknownFields().Decode(c)
 	if c.Version > 1 {
 		return nil, fmt.Errorf("the config has version %d: %w", c.Version, formats.ErrVersion)
@@ -147,7 +148,7 @@ func (c *Config) complete() (err error) {
 	if slices.ContainsFunc(c.Issuers, func(i IssuerConfig) bool { return i.Certificate == "" }) {
 		return errors.New("an [[issuer]] has no certificate")
 	}
-	return nil
+	return c.completeSources()
 }
 
 // choice returns names, or else defaults, sorted and known to lookup.

@@ -4,6 +4,7 @@
 //	policy           what the publisher's verifiers should trust; also its roster
 //	log.key          the log's key, age-encrypted
 //	inbox/           cosignatures on their way from the server to the publisher
+//	cache/           CT entries that wait for a release, and HTTP validators; may be lost
 //	public/          all that is served
 package datadir
 
@@ -39,13 +40,17 @@ func (d Dir) KeyPath() string { return filepath.Join(string(d), "log.key") }
 // Public returns the path of the public folder.
 func (d Dir) Public() string { return filepath.Join(string(d), "public") }
 
+// Cache returns the path of a folder in the cache.
+func (d Dir) Cache(name string) string { return filepath.Join(string(d), "cache", name) }
+
 // Inbox returns the folder's inbox.
 func (d Dir) Inbox() *logserver.Inbox {
 	return &logserver.Inbox{Dir: filepath.Join(string(d), "inbox")}
 }
 
-// Init makes a data folder with a new key and an empty log. It overwrites nothing.
-func (d Dir) Init(ctx context.Context, origin string, protect keys.Options) error {
+// Init makes a data folder with a new key and an empty log, whose config is from
+// one of the templates. It overwrites nothing.
+func (d Dir) Init(ctx context.Context, origin string, config Template, protect keys.Options) error {
 	if err := formats.CheckName(origin); err != nil {
 		return fmt.Errorf("origin: %w", err)
 	}
@@ -77,7 +82,7 @@ func (d Dir) Init(ctx context.Context, origin string, protect keys.Options) erro
 	if err := durable.Create(d.PolicyPath(), fmt.Appendf(nil, policyTemplate, vkey), 0o644); err != nil {
 		return err
 	}
-	return durable.Create(d.ConfigPath(), fmt.Appendf(nil, configTemplate, origin), 0o644)
+	return durable.Create(d.ConfigPath(), fmt.Appendf(nil, "version = 1\norigin = %q\n%s", origin, config), 0o644)
 }
 
 // Signer decrypts the log's key.
@@ -105,10 +110,3 @@ func ReadPolicy(path string) (*formats.Policy, []byte, error) {
 	}
 	return p, data, nil
 }
-
-const policyTemplate = `# What a verifier of this log trusts. Give this file to clients, cosigners and
-# auditors, by some way other than the log's own server.
-log %s
-quorum none
-max-age 3d
-`

@@ -33,7 +33,7 @@ func TestConfig(t *testing.T) {
 		}
 	}
 	for data, want := range map[string]string{
-		clean + "whole = true\n":        `line 7: unknown key "issuer.whole"`,
+		clean + "whole = true\n":           `line 7: unknown key "issuer.whole"`,
 		"origin = \"a\"\nwindow = 5\n":     "duration",
 		"origin = \"a\"\nwindow = \n":      "line 2",
 		"origin = \"a b\"":                 "not a usable name",

@@ -54,7 +54,7 @@ func Build(ctx context.Context, blobs public.Blobs, out *public.Staged, plan Pla
 
 	var issuers formats.Issuers
 	var gaps formats.Gaps
-	lists := &formats.Lists{Logs: now.Logs, Rows: mapAll(surveys, (*survey).lists)}
+	lists := &formats.Lists{Logs: now.Followed, Rows: mapAll(surveys, (*survey).lists)}
 	for _, s := range surveys {
 		issuers = append(issuers, s.info())
 		gaps = append(gaps, s.AllGaps()...)

@@ -3,8 +3,10 @@ package derive
 import (
 	"slices"
 
+	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 // A client with a layered format asks its filters from the newest to the
@@ -22,11 +24,21 @@ func (s *survey) fresh(r pki.Revocation, carries func(uint8) bool) bool {
 	if !carried {
 		return true
 	}
-	if !s.base.Manifest.CT {
+	now, base := s.Manifest, s.base.Manifest
+	if !base.CT {
 		return false // the base's list made sure: see survey.lists
 	}
-	// Coverage by CT reaches a certificate some time after it is revoked.
-	return !s.Manifest.CT || !s.Manifest.Declared.IsZero() || s.placesOf(r.Serial) != inCT
+	// Coverage by CT may reach a certificate long after it is revoked.
+	if !now.CT || now.CTAfter < base.CTAfter || !now.Declared.IsZero() || !base.Declared.IsZero() {
+		return true
+	}
+	if p := s.placesOf(r.Serial); p != 0 {
+		return p&(inNewlyCovered|inNew) != 0
+	}
+	// No log has shown this certificate. If one promised to, it did so before the revocation.
+	return slices.ContainsFunc(s.gained, func(span filter.Interval) bool {
+		return r.Time.IsZero() || int64(span.Low) <= r.Time.Add(rules.Backdating).UnixMilli()
+	})
 }
 
 // lifted returns the serials of the universe that are not revoked in a channel,

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -59,8 +60,29 @@ func (in *Inputs) Leaves(r *formats.Release) []formats.Leaf {
 		leaves = append(leaves, in.ByIssuer[m.Issuer].Blobs()...)
 		leaves = append(leaves, formats.Leaf{Kind: formats.KindManifest, Ref: m.Ref})
 	}
+	for _, id := range slices.SortedFunc(maps.Keys(in.Readings), formats.Digest.Compare) {
+		leaves = append(leaves, formats.Leaf{Kind: formats.KindReading, Ref: in.Readings[id]})
+	}
+	for _, key := range slices.SortedFunc(maps.Keys(in.Sources), formats.Digest.Compare) {
+		leaves = append(leaves, formats.Leaf{Kind: formats.KindSource, Ref: in.Sources[key]})
+	}
 	leaves = append(leaves, formats.Leaf{Kind: formats.KindInputs, Ref: r.Inputs})
 	return append(leaves, r.Outputs()...)
+}
+
+// LoadReadings reads the readings of the CT logs, by ID.
+func (in *Inputs) LoadReadings(ctx context.Context, blobs public.Blobs) (map[formats.Digest]*formats.Reading, error) {
+	readings := map[formats.Digest]*formats.Reading{}
+	for id, ref := range in.Readings {
+		r, err := public.Parse(ctx, blobs, ref, formats.ParseReading)
+		if err != nil {
+			return nil, err
+		}
+		if readings[id] = r; r.ID() != id {
+			return nil, &public.MalformedError{Ref: ref, Err: fmt.Errorf("it is not a reading of the CT log %s", id)}
+		}
+	}
+	return readings, nil
 }
 
 // Dossiers reads the certificates, CRLs and responses of every issuer, in order.

@@ -3,13 +3,16 @@ package derive
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/sources/ct"
 )
 
 // Judged is a release's inputs, with what they prove at the release's time.
@@ -17,6 +20,10 @@ type Judged struct {
 	*Inputs
 	Time    time.Time
 	Issuers []*Issuer // in order
+
+	// Logs is what the readings cover, in order. Followed also has an empty
+	// interval for each log that covers nothing yet, so that a client can say so.
+	Logs, Followed []filter.Interval
 }
 
 // An Issuer is one issuer's part of a Judged.
@@ -51,9 +58,12 @@ func Judge(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Judged
 		return nil, err
 	}
 	j := &Judged{Inputs: in, Time: r.Time}
+	if err := j.cover(ctx, blobs); err != nil {
+		return nil, err
+	}
 	anchors := false
 	for i, verdict := range pki.Judge(r.Time, dossiers) {
-		is := &Issuer{Verdict: verdict, Manifest: in.ByIssuer[verdict.Issuer]}
+		is := NewIssuer(verdict, in.ByIssuer[verdict.Issuer])
 		if err := is.describe(dossiers[i].Certificates, r.Time); err != nil {
 			return nil, &public.MalformedError{Ref: in.Manifests[i].Ref, Err: err}
 		}
@@ -70,6 +80,51 @@ func Judge(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Judged
 		}
 	}
 	return j, nil
+}
+
+func (j *Judged) cover(ctx context.Context, blobs public.Blobs) error {
+	readings, err := j.LoadReadings(ctx, blobs)
+	if err != nil {
+		return err
+	}
+	for _, id := range slices.SortedFunc(maps.Keys(readings), formats.Digest.Compare) {
+		r := readings[id]
+		interval, ok, err := ct.Coverage(r, j.Time)
+		switch {
+		case err != nil:
+			return &public.MalformedError{Ref: j.Readings[id], Err: err}
+		case ok:
+			j.Logs, j.Followed = append(j.Logs, interval), append(j.Followed, interval)
+		case !r.Withdrawn && !r.Forked:
+			high := ct.Horizon(r, j.Time)
+			j.Followed = append(j.Followed, filter.Interval{Log: id, Low: high + 1, High: high})
+		}
+	}
+	return nil
+}
+
+// NewIssuer joins a verdict to its manifest. If each of the disclosed partitions
+// has a fresh CRL, their union becomes one more scope for each name.
+func NewIssuer(v pki.Verdict, m *formats.Manifest) *Issuer {
+	is := &Issuer{Verdict: v, Manifest: m}
+	var unions []formats.Scope
+	for _, point := range m.Partitions {
+		i := slices.IndexFunc(v.Scopes, func(s formats.Scope) bool {
+			return slices.Contains(s.Points, point) && s.Reasons == formats.AllReasons && s.CRLIssuer == formats.Digest{} && !s.Anchored
+		})
+		if i < 0 {
+			return is
+		}
+		s := v.Scopes[i]
+		if j := slices.IndexFunc(unions, func(u formats.Scope) bool { return u.Name == s.Name }); j >= 0 {
+			unions[j].OnlyUsers, unions[j].OnlyCAs = unions[j].OnlyUsers && s.OnlyUsers, unions[j].OnlyCAs && s.OnlyCAs
+		} else {
+			s.Points, s.Disclosed = nil, true
+			unions = append(unions, s)
+		}
+	}
+	is.Scopes = slices.Concat(v.Scopes, unions)
+	return is
 }
 
 // describe takes the issuer's key and names from its certificates.

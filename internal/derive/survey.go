@@ -25,6 +25,7 @@ const (
 	inUndated                        // one that the declaration covers, by when it was first seen
 	inCT                             // one read from CT
 	inNewlyCovered                   // and of a time that the base's CT coverage had not reached
+	inNew                            // any other shard that the base did not have
 )
 
 // A survey learns, from one issuer's shards, all that the lists and the deltas
@@ -36,9 +37,10 @@ type survey struct {
 	shards *Shards
 
 	places  []place // of each shard
-	late    []bool  // of each shard: the base claimed its certificates, and lacked them
+	late    []bool  // of each shard: the base may have claimed its certificates, and lacked them
 	visited []atomic.Bool
-	watched *serialSet // what is revoked now or was in the base
+	gained  []filter.Interval // the times that CT coverage has reached since the base
+	watched *serialSet        // what is revoked now or was in the base
 
 	mu       sync.Mutex
 	found    []place // of each watched serial
@@ -62,12 +64,11 @@ func startSurveys(ctx context.Context, blobs public.Blobs, now, base *Judged) ([
 func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 	m := is.Manifest
 	s := &survey{Issuer: is, at: now.Time, shards: shards, visited: make([]atomic.Bool, len(m.Shards))}
-	var newlyCovered []filter.Interval
 	var baseDeclared time.Time
 	inBase := map[formats.Ref]bool{}
 	watched := serialsOf(nil, is)
 	if base != nil {
-		s.base, newlyCovered = base.Find(is.Issuer), subtract(now.Logs, base.Logs)
+		s.base, s.gained = base.Find(is.Issuer), subtract(now.Logs, base.Logs)
 	}
 	if s.base != nil {
 		watched, baseDeclared = serialsOf(watched, s.base), s.base.Manifest.Declared
@@ -78,8 +79,14 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 	s.watched = newSerialSet(watched)
 	s.found = make([]place, len(s.watched.index))
 	for _, ref := range m.Shards {
-		s.places = append(s.places, placeOf(ref, m.Declared, newlyCovered))
-		s.late = append(s.late, !inBase[ref.Ref] && ref.Dating == formats.DatedByNotBefore && rules.Declares(baseDeclared, ref.First))
+		p := placeOf(ref, m.Declared, s.gained)
+		if p&inCT == 0 && !inBase[ref.Ref] {
+			p |= inNew
+		}
+		s.places = append(s.places, p)
+		// A row without a notBefore may be of any age.
+		claimed := rules.Declares(baseDeclared, ref.First) || ref.Dating == formats.DatedBySight && !baseDeclared.IsZero()
+		s.late = append(s.late, p&inNew != 0 && claimed)
 	}
 	return s
 }
@@ -143,7 +150,7 @@ func (s *survey) part(i int) filter.Part {
 func (s *survey) visit(i int, serials filter.Serials) {
 	found := s.watched.among(serials)
 	var covered []formats.Fingerprint
-	if s.places[i] == inListed {
+	if s.places[i]&inListed != 0 {
 		for _, name := range s.namesOf(s.Manifest.Shards[i]) {
 			covered = slices.Grow(covered, int(s.Manifest.Shards[i].Count))
 			covered = formats.AppendFingerprints(covered, s.Issuer.Issuer, name, serials)

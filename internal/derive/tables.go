@@ -21,16 +21,16 @@ func (is *Issuer) info() formats.IssuerInfo {
 func (is *Issuer) AllGaps() []formats.Gap {
 	for _, name := range is.names {
 		digest := name.Digest()
-		if !slices.ContainsFunc(is.Scopes, func(s formats.Scope) bool { return s.Name == digest && Whole(s) }) {
+		if !slices.ContainsFunc(is.Scopes, func(s formats.Scope) bool { return s.Name == digest && whole(s) }) {
 			return slices.Concat(is.Gaps, is.Manifest.Faults)
 		}
 	}
 	return is.Gaps
 }
 
-// Whole reports whether a scope holds every certificate issued under its name.
-func Whole(s formats.Scope) bool {
-	return len(s.Points) == 0 && !s.OnlyUsers && !s.OnlyCAs && s.CRLIssuer == formats.Digest{} &&
+// whole reports whether a scope holds every certificate issued under its name.
+func whole(s formats.Scope) bool {
+	return len(s.Points) == 0 && !s.Disclosed && !s.OnlyUsers && !s.OnlyCAs && s.CRLIssuer == formats.Digest{} &&
 		s.Reasons&formats.AllReasons == formats.AllReasons
 }
 
@@ -59,6 +59,7 @@ func (s *survey) lists() formats.IssuerLists {
 		Issuer:   m.Issuer,
 		Declared: m.Declared,
 		CT:       m.CT,
+		CTAfter:  m.CTAfter,
 		Covered:  formats.NewList(s.covered),
 		Vouched:  listOf(m.Issuer, s.Vouched),
 		Spared:   formats.NewList(spared),

@@ -134,18 +134,6 @@ func (ca *CA) Issue(notBefore time.Time, life time.Duration) *Certificate {
 	}, ca.leafKey)
 }
 
-// CRL returns a CRL of the revoked certificates that have not expired.
-func (ca *CA) CRL(at time.Time, life time.Duration) []byte {
-	list := &x509.RevocationList{Number: big.NewInt(ca.next()), ThisUpdate: at, NextUpdate: at.Add(life)}
-	for _, c := range ca.Issued {
-		if c.Revoked() && !c.NotAfter.Before(at) {
-			list.RevokedCertificateEntries = append(list.RevokedCertificateEntries,
-				x509.RevocationListEntry{SerialNumber: c.number(), RevocationTime: c.RevokedAt, ReasonCode: c.Reason})
-		}
-	}
-	return must(x509.CreateRevocationList(rand.Reader, list, ca.parsed, ca.key))
-}
-
 // Index returns the CA's records as OpenSSL's index.txt.
 func (ca *CA) Index() (out []byte) {
 	const layout = "060102150405Z"

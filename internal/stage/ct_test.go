@@ -26,7 +26,7 @@ func TestRevokedBeforeCTCoverage(t *testing.T) {
 	w.Formats = []filter.Format{clubcard.Format{}}
 	source := public.Folder(w.Data.Public())
 	m := &formats.Manifest{Issuer: w.CA.Issuer, CT: true}
-	logs := []filter.Interval{{Log: [32]byte{1}, Low: 1}, {Log: [32]byte{2}, Low: 1}}
+	logs := []st.CTKey{st.NewCTKey(t), st.NewCTKey(t)}
 	scts := map[*simpki.Certificate]pki.SCT{}
 	unread := map[[32]byte][]*simpki.Certificate{}
 	var stacks []*view.Stack
@@ -35,7 +35,7 @@ func TestRevokedBeforeCTCoverage(t *testing.T) {
 	for day := range 20 {
 		w.Advance(simpki.Day)
 		for _, c := range w.Issue(20, 0) {
-			scts[c] = pki.SCT{Log: logs[rng.IntN(2)].Log, Millis: uint64(w.Now().UnixMilli() - rng.Int64N(20*3600_000))}
+			scts[c] = pki.SCT{Log: logs[rng.IntN(2)].ID, Millis: uint64(w.Now().UnixMilli() - rng.Int64N(20*3600_000))}
 			unread[scts[c].Log] = append(unread[scts[c].Log], c)
 		}
 		for _, c := range w.CA.Issued[1:] {
@@ -50,17 +50,20 @@ func TestRevokedBeforeCTCoverage(t *testing.T) {
 				}
 				ref := formats.ShardRef{Dating: formats.DatedByCT, Seen: w.Now(), First: w.Now(), Expires: w.Now().Add(90 * simpki.Day)}
 				var entries []formats.Entry
-				for _, c := range unread[logs[i].Log] {
+				for _, c := range unread[logs[i].ID] {
+					if c.Revoked() && rng.IntN(2) == 0 { // the log never merges it
+						continue
+					}
 					entries = append(entries, formats.Entry{Serial: c.Serial, Expiry: c.NotAfter.Unix()})
 					ref.First, ref.Last = time.Unix(min(ref.First.Unix(), int64(scts[c].Millis/1000)), 0), w.Now()
 				}
 				ref.Ref, ref.Count = blobs.Put(st.Must(formats.MarshalShard(m.Issuer, entries))(t)), uint64(len(entries))
-				m.Shards, unread[logs[i].Log] = append(m.Shards, ref), nil
-				logs[i].High = uint64(w.Now().Add(-simpki.Day).UnixMilli())
+				m.Shards, unread[logs[i].ID] = append(m.Shards, ref), nil
+				in.Readings[logs[i].ID] = blobs.Put(logs[i].Reading(w.Now().Add(-simpki.Day)))
 			}
 			m.Certificates, m.CRLs = []formats.Ref{blobs.Put(w.CA.Self.DER)}, []formats.Ref{blobs.Put(w.CA.CRL(w.Now(), simpki.Day))}
-			if in.ByIssuer[m.Issuer], in.Logs = m, logs; day == 12 {
-				in.Logs = logs[1:]
+			if in.ByIssuer[m.Issuer] = m; day == 12 {
+				delete(in.Readings, logs[0].ID)
 			}
 			return nil
 		}}))(t)
@@ -100,8 +103,7 @@ func TestRevokedBeforeCTCoverage(t *testing.T) {
 	if repeated == 0 {
 		t.Error("no certificate was revoked before coverage reached it")
 	}
-	r := st.Must(w.Audit(ctx, w.Policy()))(t)
-	if len(r.Findings) > 0 || st.Codes(r.Inconclusive) != "unsupported" || r.Rebuilt != 39 {
+	if r := w.ExpectClean(); r.Rebuilt != 39 {
 		t.Errorf("%+v", r)
 	}
 }

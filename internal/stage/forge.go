@@ -3,7 +3,6 @@ package stage
 import (
 	"context"
 	"errors"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -99,7 +98,7 @@ func (s *Stage) forge(ctx context.Context, log logserver.Log, f Forgery) error {
 		return err
 	}
 	d := assemble.NewDraft(public.Folder(s.Data.Public()), config.Origin, s.Now())
-	in := &derive.Inputs{Inputs: new(formats.Inputs), ByIssuer: map[formats.Issuer]*formats.Manifest{}}
+	in := &derive.Inputs{Inputs: formats.NewInputs(), ByIssuer: map[formats.Issuer]*formats.Manifest{}}
 	logged := slices.Clone(f.Unlogged)
 	if h.Last != nil {
 		if in, err = derive.Load(ctx, d.Blobs, h.Last); err != nil {
@@ -112,7 +111,7 @@ func (s *Stage) forge(ctx context.Context, log logserver.Log, f Forgery) error {
 			return err
 		}
 	}
-	d.SetInputs(in.Inputs, slices.SortedFunc(maps.Values(in.ByIssuer), func(a, b *formats.Manifest) int { return a.Issuer.Compare(b.Issuer) }))
+	d.SetInputs(in.Inputs, in.ByIssuer)
 	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
 		return err
 	}

@@ -58,7 +58,7 @@ type Cosigner struct {
 func New(ctx context.Context, dir, origin string, now time.Time) (_ *Stage, err error) {
 	s := &Stage{Dir: dir, Data: datadir.Dir(filepath.Join(dir, "publisher")), protect: keys.Options{ConfigDir: filepath.Join(dir, "age")}}
 	s.SetTime(now)
-	if err := s.Data.Init(ctx, origin, s.protect); err != nil {
+	if err := s.Data.Init(ctx, origin, datadir.PrivatePKI, s.protect); err != nil {
 		return nil, err
 	}
 	if s.Signer, err = s.Data.Signer(s.protect); err != nil {

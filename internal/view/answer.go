@@ -4,13 +4,11 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
@@ -78,7 +76,11 @@ func (v *View) Check(now time.Time, issuer formats.Issuer, c *pki.Certificate) A
 	if end := c.NotAfter.Unix(); end < now.Unix() || end < v.Release.Time.Unix() {
 		return Unknown(Expired, "the certificate expired at "+c.NotAfter.UTC().Format(time.RFC3339))
 	}
-	return v.Answer(now, KeyOf(issuer, c), func(scopes []formats.Scope) bool { return pki.Covers(scopes, c) })
+	a := v.Answer(now, KeyOf(issuer, c), func(scopes []formats.Scope) bool { return InScope(scopes, c) })
+	if a.Reason == Gap && len(c.CRLURLs()) > 0 {
+		a.Detail += fmt.Sprintf("; its CRL is at %.200s", text.Printable(c.CRLURLs()[0]))
+	}
+	return a
 }
 
 // Answer answers for an unexpired certificate of an issuer of the release.
@@ -86,7 +88,7 @@ func (v *View) Check(now time.Time, issuer formats.Issuer, c *pki.Certificate) A
 func (v *View) Answer(now time.Time, k Key, inScope func([]formats.Scope) bool) Answer {
 	info, lists := v.Issuers.Find(k.Issuer), v.Lists.Find(k.Issuer)
 	if !v.Covers(k) {
-		return Unknown(NotCovered, whyNotCovered(lists))
+		return Unknown(NotCovered, v.whyNotCovered(k))
 	}
 	scopes := info.Scopes
 	if anchor, missing := v.MissingAnchor(info); missing {
@@ -142,28 +144,12 @@ func (v *View) OwnCA(issuer formats.Issuer, layers []Layer) (name string) {
 	return name
 }
 
-func whyNotCovered(lists *formats.IssuerLists) string {
-	switch {
-	case lists.CT:
-		return "none of the certificate's SCTs falls in the part of a CT log that the release has read"
-	case !lists.Declared.IsZero():
-		return "the publisher was not given this certificate, and declares its records complete only before " +
-			lists.Declared.Add(-rules.Backdating).Format(time.RFC3339)
+// InScope reports whether fresh CRLs of the given scopes speak of c.
+func InScope(scopes []formats.Scope, c *pki.Certificate) bool {
+	disclosed := func(s formats.Scope) bool { return s.Disclosed }
+	if slices.ContainsFunc(scopes, disclosed) && len(c.CRLURLs()) > 0 {
+		// Its own CRL may be one that the CA did not disclose.
+		scopes = slices.DeleteFunc(slices.Clone(scopes), disclosed)
 	}
-	return "the publisher was not given this certificate"
-}
-
-func (v *View) whyGap(issuer formats.Issuer) string {
-	const shown = 3
-	var causes []string
-	for _, g := range v.Gaps {
-		if g.Issuer == issuer && len(causes) < shown {
-			causes = append(causes, fmt.Sprintf("%s: %s", g.Code, text.Printable(g.Detail)))
-		}
-	}
-	why := "no fresh CRL or OCSP response speaks of this certificate"
-	if len(causes) > 0 {
-		why += " (" + strings.Join(causes, "; ") + ")"
-	}
-	return why
+	return pki.Covers(scopes, c)
 }

@@ -95,7 +95,7 @@ func difference(a, b *formats.Lists) *formats.Lists {
 			row.Covered = row.Covered.Minus(other.Covered)
 		}
 		if row.CT || !row.Declared.IsZero() || row.Covered.Len() > 0 {
-			out.Rows = append(out.Rows, formats.IssuerLists{Issuer: row.Issuer, Declared: row.Declared, CT: row.CT, Covered: row.Covered})
+			out.Rows = append(out.Rows, formats.IssuerLists{Issuer: row.Issuer, Declared: row.Declared, CT: row.CT, CTAfter: row.CTAfter, Covered: row.Covered})
 		}
 	}
 	return out
@@ -113,7 +113,7 @@ func coveredByRule(lists *formats.Lists, k Key) bool {
 		return false
 	}
 	return rules.Declares(row.Declared, k.NotBefore) || row.CT && slices.ContainsFunc(k.SCTs, func(sct pki.SCT) bool {
-		return slices.ContainsFunc(lists.Logs, func(l filter.Interval) bool {
+		return sct.Millis > row.CTAfter && slices.ContainsFunc(lists.Logs, func(l filter.Interval) bool {
 			return l.Log == sct.Log && l.Low <= sct.Millis && sct.Millis <= l.High
 		})
 	})

@@ -53,6 +53,13 @@ func Coverage(r *formats.Reading, releaseTime time.Time) (_ filter.Interval, ok 
 	return filter.Interval{Log: r.ID(), Low: uint64(low), High: uint64(high)}, true, nil
 }
 
+// Horizon returns the timestamp that the coverage of a true Reading has reached,
+// even while that is before the log's first entry, or zero.
+func Horizon(r *formats.Reading, releaseTime time.Time) uint64 {
+	_, high := claim(r, releaseTime.UnixMilli())
+	return uint64(max(high, 0))
+}
+
 // claim returns the ends of a true Reading's coverage, if low is below high.
 func claim(r *formats.Reading, now int64) (low, high int64) {
 	if r.Withdrawn || r.Forked || r.Start == r.End {

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/publisher"
+)
+
+func printProblems(w io.Writer, dir datadir.Dir, r *publisher.Report) {
+	for _, skip := range r.Skipped {
+		fmt.Fprintln(w, "skipped:", skip)
+	}
+	for _, warning := range r.Warnings {
+		fmt.Fprintln(w, "warning:", warning)
+	}
+	for _, is := range r.Issuers {
+		for _, g := range is.Gaps {
+			fmt.Fprintf(w, "gap: %s (%.16s): %s: %s\n", is.Name, is.Issuer, g.Code, g.Detail)
+		}
+	}
+	for _, l := range r.Logs {
+		if l.Error != "" {
+			fmt.Fprintf(w, "warning: CT log %s: %s\n", l.Name, l.Error)
+		}
+	}
+	for _, anchor := range r.NewAnchors {
+		fmt.Fprintf(w, "added anchor %s to %s: a CRL signer chains to it, and verifiers need it too\n", anchor, dir.PolicyPath())
+	}
+}
+
+func printLogs(w io.Writer, r *publisher.Report) {
+	for _, l := range r.Logs {
+		coverage := "covers nothing yet"
+		if l.Withdrawn {
+			coverage = "withdrawn"
+		} else if !l.Covered.IsZero() {
+			coverage = fmt.Sprintf("covers SCTs older than %s", r.Time.Sub(l.Covered).Round(time.Second))
+		}
+		fmt.Fprintf(w, "  CT log %s: %d read, backlog %d, %s\n", l.Name, l.Read, l.Backlog, coverage)
+	}
+}
+
+func printRelease(w io.Writer, r *publisher.Report) {
+	var certificates uint64
+	var revoked, gaps int
+	for _, is := range r.Issuers {
+		certificates, revoked, gaps = certificates+is.Certificates, revoked+is.Revoked, gaps+len(is.Gaps)
+	}
+	fmt.Fprintf(w, "release %d of %s: %s, %s, %d revoked, %s\n", r.Release, r.Time.Format(time.RFC3339),
+		count(len(r.Issuers), "issuer"), count(certificates, "certificate"), revoked, count(gaps, "gap"))
+	for _, f := range r.Filters {
+		fmt.Fprintf(w, "  %s of channel %s: %d bytes", f.Format, f.Channel, f.Size)
+		if f.Delta > 0 {
+			fmt.Fprintf(w, ", delta %d", f.Delta)
+		}
+		fmt.Fprintln(w)
+	}
+	printLogs(w, r)
+}
+
+func printPreview(w io.Writer, r *publisher.Report) {
+	for _, is := range r.Issuers {
+		fmt.Fprintf(w, "%s (%s)\n  found: %s, %s, %d revoked, %d good by OCSP\n",
+			is.Name, is.Issuer, count(is.Certificates, "certificate"), count(is.CRLs, "CRL"), is.Revoked, is.Vouched)
+		if !is.Declared.IsZero() {
+			fmt.Fprintln(w, "  declared complete as of", is.Declared.Format(time.RFC3339))
+		}
+		for _, skip := range r.Skipped {
+			if slices.Contains(skip.Issuers, is.Issuer) {
+				fmt.Fprintln(w, "  skipped:", skip)
+			}
+		}
+		for _, g := range is.Gaps {
+			fmt.Fprintf(w, "  gap: %s: %s\n    to close it: %s\n", g.Code, g.Detail, g.Remedy)
+		}
+	}
+	printLogs(w, r)
+	for _, skip := range r.Skipped {
+		if !slices.ContainsFunc(r.Issuers, func(is publisher.IssuerReport) bool { return slices.Contains(skip.Issuers, is.Issuer) }) {
+			fmt.Fprintln(w, "skipped:", skip)
+		}
+	}
+	for _, warning := range r.Warnings {
+		fmt.Fprintln(w, "warning:", warning)
+	}
+	for _, anchor := range r.NewAnchors {
+		fmt.Fprintln(w, "would add to the policy: anchor", anchor)
+	}
+	fmt.Fprintln(w, "dry run: nothing was written")
+}

@@ -1,0 +1,113 @@
+package formats
+
+import (
+	"errors"
+	"maps"
+	"slices"
+
+	"golang.org/x/mod/sumdb/tlog"
+)
+
+// Inputs is the index of what a release is derived from.
+//
+//	limelite/inputs/v1
+//	manifest ISSUER REF    in order of issuer
+//	reading ID REF         in order of ID
+//	source KEY REF         in order of key
+//	skipped ISSUER MILLIS  in order of issuer
+//	removed ISSUER         in order
+type Inputs struct {
+	Manifests []ManifestRef
+	Readings  map[Digest]Ref // how far each CT log was read, by its ID
+
+	// Sources are the CCADB reports and CT log lists that were used, each under
+	// the digest of where it came from.
+	Sources map[Digest]Ref
+
+	// Skipped gives, for issuers whose CT entries were not kept at some time,
+	// the latest timestamp of those entries.
+	Skipped map[Issuer]uint64
+
+	Removed []Issuer // issuers that the operator took out of this release
+}
+
+// NewInputs returns an empty index.
+func NewInputs() *Inputs {
+	return &Inputs{Readings: map[Digest]Ref{}, Sources: map[Digest]Ref{}, Skipped: map[Issuer]uint64{}}
+}
+
+// A ManifestRef names one issuer's manifest.
+type ManifestRef struct {
+	Issuer Issuer
+	Ref    Ref
+}
+
+// Root returns the RFC 6962 Merkle root over the manifests. Each record is an
+// issuer and its manifest's digest, so a short proof ties one issuer's inputs
+// to a release.
+func (in *Inputs) Root() Digest { return Digest(merkleRoot(in.Manifests)) }
+
+func merkleRoot(ms []ManifestRef) tlog.Hash {
+	switch len(ms) {
+	case 0:
+		return tlog.Hash(Sum(nil))
+	case 1:
+		return tlog.RecordHash(slices.Concat(ms[0].Issuer[:], ms[0].Ref.Digest[:]))
+	}
+	left := 1
+	for 2*left < len(ms) {
+		left *= 2
+	}
+	return tlog.NodeHash(merkleRoot(ms[:left]), merkleRoot(ms[left:]))
+}
+
+// Marshal encodes the index.
+func (in *Inputs) Marshal() []byte {
+	out := newLines("inputs")
+	for _, m := range in.Manifests {
+		out.add("manifest", m.Issuer.String(), m.Ref.String())
+	}
+	for _, id := range slices.SortedFunc(maps.Keys(in.Readings), Digest.Compare) {
+		out.add("reading", id.String(), in.Readings[id].String())
+	}
+	for _, key := range slices.SortedFunc(maps.Keys(in.Sources), Digest.Compare) {
+		out.add("source", key.String(), in.Sources[key].String())
+	}
+	for _, issuer := range slices.SortedFunc(maps.Keys(in.Skipped), Issuer.Compare) {
+		out.add("skipped", issuer.String(), numberText(in.Skipped[issuer]))
+	}
+	for _, issuer := range in.Removed {
+		out.add("removed", issuer.String())
+	}
+	return out.Bytes()
+}
+
+// ParseInputs decodes an index.
+func ParseInputs(data []byte) (*Inputs, error) {
+	in := NewInputs()
+	err := parseLines(data, "inputs", func(keyword string, f *fields) {
+		switch keyword {
+		case "manifest":
+			in.Manifests = append(in.Manifests, ManifestRef{Issuer(f.digest()), f.ref()})
+		case "reading":
+			id := f.digest()
+			in.Readings[id] = f.ref()
+		case "source":
+			key := f.digest()
+			in.Sources[key] = f.ref()
+		case "skipped":
+			issuer := Issuer(f.digest())
+			in.Skipped[issuer] = f.number()
+		case "removed":
+			in.Removed = append(in.Removed, Issuer(f.digest()))
+		}
+	}, in.Marshal)
+	if err != nil {
+		return nil, err
+	}
+	if !ascending(in.Manifests, func(a, b ManifestRef) int { return a.Issuer.Compare(b.Issuer) }) ||
+		!ascending(in.Removed, Issuer.Compare) {
+		return nil, errors.New("malformed inputs: lines are out of order")
+	}
+	return in, nil
+}

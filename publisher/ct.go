@@ -1,0 +1,220 @@
+package publisher
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/sources/ct"
+	"github.com/limelite-pki/limelite/internal/sources/fetch"
+	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/universe"
+)
+
+func (p *Publisher) spool() ct.Spool { return ct.Spool{Dir: p.dir.Cache("ct")} }
+
+// loadLogList finds the CT logs. If the list cannot be had, it takes the logged one.
+func (d *draft) loadLogList(ctx context.Context) error {
+	c := d.p.config.CT
+	if c.LogList == "" {
+		return nil
+	}
+	lastGood, err := d.lastGood(ctx, c.LogList)
+	if err != nil {
+		return err
+	}
+	data, err := d.downloadLogList(ctx)
+	var warnings []string
+	if err == nil {
+		warnings, err = d.useLogList(data)
+	}
+	if err != nil && lastGood != nil {
+		d.report.warn(fmt.Sprintf("keeping the last good CT log list, since %s failed: %s", sourceName(c.LogList), text.Printable(err.Error())))
+		data = lastGood
+		warnings, err = d.useLogList(data)
+	}
+	if err != nil {
+		return fmt.Errorf("the CT log list %s: %w", sourceName(c.LogList), err)
+	}
+	for _, w := range warnings {
+		d.report.warn(w)
+	}
+	d.logSource(c.LogList, data)
+	return nil
+}
+
+func (d *draft) useLogList(data []byte) (warnings []string, err error) {
+	d.remote.logs, warnings, err = ct.ParseLogList(data)
+	for i, l := range d.remote.logs {
+		d.remote.logs[i].Start = d.p.config.CT.Start[datadir.LogID(l.ID())]
+	}
+	return warnings, err
+}
+
+func (d *draft) downloadLogList(ctx context.Context) ([]byte, error) {
+	ctx, cancel := d.share(ctx, 1, 6)
+	defer cancel()
+	get := func(location string) ([]byte, error) {
+		if !datadir.IsURL(location) {
+			return os.ReadFile(d.p.dir.Resolve(location))
+		}
+		r, err := d.client.Do(ctx, fetch.Request{URL: location})
+		if err != nil {
+			return nil, fetch.Cause(err)
+		}
+		return r.Body, nil
+	}
+	c := d.p.config.CT
+	list, err := get(c.LogList)
+	if err != nil || c.LogListKey == "" {
+		return list, err
+	}
+	key, err1 := get(c.LogListKey)
+	signature, err2 := get(c.LogListSignature)
+	if err := errors.Join(err1, err2); err != nil {
+		return nil, fmt.Errorf("its signature: %w", err)
+	}
+	return list, ct.VerifyLogList(list, signature, key)
+}
+
+func (d *draft) withdrawn(id formats.Digest) bool {
+	return slices.Contains(d.p.config.CT.Withdraw, datadir.LogID(id))
+}
+
+// followed is how the reading of one log went.
+type followed struct {
+	ct.Backlog
+	err error
+}
+
+// followLogs reads every log into the spool, until it is caught up or ctx ends.
+func (d *draft) followLogs(ctx context.Context, at time.Time) {
+	var mu sync.Mutex
+	var wg sync.WaitGroup
+	results := map[formats.Digest]followed{}
+	for _, l := range d.remote.logs {
+		if l.Followed(at) && !d.withdrawn(l.ID()) {
+			wg.Go(func() {
+				backlog, err := d.p.spool().Follow(ctx, d.client, l, d.remote.readings[l.ID()], d.p.progress(l.String()))
+				mu.Lock()
+				defer mu.Unlock()
+				results[l.ID()] = followed{backlog, err}
+			})
+		}
+	}
+	wg.Wait()
+	d.remote.followed = results
+}
+
+// addCT moves the spool's entries into the manifests' shards, and logs how far
+// each log was read. A log that has left the list stays as it was last read.
+func (d *draft) addCT(ctx context.Context) error {
+	wanted := map[formats.Issuer]*formats.Manifest{}
+	for issuer, m := range d.manifests {
+		if !d.supply.issuers[issuer].NoCT {
+			wanted[issuer] = m
+		}
+	}
+	// A first reading of a large log would not fit in memory.
+	put := func(shard []byte) (formats.Ref, error) { return formats.RefOf(shard), d.p.store.PutBlob(shard) }
+	store := universe.New(d.Blobs, put, d.Release.Time, wanted)
+	readings := maps.Clone(d.remote.readings)
+	for _, l := range d.remote.logs {
+		id := l.ID()
+		if l.State == ct.Rejected || !l.Expires.IsZero() && l.Expires.Before(d.Release.Time) {
+			delete(readings, id)
+		}
+		if !l.Followed(d.Release.Time) || d.preview {
+			continue
+		}
+		batch, err := d.p.spool().Pending(l, readings[id])
+		if err != nil {
+			return err
+		}
+		for e, err := range batch.Entries() {
+			if err == nil {
+				err = store.Add(ctx, e)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		if batch.Reading != nil {
+			readings[id] = batch.Reading
+		}
+	}
+	if len(readings) > 0 && !d.preview {
+		if err := store.Close(ctx); err != nil {
+			return err
+		}
+	}
+	for issuer, millis := range store.Skipped() {
+		d.index.Skipped[issuer] = max(d.index.Skipped[issuer], millis)
+	}
+	for id, r := range readings {
+		logged := *r
+		logged.Withdrawn = d.withdrawn(id)
+		readings[id], d.index.Readings[id] = &logged, d.Blobs.Put(logged.Marshal())
+	}
+	for issuer, m := range wanted {
+		if m.CT = len(readings) > 0; m.CT {
+			m.CTAfter = d.index.Skipped[issuer]
+		}
+	}
+	d.readings = readings
+	d.reportLogs()
+	return nil
+}
+
+// skipCT notes that an issuer's CT entries are gone, so that they are not
+// claimed if it comes back.
+func (d *draft) skipCT(issuer formats.Issuer) {
+	for _, r := range d.readings {
+		d.index.Skipped[issuer] = max(d.index.Skipped[issuer], r.Latest)
+	}
+}
+
+func (d *draft) reportLogs() {
+	logs := map[formats.Digest]ct.Log{}
+	for id, r := range d.readings {
+		logs[id] = ct.LogOf(r)
+	}
+	for _, l := range d.remote.logs {
+		if l.Followed(d.Release.Time) {
+			logs[l.ID()] = l
+		}
+	}
+	for _, id := range slices.SortedFunc(maps.Keys(logs), formats.Digest.Compare) {
+		report := LogReport{ID: datadir.LogID(id), Name: logs[id].String(), Withdrawn: d.withdrawn(id)}
+		f, tried := d.remote.followed[id]
+		if !tried {
+			f.Backlog = ct.BacklogOf(d.readings[id])
+		}
+		if report.Backlog = f.Left; f.err != nil && !errors.Is(f.err, context.DeadlineExceeded) {
+			report.Error = text.Printable(f.err.Error())
+		}
+		if r := d.readings[id]; r != nil {
+			report.Read, report.Withdrawn = r.End-r.Start, r.Withdrawn || r.Forked
+			if interval, ok, _ := ct.Coverage(r, d.Release.Time); ok {
+				report.Covered = time.UnixMilli(int64(interval.High)).UTC()
+			}
+		}
+		d.report.Logs = append(d.report.Logs, report)
+	}
+}
+
+// pruneSpool frees what the logged release has taken. A failure costs only disk.
+func (d *draft) pruneSpool() {
+	for _, r := range d.readings {
+		if err := d.p.spool().Prune(r); err != nil {
+			d.p.opts.Logger.Warn("could not prune the CT cache", "error", err)
+		}
+	}
+}

@@ -1,0 +1,196 @@
+package publisher_test
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/cttest"
+	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/stage"
+	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/logserver"
+	"github.com/limelite-pki/limelite/publisher"
+)
+
+func logReport(r *stage.Round, log *cttest.Log) publisher.LogReport {
+	return r.Logs[slices.IndexFunc(r.Logs, func(l publisher.LogReport) bool { return l.ID == datadir.LogID(log.ID) })]
+}
+
+func TestCoverageByCT(t *testing.T) {
+	t.Parallel()
+	w := newWebPKI(t, "", "", "")
+	unfollowed := cttest.New(t, "Unfollowed", w.Now)
+	both, slow, neither := w.issue(w.full, w.static, w.older), w.issue(w.full, w.older, unfollowed), w.issue(w.full)
+	presigned := cttest.Issue(w.full, w.Now(), day*90, simpki.Profile{Presigner: simpki.NewCA("Presigner", w.full, w.Now())}, w.static)
+	early := w.issue(w.full, w.older)
+	early.Revoke(w.Now(), simpki.KeyCompromise)
+
+	r, db := w.after(time.Hour)
+	w.Expect(db, "good", both, presigned)
+	w.wantDetail(db, slow, datadir.LogID(w.older.ID)+" is too new by 23h0m", datadir.LogID(unfollowed.ID)+" is of a log that the release does not follow")
+	w.wantDetail(db, neither, "no embedded SCT")
+	w.Expect(db, "not-covered", early)
+	if i := slices.IndexFunc(r.Issuers, func(is publisher.IssuerReport) bool { return is.Issuer == w.full.Issuer }); r.Issuers[i].Certificates != 4 {
+		t.Errorf("the universe has %d entries: the one in two logs is not merged", r.Issuers[i].Certificates)
+	}
+
+	// The log is quiet, and its coverage advances all the same.
+	r, db = w.after(day)
+	w.Expect(db, "good", slow)
+	w.Expect(db, "revoked", early)
+	// A certificate that CT has shown can still be covered by list.
+	fresh := w.issue(w.full, w.older)
+	w.Publish()
+	w.Publish(w.Files(fresh.DER)...)
+	w.Expect(w.Sync(), "good", fresh)
+	if l := logReport(r, w.older); l.Read != 3 || l.Backlog != 0 || r.Time.Sub(l.Covered).Round(time.Second) != day {
+		t.Errorf("%+v", l)
+	}
+	w.ExpectClean()
+}
+
+func TestLogsThatFail(t *testing.T) {
+	t.Parallel()
+	w := newWebPKI(t, "", "", "")
+	before := w.issue(w.full, w.static)
+	w.after(time.Hour)
+
+	// While a log is down nothing more is claimed, and a lost cache is read again.
+	during := w.issue(w.full, w.static)
+	w.static.Set(cttest.Faults{Down: true})
+	r, db := w.after(time.Hour)
+	if w.wantDetail(db, during, "too new"); !strings.Contains(logReport(r, w.static).Error, "503") {
+		t.Errorf("%+v", r.Logs)
+	}
+	st.Check(t, os.RemoveAll(w.Data.Cache("")))
+	w.static.Set(cttest.Faults{})
+	_, db = w.after(time.Hour)
+	w.Expect(db, "good", before, during)
+
+	w.static.AddUnparsable()
+	beyond := w.issue(w.full, w.static)
+	r, db = w.after(time.Hour)
+	if w.Expect(db, "not-covered", beyond); logReport(r, w.static).Backlog != 2 || !strings.Contains(logReport(r, w.static).Error, "cannot be parsed") {
+		t.Errorf("%+v", r.Logs)
+	}
+
+	c := w.issue(w.full, w.older)
+	_, db = w.after(2 * day)
+	w.Expect(db, "good", c)
+	w.older.Fork(0)
+	w.issue(w.full, w.older)
+	r, db = w.after(time.Hour)
+	if w.Expect(db, "not-covered", c); !logReport(r, w.older).Withdrawn {
+		t.Errorf("%+v", r.Logs)
+	}
+
+	w.Configure(fmt.Sprintf("withdraw = [%q]", datadir.LogID(w.static.ID)))
+	_, db = w.after(time.Hour)
+	w.Expect(db, "not-covered", before)
+	w.ExpectClean()
+}
+
+// Entries of an issuer that the release lacks are not kept, so they must not be
+// claimed when it joins, or comes back.
+func TestIssuerThatJoinsLate(t *testing.T) {
+	t.Parallel()
+	w := newWebPKI(t, "", "", "")
+	w.web.Put("ccadb", st.CCADB(t, w.rows[0], w.rows[2]))
+	missed := w.issue(w.full, w.static)
+	w.after(time.Hour)
+	w.web.Put("ccadb", st.CCADB(t, w.rows...))
+	kept := w.issue(w.full, w.static)
+	_, db := w.after(time.Hour)
+	w.wantDetail(db, missed, "before the release kept this issuer's entries")
+	w.Expect(db, "good", kept)
+
+	w.Request(publisher.Request{Remove: []formats.Issuer{w.full.Issuer}})
+	later := w.issue(w.full, w.static)
+	_, db = w.after(time.Hour)
+	w.Expect(db, "not-covered", missed, kept)
+	w.Expect(db, "good", later)
+	w.ExpectClean()
+}
+
+func TestAuditorChecksReadings(t *testing.T) {
+	t.Parallel()
+	base := newWebPKI(t, "", "", "")
+	base.issue(base.full, base.older)
+	base.after(time.Hour)
+	for name, alter := range map[string]func(*formats.Reading){
+		"no merge delay":       func(r *formats.Reading) { r.MMD = 0 },
+		"a head of its own":    func(r *formats.Reading) { r.Head.Millis += 86400_000 },
+		"a root of its own":    func(r *formats.Reading) { r.Frontier[0][0]++ },
+		"entries that are not": func(r *formats.Reading) { r.End *= 2 },
+	} {
+		w := base.Fork()
+		st.Must(w.Forge(t.Context(), stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
+			in := st.Must(derive.Load(t.Context(), blobs, r))(t)
+			reading := st.Must(in.LoadReadings(t.Context(), blobs))(t)[base.older.ID]
+			alter(reading)
+			in.Readings[base.older.ID] = formats.RefOf(reading.Marshal())
+			r.Inputs = blobs.Put(in.Marshal())
+			return logserver.Store{Dir: w.Data.Public()}.PutBlob(reading.Marshal())
+		}}))(t)
+		if got := st.Codes(st.Must(w.Audit(t.Context(), w.Policy()))(t).Findings); got != "malformed" {
+			t.Errorf("%s: the audit finds %q", name, got)
+		}
+	}
+}
+
+func TestSchedule(t *testing.T) {
+	t.Parallel()
+	w := newWebPKI(t, "", "", "")
+	c := w.issue(w.full, w.static)
+	// run runs the schedule until done is closed, and returns what it published.
+	run := func(done <-chan struct{}, progress func(string, int64, int64), published func()) (releases []uint64) {
+		ctx, stop := context.WithCancel(t.Context())
+		var wg sync.WaitGroup
+		wg.Go(func() {
+			publisher.Run(ctx, string(w.Data), publisher.Options{Signer: w.Signer, Now: w.Now, Progress: progress}, func(_ *publisher.Report, s *publisher.Sealed) {
+				releases = append(releases, s.Release)
+				published()
+			})
+		})
+		<-done
+		stop()
+		wg.Wait()
+		return releases
+	}
+	untilRelease := func() []uint64 {
+		done := make(chan struct{})
+		return run(done, nil, sync.OnceFunc(func() { close(done) }))
+	}
+	if got := untilRelease(); !slices.Equal(got, []uint64{1}) {
+		t.Fatalf("a new log gives the releases %v", got)
+	}
+
+	// Before the next is due, a restart only reads ahead.
+	w.Advance(6*time.Hour - time.Second)
+	w.issue(w.full, w.static)
+	read := make(chan struct{})
+	closeRead := sync.OnceFunc(func() { close(read) })
+	if got := run(read, func(task string, done, _ int64) {
+		if strings.Contains(task, "Static") && done == 1 {
+			closeRead()
+		}
+	}, closeRead); got != nil {
+		t.Fatalf("before its time, the releases %v", got)
+	}
+	w.static.Requests()
+	w.Advance(time.Second)
+	if got, requests := untilRelease(), w.static.Requests(); !slices.Equal(got, []uint64{2}) || strings.Contains(strings.Join(requests, " "), "tile/data") {
+		t.Fatalf("the releases %v, after the requests %q", got, requests)
+	}
+	w.Expect(w.Sync(), "good", c)
+}

@@ -1,0 +1,274 @@
+package publisher
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/sources/ccadb"
+	"github.com/limelite-pki/limelite/internal/sources/crl"
+	"github.com/limelite-pki/limelite/internal/sources/ct"
+	"github.com/limelite-pki/limelite/internal/sources/fetch"
+	"github.com/limelite-pki/limelite/internal/text"
+)
+
+// remote is what a draft has from other people's servers.
+type remote struct {
+	deadline time.Time // by the real clock
+
+	disclosed  map[formats.Issuer]ccadb.Issuer
+	listed     map[formats.Digest]bool // the certificates from CCADB
+	partitions map[formats.Issuer][]formats.Digest
+	downloads  []download
+
+	logs     []ct.Log
+	readings map[formats.Digest]*formats.Reading // as the previous release logged them
+	followed map[formats.Digest]followed
+}
+
+// A download is the CRL at one of an issuer's URLs.
+type download struct {
+	crl.Result
+	issuer formats.Issuer
+}
+
+func (p *Publisher) fetchClient() *fetch.Client {
+	c := p.config.Fetch
+	o := fetch.Options{Connections: c.Connections, Rate: float64(c.Rate), Timeout: c.Timeout.Duration, AllowPrivate: c.AllowPrivate}
+	if c.Retries != nil {
+		o.Retries = cmp.Or(*c.Retries, -1)
+	}
+	return fetch.New(o)
+}
+
+// progress returns a function that reports on the named task.
+func (p *Publisher) progress(task string) func(done, total int64) {
+	return func(done, total int64) {
+		if p.opts.Progress != nil {
+			p.opts.Progress(task, done, total)
+		}
+	}
+}
+
+// share returns a context that ends when the given share of the time up to the
+// deadline has passed, so that a server which hangs cannot starve later steps.
+func (d *draft) share(ctx context.Context, numerator, denominator time.Duration) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(ctx, time.Until(d.remote.deadline)/denominator*numerator)
+}
+
+// fetchSources adds CCADB's certificates and the CRLs to the supply, and reads
+// the CT logs into the spool meanwhile.
+func (d *draft) fetchSources(ctx context.Context) (err error) {
+	d.remote.deadline = time.Now().Add(d.p.config.Deadline.Duration)
+	if d.remote.readings, err = d.previousInputs.LoadReadings(ctx, d.Blobs); err != nil || !d.p.config.Fetches() {
+		return err
+	}
+	if err := d.loadLogList(ctx); err != nil {
+		return err
+	}
+	if err := d.loadCCADB(ctx); err != nil {
+		return err
+	}
+	share := time.Duration(3)
+	if d.p.config.AsksOCSP() {
+		share = 2
+	}
+	limited, cancel := d.share(ctx, share, 3)
+	defer cancel()
+	var following sync.WaitGroup
+	if at := d.Release.Time; !d.preview {
+		following.Go(func() { d.followLogs(limited, at) })
+	}
+	d.fetchCRLs(limited)
+	following.Wait()
+	return ctx.Err()
+}
+
+// lastGood returns the logged copy of a source, or nil.
+func (d *draft) lastGood(ctx context.Context, location string) ([]byte, error) {
+	ref := d.previousInputs.Sources[formats.Sum([]byte(location))]
+	if ref.IsZero() {
+		return nil, nil
+	}
+	return d.Blobs.Blob(ctx, ref, nil)
+}
+
+// logSource makes data the release's copy of a source.
+func (d *draft) logSource(location string, data []byte) {
+	d.index.Sources[formats.Sum([]byte(location))] = d.Blobs.Put(data)
+}
+
+func sourceName(location string) string {
+	if datadir.IsURL(location) {
+		return fetch.Redact(location)
+	}
+	return text.Printable(location)
+}
+
+func (d *draft) loadCCADB(ctx context.Context) error {
+	limited, cancel := d.share(ctx, 1, 3)
+	defer cancel()
+	var reports []*ccadb.Report
+	for _, location := range d.p.config.CCADB {
+		lastGood, err := d.lastGood(ctx, location)
+		if err != nil {
+			return err
+		}
+		if d.req.Force { // take the report even if it is much shorter
+			lastGood = nil
+		}
+		data, report, warning, err := ccadb.Load(limited, d.client, d.p.dir.Resolve(location), lastGood)
+		if err != nil {
+			return fmt.Errorf("CCADB: %w", err)
+		}
+		if warning != "" {
+			d.report.warn(warning)
+		}
+		for _, problem := range report.Problems {
+			d.report.Skipped = append(d.report.Skipped, Skip{Path: sourceName(location), Cause: problem.String()})
+		}
+		d.logSource(location, data)
+		reports = append(reports, report)
+	}
+	if missing := ccadb.Missing(reports...); len(missing) > 0 {
+		d.report.warn(fmt.Sprintf("%d row(s) of CCADB are left out, since no report has their certificate, such as %s", len(missing), missing[0]))
+	}
+	d.remote.disclosed, d.remote.listed = map[formats.Issuer]ccadb.Issuer{}, map[formats.Digest]bool{}
+	for _, is := range ccadb.Join(reports...) {
+		d.remote.disclosed[is.Key] = is
+		for _, c := range is.Certificates {
+			if digest := formats.Sum(c.Raw); !c.NotAfter.Before(d.Release.Time) && !d.supply.has(digest) {
+				d.supply.Certificates, d.remote.listed[digest] = append(d.supply.Certificates, c), true
+				d.supply.Paths[digest] = "CCADB's certificate " + digest.String()
+			}
+		}
+	}
+	return nil
+}
+
+// crlJobs returns an issuer's CRL URLs, and the points of those that are
+// disclosed as a complete set. The config's URLs take the place of CCADB's.
+func (d *draft) crlJobs(dossier pki.Dossier, issued []*pki.Certificate) (jobs []crl.Job, partitions []formats.Digest) {
+	is := d.remote.disclosed[dossier.Issuer]
+	if c := d.supply.issuers[dossier.Issuer]; len(c.CRLs)+len(c.CRLShards) > 0 {
+		is = ccadb.Issuer{Full: c.CRLs, Partitioned: c.CRLShards}
+	}
+	if is.Doubt != "" {
+		d.report.warn(fmt.Sprintf("the CRL shards of %s do not count as a complete set: %s", nameOf(dossier), is.Doubt))
+	}
+	urls := map[string]bool{}
+	add := func(list []string, job crl.Job) {
+		for _, job.URL = range list {
+			if !urls[job.URL] {
+				urls[job.URL], jobs = true, append(jobs, job)
+			}
+		}
+	}
+	add(is.Partitioned, crl.Job{Shard: len(is.Partitioned) > 1})
+	add(is.Partial, crl.Job{Shard: true})
+	add(is.Full, crl.Job{})
+	for _, c := range issued {
+		if d.p.config.Fetch.FollowCertificateURLs && !c.NotAfter.Before(d.Release.Time) {
+			add(slices.DeleteFunc(c.CRLURLs(), func(url string) bool { return fetch.Host(url) == "" }), crl.Job{Untrusted: true})
+		}
+	}
+	// A full CRL that names its URL is a complete set of one.
+	complete := is.Partitioned
+	if len(complete) == 0 && len(is.Full) == 1 && is.Doubt == "" {
+		complete = is.Full
+	}
+	for _, url := range complete {
+		partitions = append(partitions, pki.PointDigest(url))
+	}
+	return jobs, partitions
+}
+
+func (d *draft) fetchCRLs(ctx context.Context) {
+	// Only a trusted issuer's URLs are followed, and only from certificates that it signed.
+	certificates := d.supply.Certificates
+	if !d.p.config.Fetch.FollowCertificateURLs {
+		certificates = slices.DeleteFunc(slices.Clone(certificates), func(c *pki.Certificate) bool { return !c.IsCA })
+	}
+	held := map[formats.Digest]bool{}
+	var kept []pki.Dossier
+	for _, dossier := range d.kept {
+		for _, c := range dossier.CRLs {
+			held[c.Digest()] = !slices.Contains(d.req.Remove, dossier.Issuer)
+		}
+		kept = append(kept, pki.Dossier{Issuer: dossier.Issuer, Certificates: dossier.Certificates, Signers: dossier.Signers})
+	}
+	g := d.gather(pki.Pool{Certificates: certificates, Kept: kept})
+
+	var jobs []crl.Job
+	d.remote.partitions = map[formats.Issuer][]formats.Digest{}
+	for _, dossier := range g.Dossiers {
+		var own []crl.Job
+		own, d.remote.partitions[dossier.Issuer] = d.crlJobs(dossier, g.Issued[dossier.Issuer])
+		for _, job := range own {
+			jobs, d.remote.downloads = append(jobs, job), append(d.remote.downloads, download{issuer: dossier.Issuer})
+		}
+	}
+	if len(jobs) == 0 {
+		return
+	}
+	cache := d.p.dir.Cache("crls")
+	if d.preview {
+		cache = ""
+	}
+	for i, r := range crl.Fetch(ctx, d.client, cache, jobs, func(digest formats.Digest) bool { return held[digest] }, d.p.progress("CRLs")) {
+		if d.remote.downloads[i].Result = r; r.CRL != nil && !d.supply.has(r.CRL.Digest()) {
+			d.supply.CRLs, d.supply.Paths[r.CRL.Digest()] = append(d.supply.CRLs, r.CRL), fetch.Redact(r.URL)
+		}
+	}
+}
+
+// reportDownloads names each URL that did not give its issuer a fresh CRL. That
+// is only a warning while the last good CRL from there is fresh.
+func (d *draft) reportDownloads(g pki.Gathered) {
+	type owned struct {
+		issuer formats.Issuer
+		crl    formats.Digest
+	}
+	fresh := map[owned]bool{} // has a key for every valid CRL
+	for _, dossier := range g.Dossiers {
+		for _, c := range dossier.CRLs {
+			fresh[owned{dossier.Issuer, c.Digest()}] = !cmp.Or(c.NextUpdate, c.ThisUpdate.Add(pki.DefaultLife)).Before(d.Release.Time)
+		}
+	}
+	rejected := map[formats.Digest]pki.Rejection{}
+	for _, r := range g.Rejected {
+		rejected[r.Input] = r
+	}
+	for _, r := range d.remote.downloads {
+		got := r.Last
+		if r.CRL != nil {
+			got = r.CRL.Digest()
+		}
+		isFresh, valid := fresh[owned{r.issuer, got}]
+		code, detail := r.Code, "the CRL at "+fetch.Redact(r.URL)
+		switch {
+		case r.Err != nil:
+			detail = r.Err.Error()
+		case isFresh:
+			continue
+		case valid:
+			code, detail = pki.GapStaleCRL, detail+" is past its nextUpdate"
+		case rejected[got].Err != nil:
+			code, detail = rejected[got].Code, detail+" was refused: "+rejected[got].Err.Error()
+		default:
+			code, detail = crl.GapMisplaced, detail+" is another issuer's"
+		}
+		if fresh[owned{r.issuer, r.Last}] {
+			d.report.warn(detail + "; the last good CRL from there is still fresh")
+		} else {
+			d.report.warn(detail)
+			d.fault(r.issuer, code, detail)
+		}
+	}
+}
