@@ -58,7 +58,7 @@ type Answer struct {
 // is also Revoked if a CA of the chain that leads to it is revoked.
 //
 // The certificates after the first may come in any order, and if there are any,
-// one must be named as its issuer. If there are none, the issuer is sought in
+// one must be its issuer. If there are none, the issuer is sought in
 // the release. Either way Check verifies the issuer's signature. It does not
 // otherwise validate the chain.
 func (db *DB) Check(now time.Time, chain ...*x509.Certificate) (Answer, error) {
@@ -83,10 +83,6 @@ func (db *DB) CheckDER(now time.Time, chain ...[]byte) (Answer, error) {
 		}
 	}
 	leaf := certs[0]
-	if len(certs) > 1 && !slices.ContainsFunc(certs, func(c *pki.Certificate) bool { return c.Subject.Digest() == leaf.Issuer.Digest() }) {
-		return Answer{}, fmt.Errorf("the certificate's issuer is %s, which is not among the certificates given", leaf.Issuer)
-	}
-
 	r := db.bundle.Release
 	issuer, found, parents := db.checkOne(now, leaf, certs, len(certs) == 1)
 	a := Answer{
@@ -120,6 +116,9 @@ func (db *DB) CheckDER(now time.Time, chain ...[]byte) (Answer, error) {
 func (db *DB) checkOne(now time.Time, c *pki.Certificate, chain []*pki.Certificate, search bool) (formats.Issuer, view.Answer, []*pki.Certificate) {
 	name := c.Issuer.Digest()
 	why := "the release has no issuer named " + c.Issuer.String()
+	if !search {
+		why = fmt.Sprintf("its issuer is %s, which is not among the certificates given", c.Issuer)
+	}
 	signed := func(subject pki.Name, spki []byte) bool {
 		if subject.Digest() != name {
 			return false

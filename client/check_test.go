@@ -34,6 +34,7 @@ func TestChains(t *testing.T) {
 		"under a revoked CA, out of order": {client.Revoked, []*simpki.Certificate{orphan, root.Self, bad.Self, below.Self}},
 		"from a key with the same name":    {client.Unknown, []*simpki.Certificate{forged, impostor.Self}},
 		"not signed by the issuer given":   {client.Unknown, []*simpki.Certificate{forged, sub.Self}},
+		"beside another CA":                {client.Unknown, []*simpki.Certificate{good, root.Self}},
 		"alone, and not signed":            {client.Unknown, []*simpki.Certificate{forged}},
 	} {
 		var chain []*x509.Certificate
@@ -44,9 +45,7 @@ func TestChains(t *testing.T) {
 			t.Errorf("%s: %+v, want %s", name, a, c.want)
 		}
 	}
-	_, err := db.CheckDER(w.Now(), good.DER, root.Self.DER)
-	st.WantError(t, err, "not among the certificates given")
-	_, err = db.CheckDER(w.Now(), good.DER[:100])
+	_, err := db.CheckDER(w.Now(), good.DER[:100])
 	st.WantError(t, err, "certificate 1")
 }
 

@@ -69,6 +69,10 @@ func codecs(t testing.TB) map[string]codec {
 			CRLs: []Ref{ref("c"), ref("d")}, Packs: []Ref{ref("e")}, Replaced: map[Digest]time.Time{{2}: r.Time, {1}: r.Time},
 			Shards: []ShardRef{{Ref: ref("f"), Count: 3, Dating: DatedBySight, Name: Digest{1}}}, Faults: []Gap{{issuer, "a-code", "some text"}},
 		}, ParseManifest),
+		"evidence": codecOf(&Evidence{
+			Claim{"a-code", issuer, "\x01", "all", "clubcard", "delta", []Ref{ref("a")}},
+			[][]byte{{1}, {2}}, path, []ProvenEntry{{[]byte{3}, path}}, [][]byte{{4}},
+		}, ParseEvidence),
 		"ocsp": codecOf(Pack{[]byte("one"), []byte("two")}, ParsePack),
 		"issuers": codecOf(Issuers{{SPKI: []byte("key"), Names: [][]byte{{1}}, Anchors: []Issuer{{1}},
 			Scopes: []Scope{{Name: Digest{1}, Points: []Digest{{2}}, OnlyCAs: true, Reasons: AllReasons}}}}, ParseIssuers),

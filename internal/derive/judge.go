@@ -30,6 +30,7 @@ type Judged struct {
 type Issuer struct {
 	pki.Verdict
 	Manifest *formats.Manifest
+	Dossier  pki.Dossier
 	Name     pki.Name // one of its names, for messages
 	Entries  int      // on its CRLs, with repeats
 
@@ -53,6 +54,10 @@ func Judge(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Judged
 	if err != nil {
 		return nil, err
 	}
+	return in.judge(ctx, blobs, r)
+}
+
+func (in *Inputs) judge(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Judged, error) {
 	dossiers, err := in.Dossiers(ctx, blobs)
 	if err != nil {
 		return nil, err
@@ -67,6 +72,7 @@ func Judge(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Judged
 		if err := is.describe(dossiers[i].Certificates, r.Time); err != nil {
 			return nil, &public.MalformedError{Ref: in.Manifests[i].Ref, Err: err}
 		}
+		is.Dossier = dossiers[i]
 		for _, crl := range dossiers[i].CRLs {
 			is.Entries += crl.Len()
 		}

@@ -42,16 +42,27 @@ func whole(s formats.Scope) bool {
 // revocation nor a publisher's false date can hide it.
 func (s *survey) lists() formats.IssuerLists {
 	m := s.Manifest
-	names := s.namesOf(formats.ShardRef{})
-	var spared []formats.Fingerprint
 	for _, r := range s.Revoked {
 		declared := s.placesOf(r.Serial)&inDeclared != 0 && !r.Time.IsZero() && rules.Declares(m.Declared, r.Time)
 		if !declared && !m.CT {
 			s.covered = append(s.covered, formats.NewFingerprint(m.Issuer, r.Name, []byte(r.Serial)))
 		}
-		for _, name := range names {
-			if name != r.Name && !slices.ContainsFunc(s.Revocations(r.Serial), func(o pki.Revocation) bool { return o.Name == name }) {
-				spared = append(spared, formats.NewFingerprint(m.Issuer, name, []byte(r.Serial)))
+	}
+	lists := s.signedLists()
+	lists.Covered = formats.NewList(s.covered)
+	return lists
+}
+
+// signedLists returns the lists that follow from the signed inputs alone.
+func (is *Issuer) signedLists() formats.IssuerLists {
+	m := is.Manifest
+	var spared []formats.Fingerprint
+	if names := is.namesOf(formats.ShardRef{}); len(names) > 1 {
+		for _, r := range is.Revoked {
+			for _, name := range names {
+				if !slices.ContainsFunc(is.Revocations(r.Serial), func(o pki.Revocation) bool { return o.Name == name }) {
+					spared = append(spared, formats.NewFingerprint(m.Issuer, name, []byte(r.Serial)))
+				}
 			}
 		}
 	}
@@ -60,10 +71,9 @@ func (s *survey) lists() formats.IssuerLists {
 		Declared: m.Declared,
 		CT:       m.CT,
 		CTAfter:  m.CTAfter,
-		Covered:  formats.NewList(s.covered),
-		Vouched:  listOf(m.Issuer, s.Vouched),
+		Vouched:  listOf(m.Issuer, is.Vouched),
 		Spared:   formats.NewList(spared),
-		Anchored: listOf(m.Issuer, s.anchored),
+		Anchored: listOf(m.Issuer, is.anchored),
 	}
 }
 

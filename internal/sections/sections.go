@@ -62,6 +62,9 @@ func NewReader(format string, data []byte) *Reader {
 // More reports whether a section is left to read.
 func (r *Reader) More() bool { return r.err == nil && len(r.rest) > 0 }
 
+// Is reports whether the next section has the given name.
+func (r *Reader) Is(name string) bool { return r.More() && bytes.HasPrefix(r.rest, []byte(name+" ")) }
+
 // Next returns the next section, which must have the given name.
 func (r *Reader) Next(name string) []byte {
 	if r.err != nil {

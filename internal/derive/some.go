@@ -1,0 +1,47 @@
+package derive
+
+import (
+	"context"
+	"slices"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/public"
+)
+
+// JudgeSome is like Judge, but reads only the given issuers and those that
+// could have revoked a signer of theirs. Each verdict is the one that Judge gives.
+func JudgeSome(ctx context.Context, blobs public.Blobs, r *formats.Release, issuers ...formats.Issuer) (*Judged, error) {
+	wanted := slices.Clone(issuers)
+	for {
+		in, err := LoadSome(ctx, blobs, r, func(issuer formats.Issuer) bool { return slices.Contains(wanted, issuer) })
+		if err != nil {
+			return nil, err
+		}
+		before := len(wanted)
+		for _, m := range in.ByIssuer {
+			signers, err := parseEach(ctx, blobs, m.Signers, pki.ParseCertificate)
+			if err != nil {
+				return nil, err
+			}
+			keys := slices.Clone(m.Anchors)
+			for _, c := range signers {
+				keys = append(keys, c.Key())
+			}
+			for _, key := range keys {
+				if !slices.Contains(wanted, key) {
+					wanted = append(wanted, key)
+				}
+			}
+		}
+		if len(wanted) == before {
+			return in.judge(ctx, blobs, r)
+		}
+	}
+}
+
+// Rows returns the issuer's row of the issuer table, and its lists other than
+// Covered. Neither depends on a shard.
+func (is *Issuer) Rows() (formats.IssuerInfo, formats.IssuerLists) {
+	return is.info(), is.signedLists()
+}
