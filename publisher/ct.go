@@ -3,89 +3,26 @@ package publisher
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
-	"os"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
-	"github.com/limelite-pki/limelite/internal/sources/fetch"
 	"github.com/limelite-pki/limelite/internal/text"
 	"github.com/limelite-pki/limelite/internal/universe"
 )
 
 func (p *Publisher) spool() ct.Spool { return ct.Spool{Dir: p.dir.Cache("ct")} }
 
-// loadLogList finds the CT logs. If the list cannot be had, it takes the logged one.
-func (d *draft) loadLogList(ctx context.Context) error {
-	c := d.p.config.CT
-	if c.LogList == "" {
-		return nil
-	}
-	lastGood, err := d.lastGood(ctx, c.LogList)
-	if err != nil {
-		return err
-	}
-	data, err := d.downloadLogList(ctx)
-	var warnings []string
-	if err == nil {
-		warnings, err = d.useLogList(data)
-	}
-	if err != nil && lastGood != nil {
-		d.report.warn(fmt.Sprintf("keeping the last good CT log list, since %s failed: %s", sourceName(c.LogList), text.Printable(err.Error())))
-		data = lastGood
-		warnings, err = d.useLogList(data)
-	}
-	if err != nil {
-		return fmt.Errorf("the CT log list %s: %w", sourceName(c.LogList), err)
-	}
-	for _, w := range warnings {
-		d.report.warn(w)
-	}
-	d.logSource(c.LogList, data)
-	return nil
-}
-
-func (d *draft) useLogList(data []byte) (warnings []string, err error) {
-	d.remote.logs, warnings, err = ct.ParseLogList(data)
-	for i, l := range d.remote.logs {
-		d.remote.logs[i].Start = d.p.config.CT.Start[datadir.LogID(l.ID())]
-	}
-	return warnings, err
-}
-
-func (d *draft) downloadLogList(ctx context.Context) ([]byte, error) {
-	ctx, cancel := d.share(ctx, 1, 6)
-	defer cancel()
-	get := func(location string) ([]byte, error) {
-		if !datadir.IsURL(location) {
-			return os.ReadFile(d.p.dir.Resolve(location))
-		}
-		r, err := d.client.Do(ctx, fetch.Request{URL: location})
-		if err != nil {
-			return nil, fetch.Cause(err)
-		}
-		return r.Body, nil
-	}
-	c := d.p.config.CT
-	list, err := get(c.LogList)
-	if err != nil || c.LogListKey == "" {
-		return list, err
-	}
-	key, err1 := get(c.LogListKey)
-	signature, err2 := get(c.LogListSignature)
-	if err := errors.Join(err1, err2); err != nil {
-		return nil, fmt.Errorf("its signature: %w", err)
-	}
-	return list, ct.VerifyLogList(list, signature, key)
-}
-
+// withdrawn reports whether the operator or the list has disowned a log. A list
+// drops a log that it rejects, perhaps for losing entries, so absence counts too.
 func (d *draft) withdrawn(id formats.Digest) bool {
-	return slices.Contains(d.p.config.CT.Withdraw, datadir.LogID(id))
+	listed := slices.ContainsFunc(d.remote.logs, func(l ct.Log) bool { return l.ID() == id && l.State.Accepted() })
+	return !listed || slices.Contains(d.p.config.CT.Withdraw, datadir.LogID(id))
 }
 
 // followed is how the reading of one log went.
@@ -114,7 +51,8 @@ func (d *draft) followLogs(ctx context.Context, at time.Time) {
 }
 
 // addCT moves the spool's entries into the manifests' shards, and logs how far
-// each log was read. A log that has left the list stays as it was last read.
+// each log was read. A withdrawn log keeps its place, so that a list which lacks
+// it for a while does not have it read again from the start.
 func (d *draft) addCT(ctx context.Context) error {
 	wanted := map[formats.Issuer]*formats.Manifest{}
 	for issuer, m := range d.manifests {
@@ -198,7 +136,7 @@ func (d *draft) reportLogs() {
 			f.Backlog = ct.BacklogOf(d.readings[id])
 		}
 		if report.Backlog = f.Left; f.err != nil && !errors.Is(f.err, context.DeadlineExceeded) {
-			report.Error = text.Printable(f.err.Error())
+			report.Error = text.Printable(strings.TrimPrefix(f.err.Error(), "CT log "+report.Name+": "))
 		}
 		if r := d.readings[id]; r != nil {
 			report.Read, report.Withdrawn = r.End-r.Start, r.Withdrawn || r.Forked

@@ -194,3 +194,24 @@ func TestSchedule(t *testing.T) {
 	}
 	w.Expect(w.Sync(), "good", c)
 }
+
+// A release that a stop or a late cosigner left open does not wait for the next.
+func TestScheduleSealsAnOpenRelease(t *testing.T) {
+	t.Parallel()
+	w := newWebPKI(t, "", "", "")
+	c := w.issue(w.full, w.static)
+	w.Advance(time.Hour)
+	p := st.Must(w.Publisher(t.Context()))(t)
+	st.Must(p.Propose(t.Context(), publisher.Request{}))(t)
+	st.Check(t, p.Close())
+
+	// Reading ahead comes after sealing.
+	w.issue(w.full, w.static)
+	ctx, stop := context.WithCancel(t.Context())
+	opts := publisher.Options{Signer: w.Signer, Now: w.Now, Progress: func(string, int64, int64) { stop() }}
+	publisher.Run(ctx, string(w.Data), opts, func(r *publisher.Report, _ *publisher.Sealed) {
+		t.Errorf("release %d was not due", r.Release)
+		stop()
+	})
+	w.Expect(w.Sync(), "good", c)
+}

@@ -41,13 +41,13 @@ func (d *draft) askResponders(ctx context.Context, g pki.Gathered) ([]pki.Dossie
 		d.report.warn(f.Err.Error())
 		d.fault(f.Issuer, f.Code, f.Err.Error())
 	}
+	fetched := map[formats.Digest]bool{}
 	for _, r := range responses {
+		fetched[r.Digest()] = true
 		d.supply.Paths[r.Digest()] = "the fetched OCSP response " + r.Digest().String()
 	}
 	g = d.gather(pki.Pool{Responses: responses, Kept: g.Dossiers})
-	g.Warnings = slices.DeleteFunc(g.Warnings, func(w pki.Warning) bool {
-		return !slices.ContainsFunc(responses, func(r *pki.Response) bool { return r.Digest() == w.Input })
-	})
+	g.Warnings = slices.DeleteFunc(g.Warnings, func(w pki.Warning) bool { return !fetched[w.Input] })
 	d.reportRejected(g, responses)
 	return g.Dossiers, ctx.Err()
 }
@@ -74,7 +74,9 @@ func (d *draft) ocspJobs(ctx context.Context, is *derive.Issuer, dossier pki.Dos
 	}
 	ask := func(job ocsp.Job, name formats.Digest) {
 		for digest, n := range names {
-			if job.Issuer = n.ca; (name == digest || name == formats.Digest{}) && job.Serial != n.ca.Serial && n.due(job.Serial) {
+			// An intermediate's own serial is its parent's to give, and may be a leaf's too.
+			itself := job.Serial == n.ca.Serial && n.ca.Issuer.Digest() == digest
+			if job.Issuer = n.ca; (name == digest || name == formats.Digest{}) && !itself && n.due(job.Serial) {
 				jobs = append(jobs, job)
 			}
 		}

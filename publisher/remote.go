@@ -9,13 +9,11 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/sources/ccadb"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // remote is what a draft has from other people's servers.
@@ -90,68 +88,6 @@ func (d *draft) fetchSources(ctx context.Context) (err error) {
 	return ctx.Err()
 }
 
-// lastGood returns the logged copy of a source, or nil.
-func (d *draft) lastGood(ctx context.Context, location string) ([]byte, error) {
-	ref := d.previousInputs.Sources[formats.Sum([]byte(location))]
-	if ref.IsZero() {
-		return nil, nil
-	}
-	return d.Blobs.Blob(ctx, ref, nil)
-}
-
-// logSource makes data the release's copy of a source.
-func (d *draft) logSource(location string, data []byte) {
-	d.index.Sources[formats.Sum([]byte(location))] = d.Blobs.Put(data)
-}
-
-func sourceName(location string) string {
-	if datadir.IsURL(location) {
-		return fetch.Redact(location)
-	}
-	return text.Printable(location)
-}
-
-func (d *draft) loadCCADB(ctx context.Context) error {
-	limited, cancel := d.share(ctx, 1, 3)
-	defer cancel()
-	var reports []*ccadb.Report
-	for _, location := range d.p.config.CCADB {
-		lastGood, err := d.lastGood(ctx, location)
-		if err != nil {
-			return err
-		}
-		if d.req.Force { // take the report even if it is much shorter
-			lastGood = nil
-		}
-		data, report, warning, err := ccadb.Load(limited, d.client, d.p.dir.Resolve(location), lastGood)
-		if err != nil {
-			return fmt.Errorf("CCADB: %w", err)
-		}
-		if warning != "" {
-			d.report.warn(warning)
-		}
-		for _, problem := range report.Problems {
-			d.report.Skipped = append(d.report.Skipped, Skip{Path: sourceName(location), Cause: problem.String()})
-		}
-		d.logSource(location, data)
-		reports = append(reports, report)
-	}
-	if missing := ccadb.Missing(reports...); len(missing) > 0 {
-		d.report.warn(fmt.Sprintf("%d row(s) of CCADB are left out, since no report has their certificate, such as %s", len(missing), missing[0]))
-	}
-	d.remote.disclosed, d.remote.listed = map[formats.Issuer]ccadb.Issuer{}, map[formats.Digest]bool{}
-	for _, is := range ccadb.Join(reports...) {
-		d.remote.disclosed[is.Key] = is
-		for _, c := range is.Certificates {
-			if digest := formats.Sum(c.Raw); !c.NotAfter.Before(d.Release.Time) && !d.supply.has(digest) {
-				d.supply.Certificates, d.remote.listed[digest] = append(d.supply.Certificates, c), true
-				d.supply.Paths[digest] = "CCADB's certificate " + digest.String()
-			}
-		}
-	}
-	return nil
-}
-
 // crlJobs returns an issuer's CRL URLs, and the points of those that are
 // disclosed as a complete set. The config's URLs take the place of CCADB's.
 func (d *draft) crlJobs(dossier pki.Dossier, issued []*pki.Certificate) (jobs []crl.Job, partitions []formats.Digest) {
@@ -184,7 +120,7 @@ func (d *draft) crlJobs(dossier pki.Dossier, issued []*pki.Certificate) (jobs []
 		complete = is.Full
 	}
 	for _, url := range complete {
-		partitions = append(partitions, pki.PointDigest(url))
+		partitions = append(partitions, pki.PointDigest(fetch.WithoutUser(url)))
 	}
 	return jobs, partitions
 }

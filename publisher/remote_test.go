@@ -220,6 +220,21 @@ func TestResponder(t *testing.T) {
 	w.ExpectClean()
 }
 
+// CAs that count their serials from one number give an intermediate and its
+// first leaf the same.
+func TestResponderIsAskedAboutTheIntermediatesSerial(t *testing.T) {
+	t.Parallel()
+	w, web := st.New(t), st.NewWeb(t)
+	ca := simpki.NewCA("Intermediate", w.CA, w.Now())
+	leaf := &simpki.Certificate{Serial: ca.Self.Serial, CA: ca, NotAfter: w.Now().Add(day)}
+	ca.Issued = append(ca.Issued, leaf)
+	url := web.Handle("ocsp", func(rw http.ResponseWriter, _ *http.Request) { _, _ = rw.Write(leaf.OCSP(w.Now(), day)) })
+	w.Configure("[[issuer]]", fmt.Sprintf("certificate = %q", w.Files(ca.Self.DER)[0]), fmt.Sprintf("lists = [%q]", w.Files(ca.Index())[0]), fmt.Sprintf("ocsp = %q", url))
+	if r := w.Publish(); r.Issuers[0].Vouched != 1 {
+		t.Errorf("%+v", r.Report)
+	}
+}
+
 func TestPreviewWritesNothing(t *testing.T) {
 	t.Parallel()
 	w := newWebPKI(t, "", "", "")

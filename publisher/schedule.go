@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/durable"
 )
 
@@ -15,84 +16,115 @@ import (
 // so a restart neither skips one nor adds one.
 //
 // Run reads the config and the policy afresh for each step, and holds the data
-// folder only while it publishes. It logs each failure and tries again. It calls
-// published for each release, with a nil seal if the quorum was not met.
+// folder only while it publishes or seals. It logs each failure and tries again.
+// It calls published for each release, with a nil seal if the quorum was not met,
+// and seals such a release as soon as it can.
 func Run(ctx context.Context, dir string, opts Options, published func(*Report, *Sealed)) {
-	logger := cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	pause := time.Duration(0)
+	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	s := &scheduler{dir: dir, opts: opts, published: published}
+	var pause, backoff time.Duration
 	for durable.Sleep(ctx, pause) == nil {
-		wait, err := runOnce(ctx, dir, opts, published)
-		if err != nil && ctx.Err() == nil {
-			logger.Error("could not publish", "error", err)
-			wait = min(max(2*pause, time.Second), 5*time.Minute)
+		var err error
+		switch pause, err = s.step(ctx); {
+		case err == nil || ctx.Err() != nil:
+			backoff = 0
+		case errors.Is(err, durable.ErrLocked): // by a publisher beside this one
+			pause = time.Second
+		default:
+			opts.Logger.Error("could not publish", "error", err)
+			backoff = min(max(2*backoff, time.Second), 5*time.Minute)
+			pause, s.settled = backoff, false
 		}
-		pause = wait
 	}
 }
 
-// runOnce publishes if a release is due, and else reads ahead. It returns how
-// long to wait before the next call.
-func runOnce(ctx context.Context, dir string, opts Options, published func(*Report, *Sealed)) (_ time.Duration, err error) {
-	const poll = time.Minute
-	reader := opts
-	reader.Signer = nil
-	p, err := Open(ctx, dir, reader)
-	if err != nil {
-		return 0, err
-	}
-	if p.Schedule() == 0 {
-		return poll, nil
-	}
-	due, err := p.due(ctx)
-	if err != nil {
-		return 0, err
-	}
-	if left := due.Sub(p.opts.Now()); left > 0 {
-		// In rounds, so that one long backlog does not keep the other logs waiting.
-		start := time.Now()
-		round, cancel := context.WithTimeout(ctx, min(left, 10*poll))
-		defer cancel()
-		err := p.readAhead(round)
-		if err != nil && round.Err() == nil {
-			p.opts.Logger.Warn("could not read the CT logs ahead", "error", err)
-		}
-		return min(left, poll) - time.Since(start), nil
-	}
+// poll is the longest pause between two looks at the config and the logs.
+const poll = time.Minute
 
-	if p, err = Open(ctx, dir, opts); err != nil {
+type scheduler struct {
+	dir       string
+	opts      Options
+	published func(*Report, *Sealed)
+
+	// settled is false at the start and after a failure, when the last seal may
+	// lack its bundle.
+	settled bool
+}
+
+// step publishes if a release is due, and else finishes the last one and reads
+// ahead. It returns how long to wait before the next call.
+func (s *scheduler) step(ctx context.Context) (time.Duration, error) {
+	start, reader := time.Now(), s.opts
+	reader.Signer = nil
+	p, err := Open(ctx, s.dir, reader)
+	if err != nil || p.Schedule() == 0 {
+		return poll, err
+	}
+	h, err := p.readHead(ctx)
+	if err != nil {
 		return 0, err
+	}
+	left := p.untilDue(h)
+	if left <= 0 {
+		return 0, s.write(ctx)
+	}
+	if h.Open() || !s.settled {
+		if err := s.write(ctx); err != nil {
+			return 0, err
+		}
+	}
+	// In rounds, so that a log which was caught up, or failed, is soon read again.
+	round, cancel := context.WithTimeout(ctx, min(left, 10*poll)-time.Since(start))
+	defer cancel()
+	if err := p.readAhead(round); err != nil && round.Err() == nil {
+		p.opts.Logger.Warn("could not read the CT logs ahead", "error", err)
+	}
+	return min(left, poll) - time.Since(start), nil
+}
+
+// write takes the folder, and only then decides whether a release is due, since
+// another publisher may just have made one.
+func (s *scheduler) write(ctx context.Context) (err error) {
+	p, err := Open(ctx, s.dir, s.opts)
+	if err != nil {
+		return err
 	}
 	defer func() { err = cmp.Or(err, p.Close()) }()
+	h, err := p.readHead(ctx)
+	if err != nil {
+		return err
+	}
+	s.settled = true
+	if p.untilDue(h) > 0 {
+		_, err := p.finishEarlier(ctx, h, p.opts.Now())
+		return err
+	}
 	report, err := p.Propose(ctx, Request{})
 	if err != nil {
-		return 0, err
+		return err
 	}
 	sealed, err := p.Seal(ctx, p.Window())
-	if published(report, sealed); errors.Is(err, ErrQuorum) {
+	if s.published(report, sealed); errors.Is(err, ErrQuorum) {
 		p.opts.Logger.Error("could not seal", "error", err)
-		return 0, nil
+		return nil
 	}
-	return 0, err
+	return err
 }
 
 // Schedule returns the config's time between releases, or zero if it has none.
 func (p *Publisher) Schedule() time.Duration { return p.config.Schedule.Duration }
 
-// due returns the time of the next release. An unsealed one from a clock that
-// ran ahead does not put it off.
-func (p *Publisher) due(ctx context.Context) (time.Time, error) {
-	h, err := p.readHead(ctx)
-	if err != nil {
-		return time.Time{}, err
-	}
-	last := h.Last
-	if last != nil && last.Time.After(p.opts.Now()) {
+// untilDue returns the time left until the next release. An unsealed one from a
+// clock that ran ahead does not put it off.
+func (p *Publisher) untilDue(h *assemble.Head) time.Duration {
+	now, last := p.opts.Now(), h.Last
+	if last != nil && last.Time.After(now) {
 		last = h.Sealed
 	}
 	if last == nil {
-		return time.Time{}, nil
+		return 0
 	}
-	return last.Time.Add(p.Schedule()), nil
+	return last.Time.Add(p.Schedule()).Sub(now)
 }
 
 // readAhead reads the CT logs into the spool, so that the next release has

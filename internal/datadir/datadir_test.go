@@ -4,10 +4,13 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
 	"unicode/utf16"
+
+	"github.com/limelite-pki/limelite/formats"
 )
 
 func TestConfig(t *testing.T) {
@@ -42,6 +45,48 @@ func TestConfig(t *testing.T) {
 		"version = 2\nnew = 1":             "upgrade",
 	} {
 		if _, err := read(data); err == nil || !strings.Contains(err.Error(), want) || !strings.HasPrefix(err.Error(), d.ConfigPath()) {
+			t.Errorf("%q gives %v, want %q", data, err, want)
+		}
+	}
+}
+
+func TestTemplates(t *testing.T) {
+	parse := func(template Template) *Config {
+		t.Helper()
+		c, err := parseConfig([]byte("origin = \"log.example\"\n" + template))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return c
+	}
+	if c := parse(PrivatePKI); c.Fetches() || c.Schedule.Duration != 0 {
+		t.Errorf("%+v", c)
+	}
+	if c := parse(WebPKI); len(c.CCADB) == 0 || c.CT.LogList == "" || c.Schedule.Duration != 6*time.Hour || c.Fetch.FollowCertificateURLs {
+		t.Errorf("%+v", c)
+	}
+	// Each setting that is only suggested must work once it is uncommented.
+	suggested := regexp.MustCompile(`(?m)^# (\[\S+\]$|(\w+|"LOG ID") = )`)
+	for _, template := range []Template{PrivatePKI, WebPKI} {
+		all := strings.ReplaceAll(suggested.ReplaceAllString(string(template), "$1"), "LOG ID", LogID(formats.Digest{}))
+		if reflect.DeepEqual(parse(Template(all)), parse(template)) {
+			t.Error("nothing was uncommented")
+		}
+	}
+}
+
+func TestSourceSettings(t *testing.T) {
+	if c, err := parseConfig([]byte("origin = 'a'\nccadb = ['report.csv']")); err != nil || c.Schedule.Duration != 6*time.Hour {
+		t.Errorf("%+v, %v", c, err)
+	}
+	for data, want := range map[string]string{
+		"schedule = '5ms'":                "at least",
+		"deadline = 'off'":                "above zero",
+		"[fetch]\nrate = -1":              "below zero",
+		"[ct]\nlog_list_key = 'key.pem'":  "go together",
+		"[ct]\nwithdraw = ['Argon 2026']": "not the ID of a CT log",
+	} {
+		if _, err := parseConfig([]byte("origin = 'a'\n" + data)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gives %v, want %q", data, err, want)
 		}
 	}

@@ -53,6 +53,8 @@ func (c *Config) completeSources() error {
 		}
 	}
 	switch {
+	case 0 < c.Schedule.Duration && c.Schedule.Duration < time.Second:
+		return errors.New(`schedule must be at least "1s", or "off"`)
 	case c.Deadline.Duration == 0:
 		return errors.New("deadline must be above zero")
 	case c.Fetch.Connections < 0 || c.Fetch.Rate < 0 || c.Fetch.Retries != nil && *c.Fetch.Retries < 0:

@@ -107,6 +107,11 @@ func newCA(name string, key crypto.Signer, parent *CA, at time.Time) *CA {
 	return ca
 }
 
+// KeyPEM returns the CA's private key, for another program to sign with.
+func (ca *CA) KeyPEM() []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(ca.key))})
+}
+
 func (ca *CA) next() int64 {
 	ca.mu.Lock()
 	defer ca.mu.Unlock()

@@ -23,6 +23,15 @@ const MaxSize = 256 << 20
 // lastGood, Load returns lastGood and a warning of one printable line. It fails
 // only if there is no usable lastGood then.
 func Load(ctx context.Context, client *fetch.Client, location string, lastGood []byte) (data []byte, report *Report, warning string, err error) {
+	return load(ctx, client, location, lastGood, checkLength)
+}
+
+// LoadAnyLength is like [Load], but takes a report that is much shorter.
+func LoadAnyLength(ctx context.Context, client *fetch.Client, location string, lastGood []byte) (data []byte, report *Report, warning string, err error) {
+	return load(ctx, client, location, lastGood, func(_, _ *Report) error { return nil })
+}
+
+func load(ctx context.Context, client *fetch.Client, location string, lastGood []byte, check func(report, last *Report) error) (data []byte, report *Report, warning string, err error) {
 	read, name := readFile, text.Printable(location)
 	if strings.Contains(location, "://") {
 		name = fetch.Redact(location)
@@ -33,7 +42,7 @@ func Load(ctx context.Context, client *fetch.Client, location string, lastGood [
 	}
 	last, lastErr := Parse(lastGood)
 	if err == nil && lastErr == nil {
-		err = checkLength(report, last)
+		err = check(report, last)
 	}
 	if err == nil {
 		return data, report, "", nil

@@ -46,7 +46,7 @@ func (d *download) run(ctx context.Context, client *fetch.Client) error {
 	}
 	scoped := len(crl.URLs()) > 0
 	switch {
-	case !crl.BelongsAt(d.URL) && !crl.BelongsAt(withoutUser(d.URL)):
+	case !crl.BelongsAt(d.URL) && !crl.BelongsAt(fetch.WithoutUser(d.URL)):
 		return fmt.Errorf("%w: %s", errMisplaced, fetch.Redact(crl.URLs()[0]))
 	case d.Shard && !scoped:
 		return errUnscoped
@@ -83,15 +83,4 @@ func decode(body []byte) (*pki.CRL, error) {
 		}
 	}
 	return nil, errNotCRL
-}
-
-// withoutUser removes the operator's credentials, which no CRL repeats. It
-// leaves the rest as it is spelled.
-func withoutUser(url string) string {
-	scheme, rest, _ := strings.Cut(url, "://")
-	authority := rest
-	if end := strings.IndexAny(rest, "/?#"); end >= 0 {
-		authority = rest[:end]
-	}
-	return scheme + "://" + rest[strings.LastIndexByte(authority, '@')+1:]
 }

@@ -26,6 +26,10 @@ const (
 	Rejected  State = "rejected"
 )
 
+// Accepted reports whether clients accept the SCTs of a log in this state, or
+// those from before it retired.
+func (s State) Accepted() bool { return s == Qualified || s == Usable || s == ReadOnly || s == Retired }
+
 // A Log is a CT log, as a log list or the operator describes it.
 type Log struct {
 	Key         []byte // DER SubjectPublicKeyInfo
@@ -74,8 +78,7 @@ func (l Log) String() string {
 // accept its SCTs, or once did, and it can hold an unexpired certificate.
 // A retired log may be gone, so a failure to read one is no cause for alarm.
 func (l Log) Followed(at time.Time) bool {
-	accepted := l.State == Qualified || l.State == Usable || l.State == ReadOnly || l.State == Retired
-	return accepted && l.URL != "" && (l.Expires.IsZero() || at.Before(l.Expires))
+	return l.State.Accepted() && l.URL != "" && (l.Expires.IsZero() || at.Before(l.Expires))
 }
 
 // Check returns an error if the log's key, protocol or URL is of no use.

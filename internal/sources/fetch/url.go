@@ -39,6 +39,20 @@ func hostOf(u *url.URL) string {
 	return net.JoinHostPort(strings.TrimSuffix(strings.ToLower(u.Hostname()), "."), cmp.Or(u.Port(), port))
 }
 
+// WithoutUser removes a URL's user and password, and leaves the rest as it is
+// spelled. It returns a path unchanged.
+func WithoutUser(rawURL string) string {
+	scheme, rest, ok := strings.Cut(rawURL, "://")
+	if !ok {
+		return rawURL
+	}
+	authority := rest
+	if end := strings.IndexAny(rest, "/?#"); end >= 0 {
+		authority = rest[:end]
+	}
+	return scheme + "://" + rest[strings.LastIndexByte(authority, '@')+1:]
+}
+
 const maxShown = 300
 
 // Redact returns a URL, well-formed or not, as one printable line of bounded
