@@ -27,7 +27,7 @@ import (
 // On disk it is one file, which an update replaces whole, of these sections:
 //
 //	policy, source, channel, wanted, format, bundle
-//	proven                          the keys whose proofs were checked, as a roster
+//	proven                          the roster's keys whose proofs were checked, decompressed
 //	issuers, lists, gaps, roster    the release's tables
 //	release, signers, filter        for the full filter and then each delta
 //	lifted, added, before           for each delta
@@ -35,7 +35,7 @@ type DB struct {
 	settings
 	bundle     *formats.Bundle
 	checkpoint *verify.Checkpoint
-	proven     formats.Roster
+	proven     []byte // for verify.LoadKeys
 	tables     *public.Staged
 	view       *view.View
 	downloaded int64
@@ -130,7 +130,7 @@ func (db *DB) marshal() []byte {
 	w.Add("wanted", []byte(db.wanted))
 	w.Add("format", []byte(db.format.Name()))
 	w.Add("bundle", db.bundle.Marshal())
-	w.Add("proven", db.proven.Marshal())
+	w.Add("proven", db.proven)
 	for _, t := range allTables() {
 		w.Add(t.name, db.tables.Held(t.of(db.bundle.Release).Full))
 	}
@@ -156,11 +156,11 @@ func parseDB(data []byte) (*DB, error) {
 	db := &DB{tables: new(public.Staged)}
 	db.policyText, db.source, db.channel = r.Next("policy"), string(r.Next("source")), string(r.Next("channel"))
 	db.wanted = string(r.Next("wanted"))
-	var errs [4]error
+	var errs [3]error
 	db.policy, errs[0] = formats.ParsePolicy(db.policyText)
 	db.format, errs[1] = rules.Format(string(r.Next("format")))
 	db.bundle, errs[2] = formats.ParseBundle(r.Next("bundle"))
-	db.proven, errs[3] = formats.ParseRoster(r.Next("proven"))
+	db.proven = r.Next("proven")
 	for _, t := range allTables() {
 		db.tables.Put(r.Next(t.name))
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/patch"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/verify"
 	"github.com/limelite-pki/limelite/internal/view"
 )
 
@@ -138,12 +139,16 @@ func (u *updater) fetchStep(ctx context.Context, steps []*formats.Release) (*log
 	return b, signers, err
 }
 
-// signedThroughout reports whether each CA among signers signed every layer.
+// signedThroughout reports whether each CA among signers signed every layer,
+// with any of its keys.
 func (u *updater) signedThroughout(signers []formats.PublicKey, layers []view.Layer) bool {
-	for _, key := range signers {
-		c := u.policy.Cosigner(key)
-		if c != nil && c.Role == formats.RoleCA && slices.ContainsFunc(layers, func(l view.Layer) bool { return !slices.Contains(l.Signers, key) }) {
-			return false
+	latest := verify.Cosigners(u.policy, signers)
+	for _, l := range layers {
+		earlier := verify.Cosigners(u.policy, l.Signers)
+		for _, c := range latest {
+			if c.Role == formats.RoleCA && !slices.ContainsFunc(earlier, func(e formats.PolicyCosigner) bool { return e.Name == c.Name }) {
+				return false
+			}
 		}
 	}
 	return true

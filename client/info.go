@@ -55,7 +55,12 @@ func (db *DB) Info() Info {
 		Downloaded: db.downloaded,
 	}
 	for _, c := range db.policy.Cosigners {
-		info.Signers = append(info.Signers, Signer{c.Name, c.Role, slices.Contains(v.Layers[len(v.Layers)-1].Signers, c.Key.Key)})
+		signed := slices.Contains(v.Layers[len(v.Layers)-1].Signers, c.Key.Key)
+		if i := slices.IndexFunc(info.Signers, func(s Signer) bool { return s.Name == c.Name }); i < 0 {
+			info.Signers = append(info.Signers, Signer{c.Name, c.Role, signed})
+		} else if signed {
+			info.Signers[i].Signed = true
+		}
 	}
 	gaps := slices.Clone(v.Gaps)
 	for _, row := range v.Issuers {

@@ -77,7 +77,7 @@ func newUpdater(held *DB, opts Options) (u *updater, err error) {
 		u.now = opts.Now()
 	}
 	if held != nil {
-		u.settings, u.keys.Proven, u.tables.Under = held.settings, held.proven, held.tables
+		u.settings, u.keys, u.tables.Under = held.settings, verify.LoadKeys(held.proven), held.tables
 	}
 	if opts.Policy != nil {
 		if u.policy, err = formats.ParsePolicy(opts.Policy); err != nil {
@@ -106,7 +106,9 @@ func newUpdater(held *DB, opts Options) (u *updater, err error) {
 	return u, err
 }
 
-func (u *updater) run(ctx context.Context) (_ *DB, err error) {
+// verifyLatest fetches the latest bundle, and returns its signers if the policy
+// and the database's history accept it.
+func (u *updater) verifyLatest(ctx context.Context) (signers []formats.PublicKey, err error) {
 	if u.latest, err = u.fetchBundle(ctx, public.LatestBundlePath); errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w: nothing is sealed yet, or this is not a Limelite source", err)
 	} else if err != nil {
@@ -122,16 +124,21 @@ func (u *updater) run(ctx context.Context) (_ *DB, err error) {
 	if u.steps, err = u.walk(ctx); err != nil {
 		return nil, err
 	}
-	signers, err := u.checkSeal(ctx, u.latest, u.steps)
+	return u.checkSeal(ctx, u.latest, u.steps)
+}
+
+func (u *updater) run(ctx context.Context) (*DB, error) {
+	signers, err := u.verifyLatest(ctx)
 	if err != nil {
 		return nil, err
 	}
+	r := u.latest.Release
 	stack, err := u.fetchStack(ctx, signers)
 	if err != nil {
 		return nil, err
 	}
 
-	db := &DB{settings: u.settings, bundle: u.latest.Bundle, checkpoint: u.latest.checkpoint, proven: u.keys.Proven, tables: new(public.Staged)}
+	db := &DB{settings: u.settings, bundle: u.latest.Bundle, checkpoint: u.latest.checkpoint, tables: new(public.Staged)}
 	for _, t := range allTables() {
 		data, err := u.fetchTable(ctx, t.of, r, u.steps)
 		if err != nil {
@@ -139,6 +146,11 @@ func (u *updater) run(ctx context.Context) (_ *DB, err error) {
 		}
 		db.tables.Put(data)
 	}
+	roster, err := public.Parse(ctx, db.tables, r.Roster.Full, formats.ParseRoster)
+	if err != nil {
+		return nil, err
+	}
+	db.proven = u.keys.Save(roster)
 	if db.view, err = view.Load(ctx, db.tables, u.policy, r); err != nil {
 		return nil, err
 	}

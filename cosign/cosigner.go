@@ -6,7 +6,9 @@
 // and package witness that of a witness.
 //
 // A cosigner signs only a release that it has read from the log, and never two
-// releases of one number.
+// releases of one number. Its state folder holds it to that, through crashes
+// and beside other processes. If the state is lost, it signs only numbers above
+// those that the witnesses have seen, or stops with [ErrLostState].
 package cosign
 
 import (
@@ -17,12 +19,14 @@ import (
 	"log/slog"
 	"net/http"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/keyuse"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/verify"
@@ -59,18 +63,27 @@ type Config struct {
 	Policy   *formats.Policy
 	Key      *bls.PrivateKey
 	Check    Check
-	StateDir string // for one key and one log
+	StateDir string // for one cosigner and one log
+
+	// OldKey, if set, signs beside Key while a rotation keeps it in the roster.
+	OldKey *bls.PrivateKey
+
+	// KeyFiles are where the keys are kept. The cosigner leaves a note beside each
+	// that it has signed for this log. Without that, only a seal in the log can
+	// show that a state was lost.
+	KeyFiles []string
 
 	Source string // a URL or a public folder
 	Submit string // the URL of the publisher's server; Source by default
 
 	// Checkpoint, if set, takes the place of the source's checkpoint. It returns
-	// nil if there is none yet.
+	// nil if there is none yet, and otherwise one that extends all it has returned
+	// before, even if StateDir was lost.
 	Checkpoint func() ([]byte, error)
 
 	HTTPClient *http.Client     // by default one with time limits
 	Now        func() time.Time // time.Now by default
-	Logger     *slog.Logger     // for Run; none by default
+	Logger     *slog.Logger     // none by default
 }
 
 // A Cosigner signs the releases of one log. It is not safe for concurrent use.
@@ -78,6 +91,9 @@ type Cosigner struct {
 	Config
 	source *public.Source
 	posted formats.Ref
+
+	roster    formats.Roster // the last one read
+	rosterRef formats.Ref
 }
 
 // New returns a cosigner.
@@ -135,10 +151,14 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 	} else if err != nil {
 		return Result{}, err
 	}
-	if checkpoint != nil {
-		if err := s.follow(ctx, c.source, checkpoint); err != nil {
-			return Result{}, err
-		}
+	if checkpoint == nil {
+		return idle("the log has no checkpoint")
+	}
+	if err = c.follow(ctx, s, checkpoint); err == nil && s.lost {
+		err = c.findFloor(ctx, s)
+	}
+	if err != nil {
+		return Result{}, err
 	}
 	r := s.last
 	switch {
@@ -148,6 +168,8 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 		return idle("the latest release is sealed already")
 	case r.Ref() == c.posted:
 		return idle("the latest release has this signature already")
+	case r.Number <= s.floor:
+		return idle(fmt.Sprintf("the state was lost, so only releases above %d are signed", s.floor))
 	}
 	// A release that was recorded passed its check then.
 	if s.signed == nil || s.signed.Ref() != r.Ref() {
@@ -158,6 +180,10 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 		if err := s.save(); err != nil {
 			return Result{}, err
 		}
+	}
+	// A key may be on a volume that cannot be written.
+	if err := keyuse.Releases(c.KeyFiles, s.origin).Begin(); err != nil {
+		c.Logger.Warn("could not note that the key has signed", "error", err)
 	}
 	if taken, err := c.post(ctx, r); err != nil {
 		return Result{}, err
@@ -197,8 +223,8 @@ func (c *Cosigner) approve(ctx context.Context, s *state) error {
 	if age := now.Sub(r.Time); age < -rules.ClockSkew || age > c.Policy.MaxAge {
 		return &Refusal{r.Number, fmt.Sprintf("it is dated %s, and the time is %s", r.Time.Format(time.RFC3339), now.UTC().Format(time.RFC3339))}
 	}
-	roster, err := public.Parse(ctx, c.source, r.Roster.Full, formats.ParseRoster)
-	if err == nil && roster.Index(c.Key.Public().Bytes()) < 0 {
+	roster, err := c.rosterOf(ctx, r)
+	if err == nil && len(c.keysIn(roster)) == 0 {
 		return fmt.Errorf("release %d: %w: the publisher must enrol it with limelite cosigner add", r.Number, verify.ErrNotInRoster)
 	}
 	if err == nil {
@@ -210,14 +236,42 @@ func (c *Cosigner) approve(ctx context.Context, s *state) error {
 	return err
 }
 
-// post reports whether the publisher took the signature, or it came too late.
-func (c *Cosigner) post(ctx context.Context, r *formats.Release) (bool, error) {
-	signature := formats.Cosignature{Number: r.Number, Release: r.Ref(), Key: c.Key.Public().Bytes(), Signature: c.Key.Sign(r.Message())}
-	status, reply, err := public.Post(ctx, c.HTTPClient, c.Submit, public.CosignaturePath, signature.Marshal())
-	if err == nil && status != http.StatusOK && status != http.StatusConflict {
-		err = fmt.Errorf("%s did not take the signature: HTTP status %d: %.200q", c.Submit, status, strings.TrimSpace(string(reply)))
+func (c *Cosigner) rosterOf(ctx context.Context, r *formats.Release) (formats.Roster, error) {
+	if r.Roster.Full != c.rosterRef {
+		roster, err := public.Parse(ctx, c.source, r.Roster.Full, formats.ParseRoster)
+		if err != nil {
+			return nil, err
+		}
+		c.roster, c.rosterRef = roster, r.Roster.Full
 	}
-	return status == http.StatusOK, err
+	return c.roster, nil
+}
+
+// keysIn returns the cosigner's keys that are in roster, the old one first.
+func (c *Cosigner) keysIn(roster formats.Roster) []*bls.PrivateKey {
+	return slices.DeleteFunc([]*bls.PrivateKey{c.OldKey, c.Key}, func(k *bls.PrivateKey) bool {
+		return k == nil || roster.Index(k.Public().Bytes()) < 0
+	})
+}
+
+// post reports whether the publisher took a signature, or they came too late.
+func (c *Cosigner) post(ctx context.Context, r *formats.Release) (taken bool, _ error) {
+	roster, err := c.rosterOf(ctx, r)
+	if err != nil {
+		return false, err
+	}
+	for _, key := range c.keysIn(roster) {
+		signature := formats.Cosignature{Number: r.Number, Release: r.Ref(), Key: key.Public().Bytes(), Signature: key.Sign(r.Message())}
+		status, reply, err := public.Post(ctx, c.HTTPClient, c.Submit, public.CosignaturePath, signature.Marshal())
+		if err != nil {
+			return false, err
+		}
+		if status != http.StatusOK && status != http.StatusConflict {
+			return false, fmt.Errorf("%s did not take the signature: HTTP status %d: %.200q", c.Submit, status, strings.TrimSpace(string(reply)))
+		}
+		taken = taken || status == http.StatusOK
+	}
+	return taken, nil
 }
 
 // Run polls at the given interval, and whenever wake (which may be nil)

@@ -8,12 +8,14 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strconv"
 
 	"github.com/transparency-dev/formats/log"
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/keyuse"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/sections"
 	"github.com/limelite-pki/limelite/internal/verify"
@@ -23,6 +25,7 @@ import (
 //
 //	tree                    the body of the checkpoint up to which it has read
 //	last, sealed, signed    a release each, or empty
+//	floor                   only once a state was lost: a number, or "unknown"
 type state struct {
 	path   string
 	origin string
@@ -31,6 +34,16 @@ type state struct {
 	last   *formats.Release // the latest in the tree
 	sealed *formats.Release // the latest with a seal
 	signed *formats.Release // the latest that this cosigner approved
+
+	// A state is lost while the key may have signed numbers that it knows nothing
+	// of. Once it has a floor, none of those is above it.
+	lost, hasFloor bool
+	floor          uint64
+}
+
+// remembers reports whether the state allows for a signature on that number.
+func (s *state) remembers(number uint64) bool {
+	return number <= s.floor || s.signed != nil && number <= s.signed.Number
 }
 
 func (s *state) releases() []**formats.Release {
@@ -58,8 +71,15 @@ func loadState(dir string) (*state, error) {
 			*s.releases()[i], err = formats.ParseRelease(data)
 		}
 	}
+	if r.More() && err == nil {
+		floor := string(r.Next("floor"))
+		if s.lost = floor == "unknown"; !s.lost {
+			s.hasFloor = true
+			s.floor, err = strconv.ParseUint(floor, 10, 64)
+		}
+	}
 	if err := cmp.Or(r.Close(), err); err != nil {
-		return nil, fmt.Errorf("%s: %w", s.path, err)
+		return nil, fmt.Errorf("%s: %w (without the file, the cosigner goes on as one that lost its state)", s.path, err)
 	}
 	return s, nil
 }
@@ -74,42 +94,57 @@ func (s *state) save() error {
 		}
 		w.Add(name, data)
 	}
+	if s.lost {
+		w.Add("floor", []byte("unknown"))
+	} else if s.hasFloor {
+		w.Add("floor", strconv.AppendUint(nil, s.floor, 10))
+	}
 	return durable.Write(s.path, w.Finish(), 0o644)
 }
 
-// follow reads the log from where the state stands up to c, and saves it. After
-// a fork or a break in the chain of releases it goes no further, ever.
-func (s *state) follow(ctx context.Context, source *public.Source, c *verify.Checkpoint) error {
-	if s.origin != "" && s.origin != c.Origin {
-		return fmt.Errorf("%s is of the log %s: use another folder for %s", s.path, s.origin, c.Origin)
+// follow reads the log from where the state stands up to a checkpoint, and saves
+// it. After a fork or a break in the chain of releases it goes no further, ever.
+func (c *Cosigner) follow(ctx context.Context, s *state, to *verify.Checkpoint) error {
+	if s.origin = cmp.Or(s.origin, to.Origin); s.origin != to.Origin {
+		return fmt.Errorf("%s is of the log %s: use another folder for %s", s.path, s.origin, to.Origin)
 	}
-	if c.N < s.tree.N {
-		return fmt.Errorf("%s has %d entries, and had %d before", source, c.N, s.tree.N)
+	if s.signed == nil && !s.hasFloor && keyuse.Releases(c.KeyFiles, s.origin).Begun() {
+		s.lost = true
 	}
-	tree := source.Tree(ctx, c.Tree)
+	if to.N < s.tree.N {
+		return fmt.Errorf("%s has %d entries, and had %d before", c.source, to.N, s.tree.N)
+	}
+	tree := c.source.Tree(ctx, to.Tree)
 	if s.tree.N > 0 {
 		if err := tree.Extends(s.tree); errors.Is(err, public.ErrFork) {
 			return &Refusal{s.nextNumber(), err.Error()}
-		} else if err != nil || c.N == s.tree.N {
+		} else if err != nil || to.N == s.tree.N {
 			return err
 		}
 	}
-	s.origin = c.Origin
 	for e, err := range tree.Entries(s.tree.N) {
 		if err != nil {
 			return err
 		}
 		leaf, err := formats.ParseLeaf(e.Data)
 		if err == nil {
-			err = s.read(ctx, source, leaf)
+			err = c.read(ctx, s, leaf)
 		}
 		if _, refusal := errors.AsType[*Refusal](err); refusal {
 			return err
 		} else if err != nil {
-			return fmt.Errorf("entry %d of %s: %w", e.Index, source, err)
+			return fmt.Errorf("entry %d of %s: %w", e.Index, c.source, err)
 		}
 	}
-	s.tree = c.Tree
+	s.tree = to.Tree
+	if s.lost {
+		return nil // findFloor saves it, unless this is the wrong side of a fork
+	}
+	return s.save()
+}
+
+func (s *state) setFloor(number uint64) error {
+	s.lost, s.hasFloor, s.floor = false, true, number
 	return s.save()
 }
 
@@ -120,10 +155,10 @@ func (s *state) nextNumber() uint64 {
 	return s.last.Number + 1
 }
 
-func (s *state) read(ctx context.Context, source *public.Source, leaf formats.Leaf) error {
+func (c *Cosigner) read(ctx context.Context, s *state, leaf formats.Leaf) error {
 	switch leaf.Kind {
 	case formats.KindRelease:
-		r, err := public.Parse(ctx, source, leaf.Ref, formats.ParseRelease)
+		r, err := public.Parse(ctx, c.source, leaf.Ref, formats.ParseRelease)
 		if err != nil {
 			return err
 		}
@@ -132,7 +167,7 @@ func (s *state) read(ctx context.Context, source *public.Source, leaf formats.Le
 		}
 		s.last = r
 	case formats.KindSeal:
-		seal, err := public.Parse(ctx, source, leaf.Ref, formats.ParseSeal)
+		seal, err := public.Parse(ctx, c.source, leaf.Ref, formats.ParseSeal)
 		if err != nil {
 			return err
 		}
@@ -140,6 +175,10 @@ func (s *state) read(ctx context.Context, source *public.Source, leaf formats.Le
 			return &Refusal{s.nextNumber(), "the log has a seal that is not of the release before it"}
 		}
 		s.sealed = s.last
+		if !s.lost && !s.remembers(s.last.Number) {
+			s.lost, err = c.signedIn(ctx, s.last, seal)
+		}
+		return err
 	}
 	return nil
 }

@@ -12,18 +12,22 @@ import (
 // these lines added:
 //
 //	cosigner NAME ROLE KEY [ISSUER...]    a ca line names the issuers that it speaks for
+//	leaving NAME ROLE KEY [ISSUER...]     in the roster for the sake of older policies; counts for nothing
 //	require ROLE all|any|none|N           how many of a role must sign; all by default
 //	require own-ca                        answer only where the issuer's own CA signed
 //	anchor ISSUER                         a key that other CRL signers may chain to
 //	max-age DURATION                      of a release; 3 days by default
 //	min-retention DURATION                of blobs; for ever by default
+//
+// Lines with one NAME are keys of one cosigner, which counts once.
 type Policy struct {
 	Logs      []PolicyLog
 	Witnesses []PolicyWitness
 	Groups    []PolicyGroup
 	Quorum    string // a witness, a group, or "none"
 
-	Cosigners []PolicyCosigner
+	Cosigners []PolicyCosigner // one for each key
+	Leaving   []PolicyCosigner
 	Require   map[Role]int // how many of each role must sign
 	OwnCA     bool
 
@@ -68,7 +72,7 @@ const (
 // Roles returns every role.
 func Roles() []Role { return []Role{RoleCA, RoleWitness, RoleAuditor} }
 
-// A PolicyCosigner signs releases.
+// A PolicyCosigner is a key that signs releases, and whose it is.
 type PolicyCosigner struct {
 	Name    string
 	Role    Role
@@ -85,19 +89,21 @@ func (c PolicyCosigner) String() string {
 	return line
 }
 
-// Cosigner returns the cosigner that holds key, or nil.
+// Cosigner returns the cosigner that holds key, which may be leaving, or nil.
 func (p *Policy) Cosigner(key PublicKey) *PolicyCosigner {
-	i := slices.IndexFunc(p.Cosigners, func(c PolicyCosigner) bool { return c.Key.Key == key })
-	if i < 0 {
-		return nil
+	for _, list := range [][]PolicyCosigner{p.Cosigners, p.Leaving} {
+		if i := slices.IndexFunc(list, func(c PolicyCosigner) bool { return c.Key.Key == key }); i >= 0 {
+			return &list[i]
+		}
 	}
-	return &p.Cosigners[i]
+	return nil
 }
 
-// Roster returns the keys of the policy's cosigners, in order.
+// Roster returns the keys of the policy's cosigners in order, and then of those
+// that are leaving.
 func (p *Policy) Roster() Roster {
 	var roster Roster
-	for _, c := range p.Cosigners {
+	for _, c := range slices.Concat(p.Cosigners, p.Leaving) {
 		roster = append(roster, c.Key)
 	}
 	return roster
@@ -121,13 +127,22 @@ func (p *Policy) Witnessed(names []string) bool {
 	return met[p.Quorum]
 }
 
-// CheckSigners returns an error unless signers, which are different cosigners
-// of the policy, meet the quorum of every role.
-func (p *Policy) CheckSigners(signers []PolicyCosigner) error {
-	count := map[Role]int{}
-	for _, s := range signers {
-		count[s.Role]++
+// countByRole counts cosigners, and not their keys.
+func countByRole(cosigners []PolicyCosigner) map[Role]int {
+	count, counted := map[Role]int{}, make(map[string]bool, len(cosigners))
+	for _, c := range cosigners {
+		if !counted[c.Name] {
+			counted[c.Name] = true
+			count[c.Role]++
+		}
 	}
+	return count
+}
+
+// CheckSigners returns an error unless signers, which are of the policy's
+// Cosigners, meet the quorum of every role.
+func (p *Policy) CheckSigners(signers []PolicyCosigner) error {
+	count := countByRole(signers)
 	for _, role := range Roles() {
 		if count[role] < p.Require[role] {
 			return fmt.Errorf("the policy needs %d %s signature(s), and it has %d", p.Require[role], role, count[role])

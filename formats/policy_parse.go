@@ -1,7 +1,9 @@
 package formats
 
 import (
+	"crypto/ed25519"
 	"encoding/base64"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -24,9 +26,10 @@ func ParsePolicy(data []byte) (*Policy, error) {
 		return nil, err
 	}
 	p := policyParser{
-		Policy:  &Policy{Require: map[Role]int{}, MaxAge: DefaultMaxAge},
+		Policy:  &Policy{MaxAge: DefaultMaxAge},
 		seen:    map[string]bool{},
 		require: map[Role]string{},
+		holders: map[string]holder{},
 	}
 	for i, line := range strings.Split(string(data), "\n") {
 		words := strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' })
@@ -50,6 +53,14 @@ type policyParser struct {
 	*Policy
 	seen    map[string]bool // what may appear only once
 	require map[Role]string
+	holders map[string]holder // by name
+}
+
+// A holder is what the lines of one cosigner have in common.
+type holder struct {
+	keyword string
+	role    Role
+	issuers []Issuer
 }
 
 // once fails the second time that it is given the same thing.
@@ -72,7 +83,8 @@ func (p *policyParser) line(keyword string, args []string) error {
 		"witness":       {"NAME VKEY [URL]", 2, 3, p.witness},
 		"group":         {"NAME all|any|N MEMBER...", 3, many, p.group},
 		"quorum":        {"NAME", 1, 1, p.quorum},
-		"cosigner":      {"NAME ROLE KEY [ISSUER...]", 3, many, p.cosigner},
+		"cosigner":      {"NAME ROLE KEY [ISSUER...]", 3, many, p.cosigner(keyword, &p.Cosigners)},
+		"leaving":       {"NAME ROLE KEY [ISSUER...]", 3, many, p.cosigner(keyword, &p.Leaving)},
 		"require":       {"ROLE all|any|none|N, or: require own-ca", 1, 2, p.requirement},
 		"anchor":        {"ISSUER", 1, 1, p.anchor},
 		"max-age":       {"DURATION", 1, 1, p.duration("max-age", &p.MaxAge)},
@@ -90,6 +102,9 @@ func (p *policyParser) line(keyword string, args []string) error {
 // vkey parses a verifier key, and refuses a public key that it has seen, under
 // whatever name or algorithm byte.
 func (p *policyParser) vkey(kind, vkey string, parse func(string) (note.Verifier, error)) (note.Verifier, error) {
+	if key, err := hex.DecodeString(vkey); err == nil && len(key) == ed25519.PublicKeySize {
+		return nil, fmt.Errorf("the %s is bare hex, as in a Sigsum policy: c2sp.org/tlog-policy needs NAME+HASH+KEY, since a checkpoint's signatures are found by their key's name", kind)
+	}
 	v, err := parse(vkey)
 	parts := strings.SplitN(vkey, "+", 3)
 	if err != nil || len(parts) != 3 {
@@ -175,23 +190,27 @@ func parseRole(word string) (Role, error) {
 	return Role(word), nil
 }
 
-func (p *policyParser) cosigner(args []string) error {
-	role, err := parseRole(args[1])
-	f := &fields{rest: strings.Join(args[2:], " "), err: err}
-	c := PolicyCosigner{Name: args[0], Role: role, Key: f.cosignerKey()}
-	for f.more() {
-		issuer, err := filter.ParseIssuer(f.word())
-		f.check(err)
-		c.Issuers = append(c.Issuers, issuer)
+func (p *policyParser) cosigner(keyword string, into *[]PolicyCosigner) func([]string) error {
+	return func(args []string) error {
+		role, err := parseRole(args[1])
+		f := &fields{rest: strings.Join(args[2:], " "), err: err}
+		c := PolicyCosigner{Name: args[0], Role: role, Key: f.cosignerKey()}
+		for f.more() {
+			issuer, err := filter.ParseIssuer(f.word())
+			f.check(err)
+			c.Issuers = append(c.Issuers, issuer)
+		}
+		if (role == RoleCA) != (len(c.Issuers) > 0) {
+			f.check(errors.New("a ca cosigner names the issuers that it speaks for, and no other does"))
+		}
+		f.check(CheckName(c.Name))
+		f.check(p.once("cosigner key", string(c.Key.Key[:])))
+		if h, ok := p.holders[c.Name]; ok && (h.keyword != keyword || h.role != role || !slices.Equal(h.issuers, c.Issuers)) {
+			f.check(fmt.Errorf("lines named %s are keys of one cosigner, and may differ only in the key", c.Name))
+		}
+		p.holders[c.Name], *into = holder{keyword, role, c.Issuers}, append(*into, c)
+		return f.err
 	}
-	if (role == RoleCA) != (len(c.Issuers) > 0) {
-		f.check(errors.New("a ca cosigner names the issuers that it speaks for, and no other does"))
-	}
-	f.check(CheckName(c.Name))
-	f.check(p.once("cosigner name", c.Name))
-	f.check(p.once("cosigner key", string(c.Key.Key[:])))
-	p.Cosigners = append(p.Cosigners, c)
-	return f.err
 }
 
 func (p *policyParser) requirement(args []string) error {
@@ -211,9 +230,7 @@ func (p *policyParser) requirement(args []string) error {
 }
 
 func (p *policyParser) resolveRequire() (err error) {
-	for _, c := range p.Cosigners {
-		p.Require[c.Role]++
-	}
+	p.Require = countByRole(p.Cosigners)
 	for _, role := range Roles() {
 		switch word := p.require[role]; word {
 		case "":

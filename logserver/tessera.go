@@ -36,10 +36,13 @@ func CreateLog(ctx context.Context, dir string, signer note.Signer) error {
 	return l.Close()
 }
 
-// OpenLog opens the Tessera log in the folder dir. It refuses a signer other
-// than the log's, and a log whose state is behind its checkpoint. Tessera would
-// accept either, and fork the log.
-func OpenLog(ctx context.Context, dir string, signer note.Signer) (Log, error) {
+// OpenLog opens the Tessera log in the folder dir. It refuses signers of which
+// none is the log's, and a log whose state is behind its checkpoint. Tessera
+// would accept either, and fork the log.
+//
+// All the signers, which have one name, sign each checkpoint from the current one on.
+func OpenLog(ctx context.Context, dir string, signer note.Signer, more ...note.Signer) (Log, error) {
+	signers := append([]note.Signer{signer}, more...)
 	checkpoint, err := os.ReadFile(filepath.Join(dir, public.CheckpointPath))
 	if err != nil {
 		return nil, fmt.Errorf("opening the log: %w", err)
@@ -47,20 +50,46 @@ func OpenLog(ctx context.Context, dir string, signer note.Signer) (Log, error) {
 	if _, err := os.Stat(filepath.Join(dir, stateDir, "treeState")); err != nil {
 		return nil, fmt.Errorf("the log's state is missing, so restore it from a backup: %w", err)
 	}
-	// Ed25519 signs the same text the same way each time.
-	text, _, _ := bytes.Cut(checkpoint, []byte("\n\n"))
-	signed, err := note.Sign(&note.Note{Text: string(text) + "\n"}, signer)
-	if err != nil || !bytes.HasPrefix(checkpoint, signed) {
+	if missing, err := missingSignatures(checkpoint, signers); err != nil || len(missing) == len(signers) {
 		return nil, fmt.Errorf("%s is damaged, or this is not the log's key", filepath.Join(dir, public.CheckpointPath))
 	}
-	l, err := startTessera(ctx, dir, signer)
+	l, err := startTessera(ctx, dir, signer, more...)
 	if err != nil {
 		return nil, err
 	}
-	if _, err := l.Checkpoint(ctx); err != nil {
+	if err := l.signWithAll(ctx, signers); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
 	return l, nil
+}
+
+// missingSignatures returns the signers' lines that checkpoint lacks. It can
+// look for them because Ed25519 signs the same text the same way each time.
+func missingSignatures(checkpoint []byte, signers []note.Signer) (lines [][]byte, _ error) {
+	text, signatures, _ := bytes.Cut(checkpoint, []byte("\n\n"))
+	for _, signer := range signers {
+		signed, err := note.Sign(&note.Note{Text: string(text) + "\n"}, signer)
+		if err != nil {
+			return nil, err
+		}
+		if line := signed[len(text)+2:]; !bytes.Contains(signatures, line) {
+			lines = append(lines, line)
+		}
+	}
+	return lines, nil
+}
+
+// signWithAll adds to the checkpoint the signature of a key that is new to the log.
+func (l *tesseraLog) signWithAll(ctx context.Context, signers []note.Signer) error {
+	checkpoint, err := l.Checkpoint(ctx)
+	if err != nil {
+		return err
+	}
+	missing, err := missingSignatures(checkpoint, signers)
+	if err != nil || len(missing) == 0 {
+		return err
+	}
+	return Store{l.dir}.PutCheckpoint(append(checkpoint, bytes.Join(missing, nil)...))
 }
 
 type tesseraLog struct {
@@ -71,7 +100,7 @@ type tesseraLog struct {
 	unlock   func()
 }
 
-func startTessera(ctx context.Context, dir string, signer note.Signer) (*tesseraLog, error) {
+func startTessera(ctx context.Context, dir string, signer note.Signer, more ...note.Signer) (*tesseraLog, error) {
 	// Tessera's own locks belong to the process, so they let two drivers in one
 	// process hand out the same index.
 	unlock, err := durable.TryLock(filepath.Join(dir, stateDir, "writer.lock"))
@@ -86,7 +115,7 @@ func startTessera(ctx context.Context, dir string, signer note.Signer) (*tessera
 	if err == nil {
 		// Republishing would drop the witnesses' cosignatures from the file.
 		l.appender, _, l.reader, err = tessera.NewAppender(ctx, driver, tessera.NewAppendOptions().
-			WithCheckpointSigner(signer).
+			WithCheckpointSigner(signer, more...).
 			WithCheckpointInterval(100*time.Millisecond).
 			WithCheckpointRepublishInterval(0).
 			WithGarbageCollectionInterval(0).

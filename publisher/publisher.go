@@ -16,6 +16,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
 	"time"
 
 	"golang.org/x/mod/sumdb/note"
@@ -34,6 +35,9 @@ import (
 type Options struct {
 	// Signer is the log's key. Without it a Publisher can only Preview.
 	Signer note.Signer
+
+	// NextSigner, during a rotation of the log's key, signs beside Signer.
+	NextSigner note.Signer
 
 	// Formats, if set, take the place of the config's. They are in order of name.
 	Formats []filter.Format
@@ -87,13 +91,44 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	if opts.Signer == nil {
 		return p, nil
 	}
-	if opts.Signer.Name() != p.config.Origin {
-		return nil, fmt.Errorf("%s gives the origin %s, but the log's key is that of %s", d.ConfigPath(), p.config.Origin, opts.Signer.Name())
+	signers := []note.Signer{opts.Signer}
+	if opts.NextSigner != nil {
+		signers = append(signers, opts.NextSigner)
 	}
-	if p.log, err = logserver.OpenLog(ctx, d.Public(), opts.Signer); err != nil {
+	if err := p.checkSigners(signers); err != nil {
+		return nil, err
+	}
+	if p.log, err = logserver.OpenLog(ctx, d.Public(), signers[0], signers[1:]...); err != nil {
 		return nil, err
 	}
 	return p, nil
+}
+
+// checkSigners keeps a process that read its keys before a rotation from
+// signing checkpoints that the policy no longer accepts.
+func (p *Publisher) checkSigners(signers []note.Signer) error {
+	for _, s := range signers {
+		if s.Name() != p.config.Origin {
+			return fmt.Errorf("%s gives the origin %s, but the log's key is that of %s", p.dir.ConfigPath(), p.config.Origin, s.Name())
+		}
+	}
+	held, lacked := 0, 0
+	for _, l := range p.policy.Logs {
+		switch {
+		case l.Verifier.Name() != p.config.Origin:
+		case slices.ContainsFunc(signers, func(s note.Signer) bool { return s.KeyHash() == l.Verifier.KeyHash() }):
+			held++
+		default:
+			lacked++
+		}
+	}
+	if held == 0 {
+		return fmt.Errorf("this is not the log's key, by %s: after a rotation, start again", p.dir.PolicyPath())
+	}
+	if lacked > 0 {
+		p.opts.Logger.Warn("the policy has a key of the log that is not signing: after a rotation, start again")
+	}
+	return nil
 }
 
 // Close lets another publisher open the folder.

@@ -71,7 +71,8 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 	return s, nil
 }
 
-// signers sorts the policy's cosigners by whether they are in seal.
+// signers sorts the policy's keys by whether they are in seal, and returns those
+// that count. It names an old key apart, since older policies need that one.
 func (p *Publisher) signers(roster formats.Roster, seal *formats.Seal) (*Sealed, []formats.PolicyCosigner) {
 	in := map[formats.PublicKey]bool{}
 	for _, i := range seal.Signers.Positions() {
@@ -81,11 +82,18 @@ func (p *Publisher) signers(roster formats.Roster, seal *formats.Seal) (*Sealed,
 	}
 	s := &Sealed{Release: seal.Number, Signers: []string{}, Missing: []string{}}
 	var signed []formats.PolicyCosigner
-	for _, c := range p.policy.Cosigners {
-		if in[c.Key.Key] {
-			s.Signers, signed = append(s.Signers, c.Name), append(signed, c)
-		} else {
-			s.Missing = append(s.Missing, c.Name)
+	all := slices.Concat(p.policy.Cosigners, p.policy.Leaving)
+	for i, c := range all {
+		name := c.Name
+		if slices.ContainsFunc(all[i+1:], func(later formats.PolicyCosigner) bool { return later.Name == c.Name }) {
+			name += " (old key)"
+		}
+		if !in[c.Key.Key] {
+			s.Missing = append(s.Missing, name)
+			continue
+		}
+		if s.Signers = append(s.Signers, name); i < len(p.policy.Cosigners) {
+			signed = append(signed, c)
 		}
 	}
 	return s, signed

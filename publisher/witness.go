@@ -37,13 +37,25 @@ func (p *Publisher) witness(ctx context.Context) (c *verify.Checkpoint, failures
 	if c, err = p.checkpoint(ctx); err != nil {
 		return nil, nil, err
 	}
+	// A witness with two keys has a line for each, and gives both in one reply.
+	replies := map[string]func() ([]byte, error){}
 	lines := make([][]byte, len(p.policy.Witnesses))
 	errs := make([]error, len(p.policy.Witnesses))
 	var wg sync.WaitGroup
 	for i, w := range p.policy.Witnesses {
-		if !slices.Contains(c.Witnesses, w.Name) {
-			wg.Go(func() { lines[i], errs[i] = p.askWitness(ctx, w, c) })
+		if slices.Contains(c.Witnesses, w.Name) {
+			continue
 		}
+		if replies[w.URL] == nil {
+			replies[w.URL] = sync.OnceValues(func() ([]byte, error) { return p.askWitness(ctx, w.URL, c) })
+		}
+		ask := replies[w.URL]
+		wg.Go(func() {
+			var reply []byte
+			if reply, errs[i] = ask(); errs[i] == nil {
+				lines[i], errs[i] = cosignature(c, reply, w.Verifier)
+			}
+		})
 	}
 	wg.Wait()
 	for i, err := range errs {
@@ -58,26 +70,31 @@ func (p *Publisher) witness(ctx context.Context) (c *verify.Checkpoint, failures
 	return c, failures, p.store.PutCheckpoint(c.Data)
 }
 
-// askWitness returns w's signature line for c, by c2sp.org/tlog-witness. It
+// cosignature returns the line of a witness's reply that key signed.
+func cosignature(c *verify.Checkpoint, reply []byte, key note.Verifier) ([]byte, error) {
+	n, err := note.Open(slices.Concat([]byte(c.Note.Text+"\n"), reply), note.VerifierList(key))
+	if err != nil {
+		return nil, errors.New("its reply is not a cosignature by the key in the policy")
+	}
+	return fmt.Appendf(nil, "— %s %s\n", n.Sigs[0].Name, n.Sigs[0].Base64), nil
+}
+
+// askWitness returns a witness's reply to c, by c2sp.org/tlog-witness. It
 // keeps no record of what a witness has seen: the first answer tells.
-func (p *Publisher) askWitness(ctx context.Context, w formats.PolicyWitness, c *verify.Checkpoint) ([]byte, error) {
-	if w.URL == "" {
+func (p *Publisher) askWitness(ctx context.Context, url string, c *verify.Checkpoint) ([]byte, error) {
+	if url == "" {
 		return nil, errors.New("the policy gives no URL for it")
 	}
 	ctx, cancel := context.WithTimeout(ctx, witnessTimeout)
 	defer cancel()
-	req := formats.WitnessRequest{Checkpoint: c.Data}
+	req := formats.WitnessRequest{Checkpoint: c.LogSigned()}
 	for range 3 {
-		status, reply, err := public.Post(ctx, p.opts.HTTPClient, w.URL, "add-checkpoint", req.Marshal())
+		status, reply, err := public.Post(ctx, p.opts.HTTPClient, url, "add-checkpoint", req.Marshal())
 		if err != nil {
 			return nil, err
 		}
 		if status == http.StatusOK {
-			n, err := note.Open(slices.Concat([]byte(c.Note.Text+"\n"), reply), note.VerifierList(w.Verifier))
-			if err != nil {
-				return nil, errors.New("its reply is not a cosignature by the key in the policy")
-			}
-			return fmt.Appendf(nil, "— %s %s\n", n.Sigs[0].Name, n.Sigs[0].Base64), nil
+			return reply, nil
 		}
 		old, err := strconv.ParseUint(strings.TrimSuffix(string(reply), "\n"), 10, 63)
 		if status != http.StatusConflict || err != nil {

@@ -1,7 +1,7 @@
 package witness
 
 import (
-	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -17,8 +17,11 @@ import (
 
 func (w *Witness) addCheckpoint(rw http.ResponseWriter, r *http.Request) {
 	body, err := io.ReadAll(http.MaxBytesReader(rw, r.Body, 256<<10))
-	if err != nil {
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		http.Error(rw, err.Error(), http.StatusRequestEntityTooLarge)
+		return
+	} else if err != nil {
+		http.Error(rw, err.Error(), http.StatusBadRequest)
 		return
 	}
 	req, err := formats.ParseWitnessRequest(body)
@@ -36,18 +39,18 @@ func (w *Witness) addCheckpoint(rw http.ResponseWriter, r *http.Request) {
 	case req.Consistency.N > c.N:
 		http.Error(rw, "the old size is larger than the checkpoint", http.StatusBadRequest)
 	default:
-		if err := w.advance(rw, c, req.Consistency); err != nil {
+		if err := w.advance(r.Context(), rw, c, req.Consistency); err != nil {
 			w.fail(rw, err)
 		}
 	}
 }
 
 // advance answers a request whose checkpoint is authentic.
-func (w *Witness) advance(rw http.ResponseWriter, c *verify.Checkpoint, proof formats.Proof) error {
+func (w *Witness) advance(ctx context.Context, rw http.ResponseWriter, c *verify.Checkpoint, proof formats.Proof) error {
 	l := w.logs[formats.Sum([]byte(c.Origin))]
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	_, old, err := l.latest()
+	old, err := w.base(ctx, l)
 	if err != nil {
 		return err
 	}
@@ -62,19 +65,27 @@ func (w *Witness) advance(rw http.ResponseWriter, c *verify.Checkpoint, proof fo
 		http.Error(rw, "the checkpoint is not consistent with the last one cosigned", http.StatusUnprocessableEntity)
 		return nil
 	}
-	cosigned, err := note.Sign(&note.Note{Text: c.Note.Text, Sigs: c.Note.Sigs}, w.config.Signer)
+	signed, err := note.Sign(&note.Note{Text: c.Note.Text}, w.signers...)
 	if err != nil {
 		return err
 	}
-	if err := durable.Write(l.path(), cosigned, 0o644); err != nil {
+	cosignatures := signed[len(c.Note.Text+"\n"):]
+	if err := durable.Write(l.path(), append(c.LogSigned(), cosignatures...), 0o644); err != nil {
 		return err
+	}
+	if !l.cosigned {
+		// A key may be on a volume that cannot be written.
+		if err := l.use.Begin(); err != nil {
+			w.config.Logger.Warn("could not note that the key has signed", "error", err)
+		}
+		l.cosigned = true
 	}
 	select {
 	case l.grown <- struct{}{}:
 	default:
 	}
 	rw.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	_, _ = rw.Write(cosigned[bytes.LastIndex(cosigned, []byte("\n— "))+1:])
+	_, _ = rw.Write(cosignatures)
 	return nil
 }
 
@@ -104,5 +115,9 @@ func (w *Witness) serveCheckpoint(rw http.ResponseWriter, r *http.Request) {
 
 func (w *Witness) fail(rw http.ResponseWriter, err error) {
 	w.config.Logger.Error("request failed", "error", err)
+	if errors.Is(err, errLost) {
+		http.Error(rw, errLost.Error()+": its own log says what to do", http.StatusServiceUnavailable)
+		return
+	}
 	http.Error(rw, "the witness could not use its state", http.StatusInternalServerError)
 }

@@ -10,34 +10,39 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"io/fs"
 	"log/slog"
 	"net/http"
-	"os"
 	"path/filepath"
 	"sync"
 	"time"
 
-	"github.com/transparency-dev/formats/log"
 	"golang.org/x/mod/sumdb/note"
-	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/keyuse"
 )
 
 // Config configures a Witness.
 type Config struct {
 	// Policy names the logs. The witness signs the releases of each log whose
-	// line has a URL, or that is in Sources.
+	// line has a URL, or that is in Sources. It asks the policy's witnesses what
+	// they have seen only if it loses a checkpoint.
 	Policy  *formats.Policy
 	Sources map[string]string // the URL of a log's server, by origin
 
-	Signer note.Signer     // of c2sp.org/tlog-cosignature
+	Signer note.Signer     // of c2sp.org/tlog-cosignature: Ed25519 or ML-DSA-44
 	Key    *bls.PrivateKey // for releases; nil to cosign only checkpoints
+
+	// During a rotation, these sign too.
+	OldSigner note.Signer
+	OldKey    *bls.PrivateKey
+
+	// KeyFiles are where the keys are kept. The witness leaves a note beside each
+	// for every log that it cosigns, and so knows a lost state from a new log.
+	KeyFiles []string
 
 	// StateDir gets a folder for each log, named by the SHA-256 of its origin:
 	//
@@ -55,24 +60,20 @@ type Config struct {
 // A Witness is an http.Handler for both prefixes of c2sp.org/tlog-witness.
 type Witness struct {
 	http.Handler
-	config Config
-	policy *formats.Policy // only the logs: a witness waits for no other witness
-	logs   map[formats.Digest]*witnessed
-	unlock func()
-}
-
-// witnessed is one log.
-type witnessed struct {
-	dir      string
-	mu       sync.Mutex // makes reading, checking and replacing the checkpoint one step
-	cosigner *cosign.Cosigner
-	grown    chan struct{}
+	config  Config
+	signers []note.Signer
+	policy  *formats.Policy // only the logs: a witness waits for no other witness
+	logs    map[formats.Digest]*witnessed
+	unlock  func()
 }
 
 // Open returns a witness, and keeps others out of its state until Close.
 func Open(c Config) (_ *Witness, err error) {
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	w := &Witness{config: c, logs: map[formats.Digest]*witnessed{}}
+	if w.signers = []note.Signer{c.Signer}; c.OldSigner != nil {
+		w.signers = append(w.signers, c.OldSigner)
+	}
 	w.policy = &formats.Policy{Logs: c.Policy.Logs, Quorum: "none", MaxAge: c.Policy.MaxAge}
 	if len(c.Policy.Logs) == 0 {
 		return nil, errors.New("the policy names no log to witness")
@@ -81,7 +82,10 @@ func Open(c Config) (_ *Witness, err error) {
 		origin := l.Verifier.Name()
 		id := formats.Sum([]byte(origin))
 		if w.logs[id] == nil {
-			w.logs[id] = &witnessed{dir: filepath.Join(c.StateDir, id.String()), grown: make(chan struct{}, 1)}
+			w.logs[id] = &witnessed{
+				origin: origin, dir: filepath.Join(c.StateDir, id.String()),
+				use: keyuse.Checkpoints(c.KeyFiles, origin), grown: make(chan struct{}, 1),
+			}
 		}
 		state, source := w.logs[id], cmp.Or(c.Sources[origin], l.URL)
 		if _, _, err := state.latest(); err != nil {
@@ -91,7 +95,8 @@ func Open(c Config) (_ *Witness, err error) {
 			continue
 		}
 		state.cosigner, err = cosign.New(cosign.Config{
-			Policy: w.policy, Key: c.Key, Check: CheckRelease(state.dir, c.KeepShards), StateDir: state.dir, Source: source,
+			Policy: w.policy, Key: c.Key, OldKey: c.OldKey, KeyFiles: c.KeyFiles,
+			Check: CheckRelease(state.dir, c.KeepShards), StateDir: state.dir, Source: source,
 			Checkpoint: func() ([]byte, error) {
 				data, _, err := state.latest()
 				return data, err
@@ -137,21 +142,4 @@ func (w *Witness) Poll(ctx context.Context) error {
 		}
 	}
 	return errors.Join(errs...)
-}
-
-func (l *witnessed) path() string { return filepath.Join(l.dir, "checkpoint") }
-
-// latest returns the last checkpoint cosigned, or nil and the empty tree.
-func (l *witnessed) latest() ([]byte, tlog.Tree, error) {
-	data, err := os.ReadFile(l.path())
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, tlog.Tree{Hash: tlog.Hash(formats.Sum(nil))}, nil
-	} else if err != nil {
-		return nil, tlog.Tree{}, err
-	}
-	var body log.Checkpoint
-	if _, err := body.Unmarshal(data); err != nil || len(body.Hash) != tlog.HashSize {
-		return nil, tlog.Tree{}, fmt.Errorf("%s is damaged: restore it, since a witness that forgets can be shown a fork", l.path())
-	}
-	return data, tlog.Tree{N: int64(body.Size), Hash: tlog.Hash(body.Hash)}, nil
 }

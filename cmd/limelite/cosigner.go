@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -11,12 +12,12 @@ import (
 
 func cosignerCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "cosigner add|remove|list",
+		Use:   "cosigner add|remove|rotate|list",
 		Short: "Choose who co-signs a publisher's releases",
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(cosignerAddCommand(), cosignerRemoveCommand(), cosignerListCommand())
+	cmd.AddCommand(cosignerAddCommand(), cosignerRemoveCommand(), cosignerRotateCommand(), cosignerListCommand())
 	return cmd
 }
 
@@ -65,20 +66,31 @@ and the roster of the next release. Verifiers count it once they have the new po
 func cosignerRemoveCommand() *cobra.Command {
 	var dir datadir.Dir
 	var quorum int
+	var overlap bool
 	cmd := &cobra.Command{
-		Use:     "remove --dir D NAME",
-		Short:   "Take a cosigner out of the policy and the roster",
+		Use:   "remove --dir D [--overlap] NAME",
+		Short: "Take a cosigner out of the policy and the roster",
+		Long: `Take a cosigner out of the policy and the roster. A verifier whose policy needs
+it then refuses new releases.
+
+To avoid that, first use --overlap: it leaves every quorum but goes on signing.
+Remove it for good once every verifier has the new policy.`,
 		Example: "  limelite cosigner remove --dir data example-ca",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := dir.Dismiss(cmd.Context(), args[0], quorum); err != nil {
+			step, done := dir.Dismiss, "removed %s from %s\n"
+			if overlap {
+				step, done = dir.Leave, "%s still signs, but no longer counts in %s\n"
+			}
+			if err := step(cmd.Context(), args[0], quorum); err != nil {
 				return err
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "removed %s from %s\n", args[0], dir.PolicyPath())
+			fmt.Fprintf(cmd.OutOrStdout(), done, args[0], dir.PolicyPath())
 			return nil
 		},
 	}
 	dirFlag(cmd, &dir)
+	cmd.Flags().BoolVar(&overlap, "overlap", false, "keep it in the roster, for verifiers with an older policy")
 	cmd.Flags().IntVar(&quorum, "quorum", 0, quorumUsage)
 	return cmd
 }
@@ -89,6 +101,7 @@ func cosignerListCommand() *cobra.Command {
 		Role    formats.Role     `json:"role"`
 		Key     string           `json:"key"`
 		Issuers []formats.Issuer `json:"issuers,omitempty"`
+		Status  string           `json:"status,omitempty"` // "old-key" or "leaving"
 	}
 	var dir datadir.Dir
 	var asJSON bool
@@ -104,7 +117,13 @@ func cosignerListCommand() *cobra.Command {
 			}
 			rows := []row{}
 			for _, c := range policy.Cosigners {
-				rows = append(rows, row{c.Name, c.Role, c.Key.String(), c.Issuers})
+				if i := slices.IndexFunc(rows, func(r row) bool { return r.Name == c.Name }); i >= 0 {
+					rows[i].Status = "old-key"
+				}
+				rows = append(rows, row{c.Name, c.Role, c.Key.String(), c.Issuers, ""})
+			}
+			for _, c := range policy.Leaving {
+				rows = append(rows, row{c.Name, c.Role, c.Key.String(), c.Issuers, "leaving"})
 			}
 			if asJSON {
 				return printJSON(cmd.OutOrStdout(), rows)
@@ -113,6 +132,9 @@ func cosignerListCommand() *cobra.Command {
 				fmt.Fprintf(cmd.OutOrStdout(), "%s %s", r.Name, r.Role)
 				for _, issuer := range r.Issuers {
 					fmt.Fprint(cmd.OutOrStdout(), " ", issuer)
+				}
+				if r.Status != "" {
+					fmt.Fprintf(cmd.OutOrStdout(), " (%s)", r.Status)
 				}
 				fmt.Fprintln(cmd.OutOrStdout())
 			}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -10,9 +11,9 @@ import (
 )
 
 func keygenCommand() *cobra.Command {
-	var name, role, out string
+	var name, role, out, algorithm string
 	cmd := &cobra.Command{
-		Use:   "keygen --role ca|witness --name NAME --out FILE",
+		Use:   "keygen --role ca|witness|auditor --name NAME --out FILE",
 		Short: "Make a cosigner's key",
 		Long: `Make a cosigner's key, age-encrypted, in FILE. Send FILE.pub to the publisher:
 it holds the public key and its proof of possession. Nothing is ever overwritten.`,
@@ -22,10 +23,21 @@ it holds the public key and its proof of possession. Nothing is ever overwritten
 	cmd.Flags().StringVar(&role, "role", "", "ca, witness or auditor")
 	cmd.Flags().StringVar(&name, "name", "", "the cosigner's name in policies")
 	pathFlag(cmd, &out, "out", "the key `file` to create")
+	cmd.Flags().StringVar(&algorithm, "algorithm", "ed25519", "how a witness cosigns checkpoints: ed25519 or ml-dsa-44")
 	require(cmd, "role", "name", "out")
 	protect := keyFlags(cmd, true)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if _, err := datadir.Keygen(out, name, formats.Role(role), *protect); err != nil {
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		switch {
+		case cmd.Flags().Changed("algorithm") && formats.Role(role) != formats.RoleWitness:
+			err = errors.New("only a witness has an --algorithm: releases are always signed with BLS")
+		case algorithm == "ed25519":
+			_, err = datadir.Keygen(out, name, formats.Role(role), *protect)
+		case algorithm == "ml-dsa-44":
+			_, err = datadir.KeygenMLDSA(out, name, *protect)
+		default:
+			err = fmt.Errorf("algorithm %q is not ed25519 or ml-dsa-44", algorithm)
+		}
+		if err != nil {
 			return err
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "created %s: send %s.pub to the publisher\n", out, out)

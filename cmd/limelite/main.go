@@ -52,8 +52,8 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	}
 	root.AddCommand(
 		demoCommand(),
-		initCommand(), publishCommand(), sealCommand(), serveCommand(), cosignerCommand(),
-		keygenCommand(), cosignCommand(), witnessCommand(),
+		initCommand(), publishCommand(), sealCommand(), serveCommand(), cosignerCommand(), rotateCommand(),
+		keygenCommand(), cosignCommand(), witnessCommand(), resumeCommand(),
 		updateCommand(), checkCommand(), statusCommand(),
 		auditCommand(),
 		filterCommand(),

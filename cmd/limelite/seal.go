@@ -65,7 +65,7 @@ func (s *sealer) open(cmd *cobra.Command, withKey bool) (*publisher.Publisher, e
 	// A folder that init did not make should not be reported as a missing key.
 	_, err := s.dir.Config()
 	if err == nil && withKey {
-		opts.Signer, err = s.dir.Signer(*s.protect)
+		opts.Signer, opts.NextSigner, err = s.dir.Signers(*s.protect)
 	}
 	if err != nil {
 		return nil, err

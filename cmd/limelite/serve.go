@@ -41,7 +41,7 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 		opts := publisher.Options{Logger: logger(bars.Writer(), true), Progress: bars.Track}
 		scheduled := config.Schedule.Duration > 0
 		if scheduled {
-			if opts.Signer, err = dir.Signer(*protect); err != nil {
+			if opts.Signer, opts.NextSigner, err = dir.Signers(*protect); err != nil {
 				return err
 			}
 		}

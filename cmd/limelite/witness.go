@@ -38,6 +38,7 @@ check and sign that log's releases, and keep their inputs in the state folder.`,
 	listenFlag(cmd, &addr, "127.0.0.1:7380")
 	cmd.Flags().BoolVar(&config.KeepShards, "keep-shards", false, "keep the universe too, and not only the signed inputs")
 	at.register(cmd)
+	rotating := oldKeyFlag(cmd)
 	protect := keyFlags(cmd, false)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
@@ -62,6 +63,15 @@ check and sign that log's releases, and keep their inputs in the state folder.`,
 		config.Key = key.BLS
 		if config.Signer, err = fnote.NewSignerForCosignatureV1(key.Note); err != nil {
 			return fmt.Errorf("%s has no key for checkpoints", keyPath)
+		}
+		old, files, err := rotating.read(keyPath, formats.RoleWitness, protect)
+		if err != nil {
+			return err
+		}
+		if config.OldKey, config.KeyFiles = old.BLS, files; old.BLS != nil {
+			if config.OldSigner, err = fnote.NewSignerForCosignatureV1(old.Note); err != nil {
+				return fmt.Errorf("%s has no key for checkpoints", rotating.path)
+			}
 		}
 		w, err := witness.Open(config)
 		if err != nil {

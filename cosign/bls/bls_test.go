@@ -77,7 +77,7 @@ func TestRogueKey(t *testing.T) {
 	point.Add(&point, &attacker.public.point)
 	rogue := [PublicKeySize]byte(point.BytesCompressed())
 
-	unproven, err := ParseProvenKey(rogue)
+	unproven, err := decodeKey(rogue)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -109,7 +109,7 @@ func TestIdentity(t *testing.T) {
 	msg, identityKey := []byte(message), [PublicKeySize]byte{0xc0}
 	_, err := ParsePublicKey(identityKey, identitySignature())
 	wantError(t, err, "public key is the identity")
-	_, err = ParseProvenKey(identityKey)
+	_, err = decodeKey(identityKey)
 	wantError(t, err, "public key is the identity")
 
 	k := generate(t, 1)
@@ -181,7 +181,7 @@ func TestKeyOutsideSubgroup(t *testing.T) {
 	for _, key := range [][PublicKeySize]byte{[PublicKeySize]byte(twin), {0x80}} {
 		_, err = ParsePublicKey(key, k.sign(proofTag, key[:]))
 		wantError(t, err, "not a point of G1")
-		_, err = ParseProvenKey(key)
+		_, err = decodeKey(key)
 		wantError(t, err, "not a point of G1")
 	}
 }

@@ -77,7 +77,7 @@ type PublicKey struct {
 
 // ParsePublicKey decodes a key and checks its proof of possession.
 func ParsePublicKey(key [PublicKeySize]byte, proof Signature) (*PublicKey, error) {
-	k, err := ParseProvenKey(key)
+	k, err := decodeKey(key)
 	if err != nil {
 		return nil, err
 	}
@@ -87,10 +87,9 @@ func ParsePublicKey(key [PublicKeySize]byte, proof Signature) (*PublicKey, error
 	return k, nil
 }
 
-// ParseProvenKey decodes a key that [ParsePublicKey] accepted earlier, and
-// saves the pairing. The owner of a key that was never proved can forge a
-// multi-signature by any group that includes it.
-func ParseProvenKey(key [PublicKeySize]byte) (*PublicKey, error) {
+// decodeKey checks no proof. The owner of a key that was never proved can forge
+// a multi-signature by any group that includes it.
+func decodeKey(key [PublicKeySize]byte) (*PublicKey, error) {
 	k := &PublicKey{encoding: key}
 	if k.point.SetBytes(key[:]) != nil {
 		return nil, errors.New("bls: public key is not a point of G1")

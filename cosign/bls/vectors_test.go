@@ -54,7 +54,7 @@ func eachVector[V verdict | sum](t *testing.T, kind string, test func(*testing.T
 func vectorKeys(t *testing.T, encodings ...hexBytes) (keys []*PublicKey) {
 	t.Helper()
 	for _, e := range encodings {
-		k, err := ParseProvenKey([PublicKeySize]byte(e))
+		k, err := decodeKey([PublicKeySize]byte(e))
 		if err != nil {
 			t.Fatal(err)
 		}

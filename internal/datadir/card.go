@@ -36,14 +36,30 @@ const cardHeader = "limelite/cosigner/v1"
 
 // Keygen makes a cosigner's keys. It writes them encrypted to path and their
 // card to path.pub, and overwrites neither.
-func Keygen(path, name string, role formats.Role, protect keys.Options) (c Card, err error) {
+func Keygen(path, name string, role formats.Role, protect keys.Options) (Card, error) {
+	return keygen(path, name, role, protect, generateEd25519)
+}
+
+// KeygenMLDSA is Keygen for a witness that cosigns checkpoints with ML-DSA-44.
+func KeygenMLDSA(path, name string, protect keys.Options) (Card, error) {
+	return keygen(path, name, formats.RoleWitness, protect, fnote.GenerateMLDSAKey)
+}
+
+func generateEd25519(name string) (skey, vkey string, err error) {
+	if skey, vkey, err = note.GenerateKey(rand.Reader, name); err == nil {
+		vkey, err = fnote.VKeyToCosignatureV1(vkey)
+	}
+	return skey, vkey, err
+}
+
+func keygen(path, name string, role formats.Role, protect keys.Options, checkpointKey func(name string) (skey, vkey string, err error)) (c Card, err error) {
 	if err := formats.CheckName(name); err != nil {
 		return c, err
 	}
 	if !slices.Contains(formats.Roles(), role) {
 		return c, fmt.Errorf("role %q is not ca, witness or auditor", role)
 	}
-	for _, p := range []string{path, path + ".pub"} {
+	for _, p := range []string{path, path + ".pub", path + ".used"} {
 		if _, err := os.Lstat(p); !errors.Is(err, fs.ErrNotExist) {
 			return c, fmt.Errorf("%s exists already, and keygen overwrites nothing", p)
 		}
@@ -54,10 +70,7 @@ func Keygen(path, name string, role formats.Role, protect keys.Options) (c Card,
 	}
 	c.PolicyCosigner = formats.PolicyCosigner{Name: name, Role: role, Key: formats.CosignerKey{Key: k.BLS.Public().Bytes(), Proof: k.BLS.Prove()}}
 	if role == formats.RoleWitness {
-		if k.Note, c.WitnessKey, err = note.GenerateKey(rand.Reader, name); err != nil {
-			return c, err
-		}
-		if c.WitnessKey, err = fnote.VKeyToCosignatureV1(c.WitnessKey); err != nil {
+		if k.Note, c.WitnessKey, err = checkpointKey(name); err != nil {
 			return c, err
 		}
 	}

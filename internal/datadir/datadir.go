@@ -3,6 +3,7 @@
 //	limelite.toml    the config
 //	policy           what the publisher's verifiers should trust; also its roster
 //	log.key          the log's key, age-encrypted
+//	log.next.key     during a rotation, the key that will replace it
 //	inbox/           cosignatures on their way from the server to the publisher
 //	cache/           CT entries that wait for a release, and HTTP validators; may be lost
 //	public/          all that is served
@@ -10,14 +11,11 @@ package datadir
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-
-	"golang.org/x/mod/sumdb/note"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
@@ -64,38 +62,18 @@ func (d Dir) Init(ctx context.Context, origin string, config Template, protect k
 	if entries, _ := os.ReadDir(d.Public()); len(entries) > 0 {
 		return fmt.Errorf("%s is not empty, and init overwrites nothing", d.Public())
 	}
-	skey, vkey, err := note.GenerateKey(rand.Reader, origin)
-	if err != nil {
-		return err
-	}
-	signer, err := note.NewSigner(skey)
-	if err != nil {
-		return err
-	}
 	// Of two at once, only one can create the key.
-	if err := keys.Write(d.KeyPath(), keys.Key{Name: origin, Note: skey, Role: "log"}, protect); err != nil {
+	key, err := createLogKey(d.KeyPath(), origin, protect)
+	if err != nil {
 		return err
 	}
-	if err := logserver.CreateLog(ctx, d.Public(), signer); err != nil {
+	if err := logserver.CreateLog(ctx, d.Public(), key); err != nil {
 		return err
 	}
-	if err := durable.Create(d.PolicyPath(), fmt.Appendf(nil, policyTemplate, vkey), 0o644); err != nil {
+	if err := durable.Create(d.PolicyPath(), fmt.Appendf(nil, policyTemplate, key.vkey), 0o644); err != nil {
 		return err
 	}
 	return durable.Create(d.ConfigPath(), fmt.Appendf(nil, "version = 1\norigin = %q\n%s", origin, config), 0o644)
-}
-
-// Signer decrypts the log's key.
-func (d Dir) Signer(protect keys.Options) (note.Signer, error) {
-	k, err := keys.Read(d.KeyPath(), protect)
-	if err != nil {
-		return nil, err
-	}
-	signer, err := note.NewSigner(k.Note)
-	if err != nil {
-		return nil, fmt.Errorf("%s is not a log's key", d.KeyPath())
-	}
-	return signer, nil
 }
 
 // ReadPolicy reads a policy file, and returns its text too.

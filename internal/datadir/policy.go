@@ -122,9 +122,9 @@ func (d Dir) Enrol(ctx context.Context, c Card, quorum int) (counted bool, err e
 	}
 	counted = true
 	err = d.editPolicy(ctx, func(t *policyText) error {
-		for _, other := range t.Cosigners {
+		for _, other := range slices.Concat(t.Cosigners, t.Leaving) {
 			if other.Name == c.Name || other.Key.Key == c.Key.Key {
-				return fmt.Errorf("the cosigner %s has that name or key already", other.Name)
+				return fmt.Errorf("the cosigner %s has that name or key already: to replace its key, use cosigner rotate", other.Name)
 			}
 		}
 		if c.Role == formats.RoleWitness {
@@ -136,27 +136,6 @@ func (d Dir) Enrol(ctx context.Context, c Card, quorum int) (counted bool, err e
 		return nil
 	})
 	return counted, err
-}
-
-// Dismiss removes a cosigner from the policy. quorum is as for Enrol.
-func (d Dir) Dismiss(ctx context.Context, name string, quorum int) error {
-	return d.editPolicy(ctx, func(t *policyText) error {
-		line := t.remove("cosigner", name)
-		if line == nil {
-			return fmt.Errorf("no cosigner is named %q", name)
-		}
-		role := formats.Role(line[2])
-		if role == formats.RoleWitness && t.remove("witness", name) != nil {
-			t.regroup(quorumText(quorum), func(members []string) []string {
-				return slices.DeleteFunc(members, func(m string) bool { return m == name })
-			})
-		}
-		t.setQuorum(role, quorumText(quorum))
-		if !slices.ContainsFunc(t.Cosigners, func(c formats.PolicyCosigner) bool { return c.Role == role && c.Name != name }) {
-			t.remove("require", string(role))
-		}
-		return nil
-	})
 }
 
 func quorumText(quorum int) string {

@@ -22,7 +22,7 @@ import (
 //	bls 64 HEX DIGITS
 type Key struct {
 	Name string
-	Note string          // the signed-note Ed25519 private key of a log or witness, or ""
+	Note string          // the signed-note private key of a log or witness, or ""
 	BLS  *bls.PrivateKey // or nil
 	Role string
 }

@@ -24,6 +24,7 @@ type Checkpoint struct {
 	Data      []byte     // all of the signed note
 
 	witnessed bool
+	byLog     []note.Signature
 }
 
 // ErrUnknownLog is the error for a checkpoint whose origin the policy lacks.
@@ -58,7 +59,7 @@ func OpenCheckpoint(p *formats.Policy, data []byte) (*Checkpoint, error) {
 		return nil, fmt.Errorf("malformed checkpoint: %w", err)
 	}
 	signedBy := func(v note.Verifier) bool {
-		return slices.ContainsFunc(n.Sigs, func(s note.Signature) bool { return s.Name == v.Name() && s.Hash == v.KeyHash() })
+		return slices.ContainsFunc(n.Sigs, func(s note.Signature) bool { return isBy(s, v) })
 	}
 	if err != nil || !slices.ContainsFunc(logs, signedBy) {
 		return nil, fmt.Errorf("%w: no key that the policy gives for %s signed it", ErrSignature, origin)
@@ -68,14 +69,33 @@ func OpenCheckpoint(p *formats.Policy, data []byte) (*Checkpoint, error) {
 	if _, err := body.Unmarshal([]byte(n.Text)); err != nil || len(body.Hash) != tlog.HashSize || body.Size >= 1<<62 {
 		return nil, errors.New("malformed checkpoint: it lacks a size or a root")
 	}
+	if !bytes.HasPrefix(data, body.Marshal()) {
+		return nil, errors.New("malformed checkpoint: its size or root is not in its one valid form")
+	}
 	c := &Checkpoint{Origin: body.Origin, Tree: tlog.Tree{N: int64(body.Size), Hash: tlog.Hash(body.Hash)}, Note: n, Data: data}
 	for _, w := range p.Witnesses {
 		if signedBy(w.Verifier) {
 			c.Witnesses = append(c.Witnesses, w.Name)
 		}
 	}
+	for _, s := range n.Sigs {
+		if slices.ContainsFunc(logs, func(v note.Verifier) bool { return isBy(s, v) }) {
+			c.byLog = append(c.byLog, s)
+		}
+	}
 	c.witnessed = p.Witnessed(c.Witnesses)
 	return c, nil
+}
+
+func isBy(s note.Signature, v note.Verifier) bool { return s.Name == v.Name() && s.Hash == v.KeyHash() }
+
+// LogSigned returns the checkpoint with only its log's signatures that were checked.
+func (c *Checkpoint) LogSigned() []byte {
+	out := []byte(c.Note.Text + "\n")
+	for _, s := range c.byLog {
+		out = fmt.Appendf(out, "— %s %s\n", s.Name, s.Base64)
+	}
+	return out
 }
 
 // ErrNotWitnessed is the error for a checkpoint that lacks the witness quorum.

@@ -3,41 +3,10 @@ package verify
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
 )
-
-// Keys checks signatures by roster keys, and checks each key's proof of
-// possession once. The zero value is ready. It is not safe for concurrent use.
-type Keys struct {
-	// Proven is the keys whose proofs have been checked. A caller may store it
-	// and set it again.
-	Proven formats.Roster
-
-	parsed map[formats.CosignerKey]*bls.PublicKey
-}
-
-// Key returns k if its proof of possession is valid.
-func (ks *Keys) Key(k formats.CosignerKey) (key *bls.PublicKey, err error) {
-	if key, ok := ks.parsed[k]; ok {
-		return key, nil
-	}
-	if slices.Contains(ks.Proven, k) {
-		key, err = bls.ParseProvenKey(k.Key)
-	} else if key, err = bls.ParsePublicKey(k.Key, k.Proof); err == nil {
-		ks.Proven = append(ks.Proven, k)
-	}
-	if err != nil {
-		return nil, err
-	}
-	if ks.parsed == nil {
-		ks.parsed = map[formats.CosignerKey]*bls.PublicKey{}
-	}
-	ks.parsed[k] = key
-	return key, nil
-}
 
 // Cosignature checks one cosigner's signature of r, whose roster is given, and
 // returns the signer's position in it.
@@ -61,7 +30,7 @@ func (ks *Keys) Seal(r *formats.Release, roster formats.Roster, s *formats.Seal)
 		return nil, errors.New("the signature is for another release")
 	}
 	var signers []formats.PublicKey
-	var keys []*bls.PublicKey
+	var keys []bls.Expanded
 	for _, i := range s.Signers.Positions() {
 		if i >= len(roster) {
 			return nil, fmt.Errorf("the seal names signer %d, and the roster has %d keys", i, len(roster))
@@ -75,18 +44,23 @@ func (ks *Keys) Seal(r *formats.Release, roster formats.Roster, s *formats.Seal)
 	if len(keys) == 0 {
 		return nil, nil
 	}
-	if err := bls.Verify(keys, r.Message(), s.Signature); err != nil {
+	if err := bls.VerifyExpanded(keys, r.Message(), s.Signature); err != nil {
 		return nil, fmt.Errorf("the signature is not that of the keys named: %w", err)
 	}
 	return signers, nil
 }
 
-// Cosigners returns the policy's cosigners among keys. Other keys count for nothing.
+// Cosigners returns the policy's cosigners among keys, each once however many of
+// its keys there are. Other keys count for nothing.
 func Cosigners(p *formats.Policy, keys []formats.PublicKey) []formats.PolicyCosigner {
+	signed, counted := make(map[formats.PublicKey]bool, len(keys)), make(map[string]bool, len(keys))
+	for _, key := range keys {
+		signed[key] = true
+	}
 	var cosigners []formats.PolicyCosigner
 	for _, c := range p.Cosigners {
-		if slices.Contains(keys, c.Key.Key) {
-			cosigners = append(cosigners, c)
+		if signed[c.Key.Key] && !counted[c.Name] {
+			cosigners, counted[c.Name] = append(cosigners, c), true
 		}
 	}
 	return cosigners

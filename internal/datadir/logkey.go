@@ -1,0 +1,157 @@
+package datadir
+
+import (
+	"context"
+	"crypto/ed25519"
+	"crypto/rand"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/mod/sumdb/note"
+
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/logserver"
+)
+
+func (d Dir) nextKeyPath() string { return filepath.Join(string(d), "log.next.key") }
+
+// A logKey is both halves of a log's key.
+type logKey struct {
+	note.Signer
+	vkey string
+}
+
+func createLogKey(path, origin string, protect keys.Options) (logKey, error) {
+	skey, vkey, err := note.GenerateKey(rand.Reader, origin)
+	if err != nil {
+		return logKey{}, err
+	}
+	signer, err := note.NewSigner(skey)
+	if err != nil {
+		return logKey{}, err
+	}
+	return logKey{signer, vkey}, keys.Write(path, keys.Key{Name: origin, Note: skey, Role: "log"}, protect)
+}
+
+func readLogKey(path string, protect keys.Options) (logKey, error) {
+	k, err := keys.Read(path, protect)
+	if err != nil {
+		return logKey{}, err
+	}
+	signer, err := note.NewSigner(k.Note)
+	if err != nil {
+		return logKey{}, fmt.Errorf("%s is not a log's key", path)
+	}
+	// NewSigner has checked the form: PRIVATE+KEY+NAME+HASH+, then a type and a seed.
+	secret, _ := base64.StdEncoding.DecodeString(strings.SplitN(k.Note, "+", 5)[4])
+	vkey, err := note.NewEd25519VerifierKey(signer.Name(), ed25519.PublicKey(ed25519.NewKeyFromSeed(secret[1:])[ed25519.SeedSize:]))
+	return logKey{signer, vkey}, err
+}
+
+// Signer decrypts the log's key.
+func (d Dir) Signer(protect keys.Options) (note.Signer, error) {
+	k, err := readLogKey(d.KeyPath(), protect)
+	return k.Signer, err
+}
+
+// Signers decrypts the log's key and, during a rotation, the next one.
+func (d Dir) Signers(protect keys.Options) (current, next note.Signer, err error) {
+	if current, err = d.Signer(protect); err != nil {
+		return nil, nil, err
+	}
+	k, err := readLogKey(d.nextKeyPath(), protect)
+	if errors.Is(err, fs.ErrNotExist) {
+		return current, nil, nil
+	}
+	return current, k.Signer, err
+}
+
+// RotateKey makes the log's next key and adds it to the policy. Both keys sign
+// until FinishRotation. After a crash it may be repeated.
+func (d Dir) RotateKey(ctx context.Context, protect keys.Options) error {
+	config, err := d.Config()
+	if err != nil {
+		return err
+	}
+	next, err := readLogKey(d.nextKeyPath(), protect)
+	if errors.Is(err, fs.ErrNotExist) {
+		next, err = createLogKey(d.nextKeyPath(), config.Origin, protect)
+	}
+	if err != nil {
+		return err
+	}
+	return d.editPolicy(ctx, func(t *policyText) error {
+		if t.find("log", next.vkey) >= 0 {
+			return errors.New("the log's key is being rotated already: end that with --finish")
+		}
+		i := slices.IndexFunc(t.lines, func(line string) bool { return isKeyOf(config.Origin, line) })
+		if i < 0 {
+			return fmt.Errorf("it has no key for the log %s", config.Origin)
+		}
+		words := strings.Fields(t.lines[i])
+		words[1] = next.vkey
+		t.lines = slices.Insert(t.lines, i+1, strings.Join(words, " "))
+		return nil
+	})
+}
+
+func isKeyOf(origin, line string) bool {
+	words := strings.Fields(line)
+	return len(words) > 1 && words[0] == "log" && strings.HasPrefix(words[1], origin+"+")
+}
+
+// FinishRotation makes the next key the log's only one. It refuses while the
+// latest bundle lacks that key's signature, which would leave a client with the
+// new policy nothing to fetch. After a crash it may be repeated.
+func (d Dir) FinishRotation(ctx context.Context, protect keys.Options) (err error) {
+	next, err := readLogKey(d.nextKeyPath(), protect)
+	if errors.Is(err, fs.ErrNotExist) {
+		return errors.New("the log's key is not being rotated: start without --finish")
+	} else if err != nil {
+		return err
+	}
+	verifier, err := note.NewVerifier(next.vkey)
+	if err != nil {
+		return err
+	}
+	b, err := public.Folder(d.Public()).Bundle(ctx, public.LatestBundlePath)
+	if err == nil {
+		_, err = note.Open(b.Checkpoint, note.VerifierList(verifier))
+	}
+	if err != nil {
+		return fmt.Errorf("the new key has not signed the latest release, so publish one first: %w", err)
+	}
+	// Holding the log keeps a publisher from signing with the old key meanwhile.
+	log, err := logserver.OpenLog(ctx, d.Public(), next)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, log.Close()) }()
+	if err := d.editPolicy(ctx, func(t *policyText) error {
+		if t.find("log", next.vkey) < 0 {
+			return errors.New("it lacks the new key: run rotate without --finish, and hand out the policy")
+		}
+		t.lines = slices.DeleteFunc(t.lines, func(line string) bool {
+			return isKeyOf(next.Name(), line) && strings.Fields(line)[1] != next.vkey
+		})
+		return nil
+	}); err != nil {
+		return err
+	}
+	file, err := os.ReadFile(d.nextKeyPath())
+	if err != nil {
+		return err
+	}
+	if err := durable.Write(d.KeyPath(), file, 0o600); err != nil {
+		return err
+	}
+	return os.Remove(d.nextKeyPath())
+}
