@@ -5,17 +5,24 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/view"
 )
 
 // A CA checks a release against a certificate authority's own records.
+// docs/ca-check.md says what is checked, and what is not.
 type CA struct {
 	Issuers []formats.Issuer // that it speaks for
+
+	// Anchors are those of its policy. It refuses an input that counts only
+	// through another.
+	Anchors []formats.Issuer
 
 	// Paths are files and folders with its certificates, CRLs, OCSP responses and
 	// lists such as index.txt. They are read again for each release.
@@ -26,55 +33,106 @@ type CA struct {
 	// than its CRL, or keep a hold that has been lifted. It is a day by default.
 	MaxLag time.Duration
 
+	// MaxCRLAge is how old a CRL may be that a release counts as fresh. By default
+	// the only limit is the CRL's own nextUpdate.
+	MaxCRLAge time.Duration
+
 	Logger *slog.Logger // none by default
 }
 
-// Check is a [Check]. It asks every filter and delta of the release, as a client
-// would, about each unexpired certificate in the records. An unknown answer is
-// not a wrong one, and is no cause to refuse.
+// A caCheck is one run of CA.Check.
+type caCheck struct {
+	CA
+	Proposal
+
+	// logged and base hold the CA's issuers, and any others that could have
+	// revoked a signer of theirs. base is empty if there is none.
+	logged, base *derive.Judged
+
+	tables *view.View
+	paths  []path
+
+	faults    map[string]string // the first of each certificate
+	fullFault bool              // there is a fault outside the deltas
+
+	answered, unknown, lagging int
+}
+
+// Check is a [Check]. It judges the logged inputs of the CA's issuers, holds the
+// release's tables to them, and asks every filter and delta about each unexpired
+// certificate in the records. An unknown answer is no cause to refuse, unless it
+// takes back a revocation.
 func (ca CA) Check(ctx context.Context, p Proposal) error {
-	r := p.Release
-	mine := func(issuer formats.Issuer) bool { return slices.Contains(ca.Issuers, issuer) }
-	in, err := derive.LoadSome(ctx, p.Blobs, r, mine)
+	ca.MaxLag, ca.Logger = cmp.Or(ca.MaxLag, 24*time.Hour), cmp.Or(ca.Logger, slog.New(slog.DiscardHandler))
+	c := &caCheck{CA: ca, Proposal: p, faults: map[string]string{}}
+	if err := c.load(ctx); err != nil {
+		return err
+	}
+	if err := c.checkInputs(ctx); err != nil {
+		return err
+	}
+	own, err := c.readRecords(ctx)
 	if err != nil {
 		return err
 	}
-	logged, err := in.Dossiers(ctx, p.Blobs)
-	if err != nil {
-		return err
-	}
-	own, err := ca.readRecords(ctx, p.Now, logged)
-	if err != nil {
-		return err
-	}
-	paths, err := loadPaths(ctx, p)
-	if err != nil {
-		return err
-	}
-	c := &caCheck{Proposal: p, paths: paths, maxLag: cmp.Or(ca.MaxLag, 24*time.Hour), wrong: map[string]string{}}
-	if p.Base != nil && slices.ContainsFunc(paths, func(p path) bool { return p.delta }) {
-		base, err := derive.LoadSome(ctx, p.Blobs, p.Base, mine)
-		if err != nil {
-			return err
-		}
-		c.baseManifests = base.ByIssuer
-	}
-	for _, issuer := range ca.Issuers {
-		if row := paths[0].Issuers.Find(issuer); (row != nil) != (in.ByIssuer[issuer] != nil) || (row != nil) != (paths[0].Lists.Find(issuer) != nil) {
-			return &Refusal{r.Number, fmt.Sprintf("its tables and its inputs disagree on whether it has the issuer %s", issuer)}
-		}
-	}
-	for _, verdict := range pki.Judge(r.Time, logged) {
-		if err := c.checkIssuer(ctx, derive.NewIssuer(verdict, in.ByIssuer[verdict.Issuer]), own[verdict.Issuer]); err != nil {
+	for _, is := range c.mine(c.logged) {
+		if err := c.checkIssuer(ctx, is, own[is.Issuer]); err != nil {
 			return err
 		}
 	}
-	if len(c.wrong) > 0 {
-		return &Refusal{r.Number, c.summary()}
+	if len(c.faults) > 0 {
+		return c.refuse("%s", c.summary())
 	}
-	ca.logger().Info("checked", "release", r.Number,
-		"issuers", len(logged), "answered", c.answered, "unknown", c.unknown, "newer-than-the-release", c.lagging)
+	c.Logger.Info("checked", "release", p.Release.Number,
+		"issuers", len(own), "answered", c.answered, "unknown", c.unknown, "newer-than-the-release", c.lagging)
 	return nil
 }
 
-func (ca CA) logger() *slog.Logger { return cmp.Or(ca.Logger, slog.New(slog.DiscardHandler)) }
+func (c *caCheck) load(ctx context.Context) (err error) {
+	if c.logged, err = derive.JudgeSome(ctx, c.Blobs, c.Release, c.Issuers...); err != nil {
+		return err
+	}
+	if c.base = new(derive.Judged); c.Base != nil {
+		if err := c.loadBase(ctx); err != nil {
+			return err
+		}
+	}
+	if c.tables, err = view.Load(ctx, c.Blobs, &formats.Policy{Anchors: c.Anchors}, c.Release); err != nil {
+		return err
+	}
+	c.paths, err = loadPaths(ctx, c.Proposal, c.tables.Lists)
+	return err
+}
+
+// mine returns the issuers of j that the CA speaks for.
+func (c *caCheck) mine(j *derive.Judged) []*derive.Issuer {
+	return slices.DeleteFunc(slices.Clone(j.Issuers), func(is *derive.Issuer) bool { return !slices.Contains(c.Issuers, is.Issuer) })
+}
+
+// tooLate reports whether the release has had long enough to learn of a change.
+func (c *caCheck) tooLate(since time.Time) bool { return c.Release.Time.Sub(since) > c.MaxLag }
+
+func (c *caCheck) refuse(format string, args ...any) error {
+	return &Refusal{c.Release.Number, fmt.Sprintf(format, args...)}
+}
+
+// blame notes what is wrong with the answer about a certificate.
+func (c *caCheck) blame(issuer formats.Issuer, serial formats.Serial, fault string, inDelta bool) {
+	key := fmt.Sprintf("serial %s of issuer %.16s", serial, issuer)
+	c.faults[key], c.fullFault = cmp.Or(c.faults[key], fault), c.fullFault || !inDelta
+}
+
+func (c *caCheck) summary() string {
+	const shown = 5
+	var lines []string
+	for _, key := range slices.Sorted(maps.Keys(c.faults))[:min(shown, len(c.faults))] {
+		lines = append(lines, key+" "+c.faults[key])
+	}
+	if len(c.faults) > shown {
+		lines = append(lines, fmt.Sprintf("and %d more", len(c.faults)-shown))
+	}
+	if !c.fullFault {
+		lines = append(lines, "the full filters are right, so if the base's was not, the publisher can go on with publish --no-deltas")
+	}
+	return strings.Join(lines, "; ")
+}

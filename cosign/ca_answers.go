@@ -1,13 +1,8 @@
 package cosign
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"maps"
-	"reflect"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -16,149 +11,199 @@ import (
 	"github.com/limelite-pki/limelite/internal/view"
 )
 
-// A caCheck is one run of CA.Check.
-type caCheck struct {
-	Proposal
-	paths         []path
-	baseManifests map[formats.Issuer]*formats.Manifest
-	maxLag        time.Duration
+// An issuerCheck puts one issuer's certificates to the filters. This file finds
+// out what they answer, and ca_rules.go says whether that is right.
+type issuerCheck struct {
+	*caCheck
+	now, before *derive.Issuer // in the release, and in its base or nil
+	lists       *formats.IssuerLists
+	names       []formats.Digest
+	hasGaps     bool
 
-	answered, unknown, lagging int
-	wrong                      map[string]string // the first fault of each certificate
+	// inRelease and inBase say which serials have not expired by each one's shards.
+	inRelease, inBase map[formats.Serial]bool
+
+	carried map[string]map[formats.Serial]bool // by channel: see mustCarry
+	debts   *derive.Issuer                     // see owed
+
+	// history has the logged inputs that the CA has replaced, and overdue the CRLs
+	// that its own records show it to have replaced more than MaxLag ago.
+	history, overdue map[formats.Digest]bool
 }
 
-func (c *caCheck) summary() string {
-	const shown = 5
-	var lines []string
-	for _, key := range slices.Sorted(maps.Keys(c.wrong))[:min(shown, len(c.wrong))] {
-		lines = append(lines, key+" "+c.wrong[key])
-	}
-	if len(c.wrong) > shown {
-		lines = append(lines, fmt.Sprintf("and %d more", len(c.wrong)-shown))
-	}
-	return strings.Join(lines, "; ")
+// A subject is one certificate, with what the records and the log say of it.
+type subject struct {
+	record
+	key     view.Key
+	logged  *pki.Revocation // or nil
+	unclear bool            // the record may be of the same serial under another name
 }
 
-// checkIssuer compares the release's answers with the logged inputs, which the
-// CA has judged for itself, and with the CA's records.
-func (c *caCheck) checkIssuer(ctx context.Context, logged *derive.Issuer, records []record) error {
-	info := c.paths[0].Issuers.Find(logged.Issuer)
-	for _, scope := range info.Scopes {
-		if !slices.ContainsFunc(logged.Scopes, func(s formats.Scope) bool { return sameScope(s, scope) }) {
-			return &Refusal{c.Release.Number, fmt.Sprintf("it claims a fresh CRL of the issuer %s that it has not logged", logged.Issuer)}
+// checkIssuer checks each unexpired certificate in the book, and each other
+// serial that the release or its base revokes.
+func (c *caCheck) checkIssuer(ctx context.Context, is *derive.Issuer, b *book) error {
+	own := len(b.records)
+	ic := &issuerCheck{
+		caCheck: c, now: is, before: c.base.Find(is.Issuer),
+		lists: c.tables.Lists.Find(is.Issuer), names: namesOf(is), hasGaps: len(is.AllGaps()) > 0,
+	}
+	for _, signed := range []*derive.Issuer{ic.now, ic.before} {
+		if signed == nil {
+			continue
 		}
-	}
-	// What the CA signed must be in the filters, whatever its records hold.
-	records = slices.Clip(records)
-	for _, r := range logged.Revoked {
-		records = append(records, record{serial: r.Serial, name: r.Name})
-	}
-	var undated []formats.Serial
-	for _, rec := range records {
-		if rec.notBefore.IsZero() {
-			undated = append(undated, rec.serial)
-		}
-	}
-	shards := &derive.Shards{Blobs: c.Blobs}
-	var held [2]map[formats.Serial]bool // in the universe of the release, and of its base
-	for i, m := range []*formats.Manifest{logged.Manifest, c.baseManifests[logged.Issuer]} {
-		var err error
-		if m != nil {
-			if held[i], err = shards.Unexpired(ctx, m, c.Release.Time, undated); err != nil {
-				return err
+		for _, r := range signed.Revoked {
+			if !b.has(r.Name, r.Serial) {
+				b.add(record{serial: r.Serial, name: r.Name})
 			}
 		}
 	}
-	vouched := map[pki.Vouch]bool{}
-	for _, v := range logged.Vouched {
-		vouched[v] = true
+	if err := ic.prepare(ctx, b); err != nil {
+		return err
 	}
-	var allNames []formats.Digest
-	for _, name := range info.Names {
-		allNames = append(allNames, pki.Name(name).Digest())
-	}
-	for i, rec := range records {
+	for i, rec := range b.records {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		names := allNames
-		if rec.name != (formats.Digest{}) {
-			names = []formats.Digest{rec.name}
+		if !rec.expiry.IsZero() && rec.expiry.Before(c.Release.Time) {
+			continue
 		}
-		if rec.expiry.IsZero() || !rec.expiry.Before(c.Release.Time) {
-			known := [2]bool{held[0][rec.serial], held[0][rec.serial] && held[1][rec.serial]}
-			answered := c.checkRecord(logged, vouched, rec, names, known)
-			if own := i < len(records)-len(logged.Revoked); own && answered {
-				c.answered++
-			} else if own {
-				c.unknown++
-			}
+		answered := false
+		for _, s := range ic.subjects(rec) {
+			answered = ic.checkSubject(s) || answered
+		}
+		if i < own && answered {
+			c.answered++
+		} else if i < own {
+			c.unknown++
 		}
 	}
 	return nil
 }
 
-func sameScope(a, b formats.Scope) bool {
-	points := slices.Equal(a.Points, b.Points)
-	a.Points, b.Points = nil, nil
-	return points && reflect.DeepEqual(a, b)
+// prepare reads what the rules need beside the filters.
+func (c *issuerCheck) prepare(ctx context.Context, b *book) (err error) {
+	var serials []formats.Serial
+	for _, rec := range b.records {
+		if rec.certificate == nil || len(c.before.Revocations(rec.serial)) > 0 {
+			serials = append(serials, rec.serial)
+		}
+	}
+	shards := &derive.Shards{Blobs: c.Blobs}
+	if c.inRelease, err = shards.Unexpired(ctx, c.now.Manifest, c.Release.Time, serials); err != nil {
+		return err
+	}
+	if c.before != nil {
+		if c.inBase, err = shards.Unexpired(ctx, c.before.Manifest, c.Release.Time, serials); err != nil {
+			return err
+		}
+	}
+	c.carried = map[string]map[formats.Serial]bool{}
+	for _, p := range c.paths {
+		if p.delta && c.before != nil && c.before.Manifest.CT && c.carried[p.channel] == nil {
+			if c.carried[p.channel], err = c.mustCarry(ctx, p.channel); err != nil {
+				return err
+			}
+		}
+	}
+	c.debts = c.owed()
+	c.findReplaced(b.signed)
+	return nil
 }
 
-// checkRecord asks every path about one certificate, which has one of names.
-// known says whether the universe holds it, for a full filter and for a delta.
-// It reports whether there was an answer.
-func (c *caCheck) checkRecord(logged *derive.Issuer, vouched map[pki.Vouch]bool, rec record, names []formats.Digest, known [2]bool) (answered bool) {
-	inScope := func(scopes []formats.Scope) bool {
-		return len(scopes) > 0 && (rec.certificate == nil || view.InScope(scopes, rec.certificate))
+// findReplaced sets history and overdue, by the logged inputs and the CA's own.
+func (c *issuerCheck) findReplaced(own pki.Dossier) {
+	all := pki.Retain(c.Release.Time, c.underPolicy(join(c.now.Dossier, own)), pki.History{})
+	c.history = setOf(all.RolledBack)
+	for input := range all.Replaced {
+		c.history[input] = true
 	}
-	revocations := logged.Revocations(rec.serial)
-	lagging := false
+	own.CRLs = slices.DeleteFunc(slices.Clone(own.CRLs), func(crl *pki.CRL) bool { return !c.tooLate(crl.ThisUpdate) })
+	if len(own.CRLs) > 0 {
+		c.overdue = setOf(pki.Retain(c.Release.Time, c.underPolicy(join(c.now.Dossier, own)), pki.History{}).RolledBack)
+	}
+}
+
+// subjects returns the certificates that a record may be of. A list does not say
+// under which of a key's names a serial was issued, but a revocation does.
+func (c *issuerCheck) subjects(rec record) (subjects []subject) {
+	names := []formats.Digest{rec.name}
+	if rec.name == (formats.Digest{}) {
+		names = c.names
+	}
 	for _, name := range names {
-		i := slices.IndexFunc(revocations, func(r pki.Revocation) bool { return r.Name == name })
-		if i < 0 && len(names) > 1 && len(revocations) > 0 {
-			continue // the record is of the certificate under the other name
-		}
-		k := view.Key{Issuer: logged.Issuer, Serial: rec.serial, Fingerprint: formats.NewFingerprint(logged.Issuer, name, []byte(rec.serial))}
+		s := subject{record: rec, logged: revocationOf(c.now, name, rec.serial), unclear: len(names) > 1}
+		s.name = name
+		s.key = view.Key{Issuer: c.now.Issuer, Serial: rec.serial, Fingerprint: formats.NewFingerprint(c.now.Issuer, name, []byte(rec.serial))}
 		if rec.certificate != nil {
-			k.SCTs = rec.certificate.SCTs
+			s.key.SCTs = rec.certificate.SCTs
 		}
-		for _, p := range c.paths {
-			held := p.delta && known[1] || !p.delta && known[0] || i >= 0 && p.carries(revocations[i].Reason)
-			k.NotBefore = rec.dateFor(c.Release.Time, held)
-			a := p.Answer(c.Release.Time, k, inScope)
-			if !a.Revoked && !a.Good() && (i < 0 || !p.Covers(k)) {
-				continue
-			}
-			answered = true
-			var fault string
-			switch {
-			case i >= 0 && p.carries(revocations[i].Reason) != a.Revoked:
-				fault = "has a logged revocation, but gets the wrong answer from "
-			case i >= 0 && a.Revoked && rec.status == valid && (revocations[i].Reason != pki.ReasonHold || c.tooLate(rec.since)):
-				fault = "is valid in the CA's records, but reads revoked in "
-			case i >= 0:
-			case a.Revoked && rec.status != revoked:
-				fault = "is not revoked, but reads revoked in "
-			case a.Revoked:
-			case !inScope(logged.Scopes) && !vouched[pki.Vouch{Name: name, Serial: rec.serial}]:
-				fault = "has no fresh CRL or OCSP response in the log, but reads good in "
-			case rec.status != revoked || !p.carries(rec.reason):
-			case rec.since.Before(logged.AsOf) || c.tooLate(rec.since):
-				fault = "is revoked, but reads good in "
-			default:
-				lagging = true
-			}
-			if fault != "" {
-				key := fmt.Sprintf("serial %s of issuer %.16s", rec.serial, logged.Issuer)
-				c.wrong[key] = cmp.Or(c.wrong[key], fault+p.name)
-			}
+		if s.unclear && s.logged == nil && len(c.now.Revocations(rec.serial)) > 0 {
+			s.statement = statement{} // it is about the certificate under the other name
 		}
+		subjects = append(subjects, s)
 	}
-	if lagging {
-		c.lagging++
-	}
-	return answered
+	return subjects
 }
 
-// tooLate reports whether the release has had long enough to learn of a change.
-func (c *caCheck) tooLate(since time.Time) bool { return c.Release.Time.Sub(since) > c.maxLag }
+// A reach is how surely a path speaks of a certificate.
+type reach uint8
+
+const (
+	outside    reach = iota // its filters would answer at random
+	inUniverse              // they are exact, and its SCTs decide whether a client asks them
+	covered
+)
+
+// ask returns whether a path reaches s, and if so whether its filters say revoked.
+// Where the records lack a notBefore or the SCTs, the shards stand in for them.
+func (c *issuerCheck) ask(p path, s subject) (_ reach, isRevoked bool) {
+	inRelease := c.inRelease[s.serial] || len(c.now.Revocations(s.serial)) > 0
+	inBase := c.inBase[s.serial] || len(c.before.Revocations(s.serial)) > 0
+	k := s.key
+	k.NotBefore = s.dateFor(c.Release.Time, inRelease && (inBase || !p.delta) || s.logged != nil && p.carries(s.logged.Reason))
+	switch {
+	case p.Covers(k):
+		isRevoked, _ = p.Revoked(k)
+		return covered, isRevoked
+	case s.certificate != nil || !c.now.Manifest.CT || !inRelease:
+		return outside, false
+	case inBase && !c.carried[p.channel][s.serial]:
+		return inUniverse, p.Probe(k, 2)
+	}
+	return inUniverse, p.Probe(k, 1)
+}
+
+// dateFor returns a notBefore under which a declaration covers the certificate
+// only if it truly does, or if the universe holds it anyway.
+func (r record) dateFor(at time.Time, known bool) time.Time {
+	switch {
+	case !r.notBefore.IsZero() || known:
+		return r.notBefore
+	case r.status == revoked && !r.expiry.IsZero() && !r.revokedAt.IsZero():
+		return r.revokedAt
+	}
+	return at
+}
+
+// inScope reports whether a fresh CRL in the log speaks of s.
+func (c *issuerCheck) inScope(s subject) bool {
+	if s.certificate != nil {
+		return view.InScope(c.now.Scopes, s.certificate)
+	}
+	if slices.ContainsFunc(s.scopes, func(own formats.Scope) bool { return hasScope(c.now.Scopes, own) }) {
+		return true
+	}
+	// Nothing says which partition it is in. That does not matter if one CRL is for
+	// all, or the release claims to lack none.
+	spokenOf := func(name formats.Digest) bool {
+		return slices.ContainsFunc(c.now.Scopes, func(scope formats.Scope) bool {
+			whole := len(scope.Points) == 0 && !scope.OnlyUsers && !scope.OnlyCAs &&
+				scope.Reasons == formats.AllReasons && scope.CRLIssuer == formats.Digest{}
+			return scope.Name == name && (whole || !c.hasGaps && s.scopes == nil)
+		})
+	}
+	if s.unclear {
+		return !slices.ContainsFunc(c.names, func(name formats.Digest) bool { return !spokenOf(name) })
+	}
+	return spokenOf(s.name)
+}

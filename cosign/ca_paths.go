@@ -12,46 +12,41 @@ import (
 
 // A path is one way in which a client can come to hold a release.
 type path struct {
-	*view.View
-	name    string
-	delta   bool
-	carries func(reason uint8) bool
+	*view.Stack
+	format, channel string
+	delta           bool
+	carries         func(reason uint8) bool
+}
+
+func (p path) String() string {
+	kind := "filter"
+	if p.delta {
+		kind = "delta"
+	}
+	return fmt.Sprintf("the %s %s of channel %s", p.format, kind, p.channel)
 }
 
 // loadPaths returns each full filter, and each layered delta on top of the base's
 // full filter. A delta of the other kind only has to give its full filter.
-func loadPaths(ctx context.Context, p Proposal) (paths []path, err error) {
-	r := p.Release
-	// The policy that gives the most answers: it has every anchor.
-	policy := &formats.Policy{MaxAge: formats.DefaultMaxAge}
-	tables, err := view.Load(ctx, p.Blobs, policy, r)
-	if err != nil {
-		return nil, err
-	}
-	for _, row := range tables.Issuers {
-		policy.Anchors = append(policy.Anchors, row.Anchors...)
-	}
-	for _, channel := range r.Channels {
+func loadPaths(ctx context.Context, p Proposal, lists *formats.Lists) (paths []path, err error) {
+	for _, channel := range p.Release.Channels {
 		carries, err := rules.Channel(channel.Name)
 		if err != nil {
 			return nil, err
 		}
 		for _, f := range channel.Filters {
-			full, stacked, err := loadStacks(ctx, p, tables.Lists, channel, f)
+			full, stacked, err := loadStacks(ctx, p, lists, channel, f)
 			if err != nil {
 				return nil, err
 			}
-			for i, stack := range []*view.Stack{full, stacked} {
-				if v := *tables; stack != nil {
-					v.Stack = stack
-					name := fmt.Sprintf("the %s %s of channel %s", f.Format, []string{"filter", "delta"}[i], channel.Name)
-					paths = append(paths, path{&v, name, i == 1, carries})
-				}
+			paths = append(paths, path{full, f.Format, channel.Name, false, carries})
+			if stacked != nil {
+				paths = append(paths, path{stacked, f.Format, channel.Name, true, carries})
 			}
 		}
 	}
 	if len(paths) == 0 {
-		return nil, &Refusal{r.Number, "it has no filter"}
+		return nil, &Refusal{p.Release.Number, "it has no filter"}
 	}
 	return paths, nil
 }

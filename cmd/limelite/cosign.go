@@ -45,14 +45,19 @@ The exit status is 0 if it signed or had nothing to sign, and 1 if it refused.`,
 	f.DurationVar(&wait, "wait", 0, "without --watch, how long to wait for a release to sign")
 	f.DurationVar(&interval, "interval", 5*time.Second, "the time between looks at the log")
 	f.DurationVar(&ca.MaxLag, "max-lag", 24*time.Hour, "how long a release may lack a revocation that is newer than its CRL")
+	f.DurationVar(&ca.MaxCRLAge, "max-crl-age", 0, "refuse a release that counts an older CRL as fresh (default: until its nextUpdate)")
 	at.register(cmd)
 	owner.register(cmd)
 	jsonFlag(cmd, &asJSON)
+	rotating := oldKeyFlag(cmd)
 	protect := keyFlags(cmd, false)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if interval <= 0 || ca.MaxLag <= 0 {
 			return errors.New("--interval and --max-lag must be above zero")
+		}
+		if ca.MaxCRLAge < 0 {
+			return errors.New("--max-crl-age cannot be negative")
 		}
 		config.Source, ca.Paths = args[0], args[1:]
 		for _, path := range ca.Paths {
@@ -74,9 +79,9 @@ The exit status is 0 if it signed or had nothing to sign, and 1 if it refused.`,
 		if ca.ListIssuer, err = owner.read(cmd); err != nil {
 			return err
 		}
-		ca.Issuers, ca.Logger = self.Issuers, logger(cmd.ErrOrStderr(), watch)
+		ca.Issuers, ca.Anchors, ca.Logger = self.Issuers, config.Policy.Anchors, logger(cmd.ErrOrStderr(), watch)
 		config.Key, config.Check, config.Now, config.Logger = key.BLS, ca.Check, at.now, ca.Logger
-		c, err := cosign.New(config)
+		c, err := rotating.newCosigner(config, keyPath, formats.RoleCA, protect)
 		if err != nil {
 			return err
 		}

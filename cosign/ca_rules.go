@@ -1,0 +1,119 @@
+package cosign
+
+import "github.com/limelite-pki/limelite/internal/pki"
+
+// A ruling is what one rule makes of one answer. The zero value accepts it.
+type ruling struct {
+	fault   string // ends where the name of a path can follow
+	lagging bool   // the log and the records differ, but not yet for too long
+	undone  bool   // the CA has gone back on a revocation, which stands all the same
+}
+
+// checkSubject puts one certificate to every path. It reports whether any
+// answered good or revoked.
+func (c *issuerCheck) checkSubject(s subject) (answered bool) {
+	// Without fresh word of it, a certificate that is not revoked reads unknown.
+	spokenOf := c.inScope(s) || c.lists.Vouched.Has(s.key.Fingerprint)
+	var lagging, undone bool
+	for _, p := range c.paths {
+		reached, isRevoked := c.ask(p, s)
+		var r ruling
+		switch {
+		case c.takesBack(p, s, reached):
+			r.fault = "was revoked for good in the base release, but no longer reads revoked in"
+		case reached == outside:
+		case isRevoked != c.logRevokes(p, s):
+			r = c.againstTheLog(s)
+		case isRevoked:
+			r = c.readsRevoked(s)
+		case spokenOf:
+			r = c.readsGood(p, s)
+		}
+		if r.fault != "" {
+			c.blame(c.now.Issuer, s.serial, r.fault+" "+p.String(), p.delta)
+		}
+		answered = answered || reached != outside && (isRevoked || spokenOf)
+		lagging, undone = lagging || r.lagging, undone || r.undone
+	}
+	if lagging {
+		c.lagging++
+	}
+	if undone {
+		c.Logger.Warn("valid in the CA's records, but stays revoked because the CA once said so: issue a new certificate",
+			"issuer", c.now.Issuer, "serial", s.serial.String(), "input", s.logged.Input)
+	}
+	return answered
+}
+
+// takesBack reports whether the release has lost a final revocation that it owes,
+// or the coverage of one. Coverage by CT is exempt, since it ends with a CT log.
+func (c *issuerCheck) takesBack(p path, s subject, reached reach) bool {
+	owed := revocationOf(c.debts, s.name, s.serial)
+	if owed == nil || owed.Reason == pki.ReasonHold || !p.carries(owed.Reason) {
+		return false
+	}
+	if s.status == valid && !s.unclear && !s.written.Before(owed.Time) {
+		return false // the CA has gone back on it too
+	}
+	if s.logged == nil || s.logged.Reason == pki.ReasonHold || !p.carries(s.logged.Reason) {
+		return true
+	}
+	return reached != covered && c.inBase[s.serial] && !c.before.Manifest.CT && revocationOf(c.before, s.name, s.serial) != nil
+}
+
+// logRevokes reports whether the logged inputs make s read revoked. A filter has
+// serials and no names, so a reason under either of a key's names puts it in a channel.
+func (c *issuerCheck) logRevokes(p path, s subject) bool {
+	return s.logged != nil && c.now.Revokes(s.serial, p.carries)
+}
+
+// againstTheLog rules on a filter that does not say what the logged inputs do.
+func (c *issuerCheck) againstTheLog(s subject) ruling {
+	switch {
+	case s.logged != nil:
+		return ruling{fault: "has a logged revocation, but gets the wrong answer from"}
+	case s.status != revoked:
+		return ruling{fault: "is not revoked, but reads revoked in"}
+	}
+	return ruling{} // a declaration left it out, and by chance the answer is right
+}
+
+// readsRevoked rules on a logged revocation or hold.
+func (c *issuerCheck) readsRevoked(s subject) ruling {
+	held := s.logged.Reason == pki.ReasonHold
+	switch {
+	case s.status == revoked || s.unclear && len(c.now.Revocations(s.serial)) < len(c.names):
+		return ruling{}
+	case held && c.overdue[s.logged.Input]:
+		return ruling{fault: "is on hold only on a CRL that the CA has replaced, but reads revoked in"}
+	case s.status == unstated:
+		return ruling{}
+	case s.written.Before(s.logged.Time) && !c.tooLate(s.logged.Time):
+		return ruling{} // the list is older than the revocation
+	case held && !c.tooLate(s.written):
+		return ruling{lagging: true}
+	case !held && c.history[s.logged.Input] && !c.lists.Anchored.Has(s.key.Fingerprint):
+		return ruling{undone: true}
+	}
+	return ruling{fault: "is valid in the CA's records, but reads revoked in"}
+}
+
+// readsGood rules on a certificate that the log does not revoke in a channel.
+func (c *issuerCheck) readsGood(p path, s subject) ruling {
+	if s.status != revoked || !p.carries(s.reason) {
+		return ruling{}
+	}
+	if s.logged != nil {
+		// A CA that changes a reason may keep the date, which then says nothing of the lag.
+		if c.overdue[s.logged.Input] || !s.written.IsZero() && c.tooLate(s.written) {
+			return ruling{fault: "is revoked for another reason than the logged one, and reads good in"}
+		}
+		return ruling{lagging: true}
+	}
+	// AsOf is that of the CRLs if there are any, so it says nothing of a response.
+	missed := s.revokedBy().Before(c.now.AsOf) && (len(c.now.Scopes) == 0 || c.inScope(s))
+	if missed || c.tooLate(s.revokedBy()) {
+		return ruling{fault: "is revoked, but reads good in"}
+	}
+	return ruling{lagging: true}
+}
