@@ -29,6 +29,7 @@ const (
 	byList        = iota // some, and late
 	byDeclaration        // all
 	byIndex              // all, as index.txt
+	byCT                 // see ctHistory
 )
 
 type issuer struct {
@@ -68,11 +69,7 @@ func TestHistories(t *testing.T) {
 	for seed := range *histories {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
-			h := &history{
-				World: st.New(t), rng: rand.New(rand.NewPCG(uint64(seed), 0)), seen: map[string]int{},
-				supplied: map[*simpki.Certificate]bool{}, reason: map[*simpki.Certificate]int{}, parsed: map[*simpki.Certificate]*pki.Certificate{},
-			}
-			h.Configure(`channels = ["all", "priority"]`)
+			h := newHistory(t, seed)
 			witness := h.Witness("witness", 0)
 			for n := range releases {
 				if n == 0 || n == 3 || n == 6 {
@@ -99,6 +96,15 @@ func TestHistories(t *testing.T) {
 			}
 		})
 	}
+}
+
+func newHistory(t *testing.T, seed int) *history {
+	h := &history{
+		World: st.New(t), rng: rand.New(rand.NewPCG(uint64(seed), 0)), seen: map[string]int{},
+		supplied: map[*simpki.Certificate]bool{}, reason: map[*simpki.Certificate]int{}, parsed: map[*simpki.Certificate]*pki.Certificate{},
+	}
+	h.Configure(`channels = ["all", "priority"]`)
+	return h
 }
 
 func (h *history) join(mode int) {
@@ -170,6 +176,8 @@ func (h *history) want(is *issuer, c *simpki.Certificate, channel string) []stri
 	switch {
 	case c.NotAfter.Before(h.Now()):
 		return []string{"expired"}
+	case is.mode == byCT && !h.supplied[c]:
+		return []string{"not-covered"}
 	case reason == simpki.KeyCompromise || reason != 0 && channel == formats.ChannelAll:
 		return []string{"revoked"}
 	case !h.supplied[c] && reason == 0:
