@@ -123,6 +123,60 @@ func TestCARefusesTakingBack(t *testing.T) {
 	}
 }
 
+func TestCARefusesTakingBackAHoldOrAResponse(t *testing.T) {
+	t.Parallel()
+	w := enrol(st.New(t), cosign.CA{})
+	c := w.Issue(3, 0)
+	clean := w.CA.CRL(w.Now(), week)
+	w.Advance(time.Minute)
+	c[0].Revoke(w.Now(), simpki.Hold)
+	held := w.CA.CRL(w.Now(), week)
+	w.Advance(time.Minute)
+	c[1].Revoke(w.Now(), simpki.KeyCompromise)
+	w.keep("index.txt", w.CA.Index())
+	w.Publish(w.Files(simpki.PEM(w.CA.Issued...), held, c[1].OCSP(w.Now(), time.Hour))...)
+	w.Advance(2 * time.Hour)
+	wantBlame(t, w.forge(w.withCRLs(clean)), c[0], "no longer reads revoked")
+	wantBlame(t, w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, blobs *public.Staged) error {
+		m := in.ByIssuer[w.CA.Issuer]
+		m.CRLs, m.Packs = []formats.Ref{blobs.Put(held)}, nil
+		return nil
+	}}), c[1], "no longer reads revoked")
+}
+
+func TestCALetsItsIssuerExpire(t *testing.T) {
+	t.Parallel()
+	w := enrol(st.New(t), cosign.CA{})
+	w.Issue(3, 0)[0].Revoke(w.Now(), simpki.KeyCompromise)
+	w.keep("index.txt", w.CA.Index())
+	w.Publish(w.Everything()...)
+	wantRefusal(t, w.forge(stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
+		r.Issuers = formats.Table{Full: blobs.Put(formats.Issuers{}.Marshal())}
+		return nil
+	}}), "tables and its inputs disagree")
+	w.SetTime(w.CA.Self.NotAfter.Add(time.Second))
+	st.Check(t, w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, _ *public.Staged) error {
+		delete(in.ByIssuer, w.CA.Issuer)
+		return nil
+	}}))
+}
+
+func TestCARefusesToWaitForAPostdatedRevocation(t *testing.T) {
+	t.Parallel()
+	w := enrol(st.New(t), cosign.CA{})
+	c := w.Issue(8, 0)
+	inputs := w.Everything()
+	for _, c := range c {
+		c.Revoke(w.Now().Add(week), simpki.KeyCompromise)
+	}
+	w.keep("index.txt", w.CA.Index())
+	w.Publish(inputs...)
+	w.Advance(2 * day)
+	err := w.propose()
+	wantRefusal(t, err, "is revoked, but reads good")
+	wantRefusal(t, err, "and 3 more")
+}
+
 func TestCASignsARemoval(t *testing.T) {
 	t.Parallel()
 	for _, sealed := range []bool{true, false} {

@@ -42,9 +42,10 @@ type statement struct {
 
 func (s statement) final() bool { return s.status == revoked && s.reason != pki.ReasonHold }
 
-// revokedBy returns the time of a revocation, or else one by which it was made.
+// revokedBy returns a time by which the revocation was made. Its own date may be
+// missing, or lie ahead.
 func (s statement) revokedBy() time.Time {
-	if s.revokedAt.IsZero() {
+	if s.revokedAt.IsZero() || !s.written.IsZero() && s.written.Before(s.revokedAt) {
 		return s.written
 	}
 	return s.revokedAt

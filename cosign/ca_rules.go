@@ -20,7 +20,7 @@ func (c *issuerCheck) checkSubject(s subject) (answered bool) {
 		var r ruling
 		switch {
 		case c.takesBack(p, s, reached):
-			r.fault = "was revoked for good in the base release, but no longer reads revoked in"
+			r.fault = "was revoked in the base release, but no longer reads revoked in"
 		case reached == outside:
 		case isRevoked != c.logRevokes(p, s):
 			r = c.againstTheLog(s)
@@ -45,19 +45,21 @@ func (c *issuerCheck) checkSubject(s subject) (answered bool) {
 	return answered
 }
 
-// takesBack reports whether the release has lost a final revocation that it owes,
-// or the coverage of one. Coverage by CT is exempt, since it ends with a CT log.
+// takesBack reports whether the release has lost a revocation that it owes.
 func (c *issuerCheck) takesBack(p path, s subject, reached reach) bool {
 	owed := revocationOf(c.debts, s.name, s.serial)
-	if owed == nil || owed.Reason == pki.ReasonHold || !p.carries(owed.Reason) {
+	switch {
+	case owed == nil || !p.carries(owed.Reason):
 		return false
-	}
-	if s.status == valid && !s.unclear && !s.written.Before(owed.Time) {
+	case owed.Reason == pki.ReasonHold:
+		// What lifted a hold need not be kept, so only the records can say that it stands.
+		return s.logged == nil && s.status == revoked
+	case s.status == valid && !s.unclear && !s.written.Before(owed.Time):
 		return false // the CA has gone back on it too
-	}
-	if s.logged == nil || s.logged.Reason == pki.ReasonHold || !p.carries(s.logged.Reason) {
+	case s.logged == nil || s.logged.Reason == pki.ReasonHold || !p.carries(s.logged.Reason):
 		return true
 	}
+	// Coverage must last too, unless it was by CT, which ends when a CT log is withdrawn.
 	return reached != covered && c.inBase[s.serial] && !c.before.Manifest.CT && revocationOf(c.before, s.name, s.serial) != nil
 }
 
