@@ -129,7 +129,7 @@ func TestCAChecksEveryChannel(t *testing.T) {
 		return nil
 	}}))(t)
 	wantRefusal(t, round.Refusals["ca"], "channel priority")
-	if got := st.Codes(st.Must(w.Audit(t.Context(), w.Policy()))(t).Findings); got != "mismatch" {
+	if got := st.Codes(st.Must(w.Audit(t.Context(), w.Policy()))(t).Findings); got != "false-revocation mismatch" {
 		t.Errorf("the audit finds %q", got)
 	}
 }
