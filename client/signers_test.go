@@ -91,6 +91,20 @@ func TestProvenKeysAreKept(t *testing.T) {
 	st.Check(t, updateWith(func(proven []byte) { proven[len("limelite/proven/v")], proven[len(proven)-1] = '9', 0 }))
 }
 
+// BenchmarkUpdate times all of a routine update with 100 signers, from a folder:
+// the bundle, the delta, and writing the database to disk.
+func BenchmarkUpdate(b *testing.B) {
+	dir, opts := routineUpdate(b, 100, 0)
+	path := filepath.Join(dir, "state")
+	behind := st.Must(os.ReadFile(path))(b)
+	for b.Loop() {
+		st.Must(client.Update(b.Context(), dir, opts))(b)
+		b.StopTimer()
+		st.Check(b, os.WriteFile(path, behind, 0o644))
+		b.StartTimer()
+	}
+}
+
 // BenchmarkBundle times a routine update up to the point where its bundle, with
 // 100 signers, is verified. That includes reading the database. Each turn also
 // times one verification under one parsed key, and reports the ratio.

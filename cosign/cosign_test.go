@@ -30,6 +30,7 @@ func TestNeverSignsTwo(t *testing.T) {
 	ca.Down.Store(true)
 	fork := w.Fork()
 	state := t.TempDir()
+	st.Check(t, os.CopyFS(state, os.DirFS(filepath.Join(w.Dir, "cosigners", "ca"))))
 	poll := func(from *st.World) (cosign.Result, error) {
 		return st.Must(cosign.New(cosign.Config{
 			Policy: st.Must(formats.ParsePolicy(w.Policy()))(t), Key: ca.Secret.BLS, StateDir: state, Source: from.URL, Now: w.Now,

@@ -77,9 +77,12 @@ type Config struct {
 	Submit string // the URL of the publisher's server; Source by default
 
 	// Checkpoint, if set, takes the place of the source's checkpoint. It returns
-	// nil if there is none yet, and otherwise one that extends all it has returned
-	// before, even if StateDir was lost.
+	// nil if there is none yet.
 	Checkpoint func() ([]byte, error)
+
+	// Witness says that Checkpoint is a witness's own: it extends all that it has
+	// returned before, even if StateDir is lost. No other witness is then asked.
+	Witness bool
 
 	HTTPClient *http.Client     // by default one with time limits
 	Now        func() time.Time // time.Now by default

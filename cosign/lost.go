@@ -48,8 +48,7 @@ func (c *Cosigner) signedIn(ctx context.Context, r *formats.Release, seal *forma
 // no such number is above that of the tree's last release.
 func (c *Cosigner) findFloor(ctx context.Context, s *state) error {
 	last := s.nextNumber() - 1
-	// A cosigner with a checkpoint of its own has signed nothing outside it.
-	if c.Checkpoint == nil {
+	if !c.Witness {
 		err := c.checkWitnesses(ctx, s)
 		if _, refusal := errors.AsType[*Refusal](err); refusal {
 			return err

@@ -98,7 +98,7 @@ func consistent(old, next tlog.Tree, proof []tlog.Hash) bool {
 
 func (w *Witness) serveCheckpoint(rw http.ResponseWriter, r *http.Request) {
 	var data []byte
-	if id, err := formats.ParseDigest(r.PathValue("log")); err == nil && w.logs[id] != nil {
+	if id, err := formats.ParseDigest(r.PathValue("log")); err == nil && w.logs[id] != nil && id.String() == r.PathValue("log") {
 		if data, _, err = w.logs[id].latest(); err != nil {
 			w.fail(rw, err)
 			return

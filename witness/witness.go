@@ -97,6 +97,7 @@ func Open(c Config) (_ *Witness, err error) {
 		state.cosigner, err = cosign.New(cosign.Config{
 			Policy: w.policy, Key: c.Key, OldKey: c.OldKey, KeyFiles: c.KeyFiles,
 			Check: CheckRelease(state.dir, c.KeepShards), StateDir: state.dir, Source: source,
+			Witness: true,
 			Checkpoint: func() ([]byte, error) {
 				data, _, err := state.latest()
 				return data, err

@@ -50,6 +50,7 @@ type fixture struct {
 	w        *witness.Witness
 	log      note.Signer
 	verifier note.Verifier
+	vkey     string // the witness's
 }
 
 func newSigner(t *testing.T, name string) (note.Signer, string) {
@@ -58,13 +59,20 @@ func newSigner(t *testing.T, name string) (note.Signer, string) {
 	return st.Must(note.NewSigner(skey))(t), vkey
 }
 
-func newFixture(t *testing.T) *fixture {
-	log, vkey := newSigner(t, "log.example")
-	skey, _, err := note.GenerateKey(rand.Reader, "witness.example")
+type keyMaker func(name string) (skey, vkey string, err error)
+
+func ed25519Key(name string) (skey, vkey string, err error) {
+	return note.GenerateKey(rand.Reader, name)
+}
+
+func newFixture(t *testing.T, generate keyMaker, log note.Signer, policy string) *fixture {
+	skey, vkey, err := generate("witness.example")
 	st.Check(t, err)
-	signer := st.Must(fnote.NewSignerForCosignatureV1(skey))(t)
-	f := &fixture{t: t, log: log, verifier: signer.Verifier()}
-	f.config = witness.Config{Policy: st.Must(formats.ParsePolicy([]byte("log " + vkey + "\nquorum none\n")))(t), Signer: signer, StateDir: t.TempDir()}
+	f := &fixture{t: t, log: log, vkey: vkey, verifier: st.Must(fnote.NewVerifierForCosignatureV1(vkey))(t)}
+	f.config = witness.Config{
+		Policy: st.Must(formats.ParsePolicy([]byte(policy)))(t), Signer: st.Must(fnote.NewSignerForCosignatureV1(skey))(t),
+		StateDir: t.TempDir(), KeyFiles: []string{filepath.Join(t.TempDir(), "key")},
+	}
 	f.w = st.Must(witness.Open(f.config))(t)
 	t.Cleanup(func() { f.w.Close() })
 	return f
@@ -79,6 +87,11 @@ func (f *fixture) request(signer note.Signer, hashes tree, old, size int64) form
 	return req
 }
 
+// sign returns a request from size 0 for whatever text the log signs.
+func (f *fixture) sign(text string) formats.WitnessRequest {
+	return formats.WitnessRequest{Checkpoint: st.Must(note.Sign(&note.Note{Text: text}, f.log))(f.t)}
+}
+
 func (f *fixture) do(method, path string, body []byte) *httptest.ResponseRecorder {
 	rec := httptest.NewRecorder()
 	f.w.ServeHTTP(rec, httptest.NewRequestWithContext(f.t.Context(), method, path, bytes.NewReader(body)))
@@ -87,7 +100,13 @@ func (f *fixture) do(method, path string, body []byte) *httptest.ResponseRecorde
 
 func TestProtocol(t *testing.T) {
 	t.Parallel()
-	f := newFixture(t)
+	t.Run("Ed25519", func(t *testing.T) { testProtocol(t, ed25519Key) })
+	t.Run("ML-DSA-44", func(t *testing.T) { testProtocol(t, fnote.GenerateMLDSAKey) })
+}
+
+func testProtocol(t *testing.T, generate keyMaker) {
+	log, vkey := newSigner(t, "log.example")
+	f := newFixture(t, generate, log, "log "+vkey+"\nquorum none\n")
 	honest, fork := newTree(t, "a"), newTree(t, "b")
 	impostor, _ := newSigner(t, "log.example")
 	stranger, _ := newSigner(t, "other.example")
@@ -100,7 +119,10 @@ func TestProtocol(t *testing.T) {
 		}
 		if status == http.StatusOK {
 			text, _, _ := bytes.Cut(req.Checkpoint, []byte("\n\n"))
-			st.Must(note.Open(slices.Concat(text, []byte("\n\n"), rec.Body.Bytes()), note.VerifierList(f.verifier)))(t)
+			n := st.Must(note.Open(slices.Concat(text, []byte("\n\n"), rec.Body.Bytes()), note.VerifierList(f.verifier)))(t)
+			if st.Must(fnote.CoSigV1Timestamp(n.Sigs[0]))(t).Unix() == 0 {
+				t.Errorf("%s: the cosignature has no time", name)
+			}
 			if got := f.do("GET", monitor, nil).Body.Bytes(); !bytes.Equal(got, slices.Concat(req.Checkpoint, rec.Body.Bytes())) {
 				t.Errorf("%s: monitors get %s", name, got)
 			}
@@ -115,12 +137,29 @@ func TestProtocol(t *testing.T) {
 			t.Errorf("%q: status %d", body, code)
 		}
 	}
+	for _, c := range []struct {
+		method, path string
+		body         []byte
+		status       int
+	}{
+		{"GET", "/add-checkpoint", nil, 405},
+		{"POST", monitor, nil, 405},
+		{"POST", "/sign-subtree", nil, 404},
+		{"POST", "/add-checkpoint", make([]byte, 1<<20), 413},
+		{"POST", "/add-checkpoint", formats.WitnessRequest{Consistency: formats.Proof{Hashes: make([]tlog.Hash, 64)}, Checkpoint: f.request(f.log, honest, 0, 3).Checkpoint}.Marshal(), 400},
+		{"POST", "/add-checkpoint", f.sign(fmt.Sprintf("log.example\n03\n%s\n", honest[0])).Marshal(), 400},
+		{"POST", "/add-checkpoint", f.sign("log.example\n3\nAAAA\n").Marshal(), 400},
+	} {
+		if code := f.do(c.method, c.path, c.body).Code; code != c.status {
+			t.Errorf("%s %s %.40q: status %d, want %d", c.method, c.path, c.body, code, c.status)
+		}
+	}
 	expect("unknown origin", f.request(stranger, honest, 0, 3), 404)
 	expect("untrusted key", f.request(impostor, honest, 0, 3), 403)
 	altered := f.request(f.log, honest, 0, 3)
 	altered.Checkpoint[len("log.example\n")]++
 	expect("false signature", altered, 403)
-	empty := formats.WitnessRequest{Checkpoint: st.Must(note.Sign(&note.Note{Text: fmt.Sprintf("log.example\n0\n%s\n", honest[0])}, f.log))(t)}
+	empty := f.sign(fmt.Sprintf("log.example\n0\n%s\n", honest[0]))
 	expect("size 0 with a wrong root", empty, 422)
 	expect("size 0", f.request(f.log, honest, 0, 0), 200)
 	needless := f.request(f.log, honest, 0, 3)
