@@ -1,9 +1,12 @@
-// Package auditor checks a publisher's whole history.
+// Package auditor checks a publisher's whole history, and proves what it finds.
 //
-// [Audit] verifies the log, judges every logged input again, rebuilds every
-// table, filter and delta, and compares the bytes. It reports a finding only for
-// what the publisher has signed. What could not be fetched, or came damaged, is
-// inconclusive: anyone on the way could have caused that.
+// An audit verifies the log, judges every logged input again, rebuilds every
+// table, filter and delta, and compares the bytes. It accuses only over what was
+// signed. What could not be fetched, or came damaged, is inconclusive: anyone on
+// the way could have caused that.
+//
+// [Audit] runs once. An [Auditor] keeps its place, and can co-sign what it has
+// rebuilt. [VerifyEvidence] checks a finding offline, with only the policy.
 package auditor
 
 import (
@@ -14,79 +17,169 @@ import (
 	"log/slog"
 	"net/http"
 	"os"
+	"path/filepath"
+	"slices"
 	"time"
 
-	"golang.org/x/mod/sumdb/tlog"
-
+	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
+
+// AllEntries is the Options.CTSample that reads every entry.
+const AllEntries = -1
 
 // Options configure an audit.
 type Options struct {
 	Policy  *formats.Policy
 	Sources []string // URLs or public folders: views of one log
 
+	// Issuers, if set, limits the audit, and what it downloads, to these. Their
+	// answers are checked, since a filter's bytes depend on every issuer.
+	Issuers []formats.Issuer
+
+	StateDir    string // to resume from, with a cache of blobs; none by default
+	EvidenceDir string // gets a file for each finding that can be proved
+	Webhook     string // is sent each new finding
+	NoWitnesses bool   // do not ask the policy's witnesses what they have seen
+
+	// These compare the latest sealed release with the world outside the log.
+	Inputs       []string      // the auditor's own CRLs and OCSP responses
+	FetchCRLs    bool          // get more from the URLs that the log names
+	MaxLag       time.Duration // how old one of those may be and not be logged; a day by default
+	CTSample     int           // how many entries of each CT log to read again
+	AllowPrivate bool          // let URLs from the log lead to private addresses
+
 	HTTPClient *http.Client     // by default one with time limits
 	Now        func() time.Time // time.Now by default
 	Logger     *slog.Logger     // for progress; none by default
 }
 
-// An audit is one run.
-type audit struct {
-	Options
-	report  *Report
+// An Auditor audits one log, again and again. It is not safe for concurrent use.
+type Auditor struct {
+	opts    Options
+	dir     string // the state folder, which is temporary if the options name none
+	unlock  func()
 	sources sources
-	keys    verify.Keys
+	state   *state
 
-	largest  logView
-	tree     *public.Tree // of largest
-	compared map[tlog.Tree]bool
-	logged   map[formats.Leaf]bool
-
-	last, sealed             *formats.Release
-	lastJudged, sealedJudged *derive.Judged          // nil if they could not be judged
-	signers                  []formats.PublicKey     // of sealed
-	removed                  map[formats.Issuer]bool // by a release since sealed, or perhaps so
+	// What need not be done again in the next pass.
+	judged  map[formats.Ref]*derive.Judged
+	checked map[formats.Ref]*Report // releases of which nothing was unavailable
+	outside struct {
+		release formats.Ref
+		report  *Report
+	}
 }
 
-// Audit audits a log. It returns an error only if it could not start: when no
-// source gives a checkpoint that the policy accepts, say.
+// Audit runs one pass.
 func Audit(ctx context.Context, opts Options) (*Report, error) {
-	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	if opts.Now == nil {
-		opts.Now = time.Now
-	}
-	a := &audit{Options: opts, report: &Report{Findings: []Finding{}, Inconclusive: []Finding{}}}
-	a.compared, a.logged, a.removed = map[tlog.Tree]bool{}, map[formats.Leaf]bool{}, map[formats.Issuer]bool{}
-	// A rebuild reads each shard several times, and should download it once.
-	cache, err := os.MkdirTemp("", "limelite-audit-")
+	a, err := Open(opts)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = os.RemoveAll(cache) }()
+	defer a.Close()
+	return a.Pass(ctx)
+}
+
+// Open returns an auditor, and keeps others out of its state until Close.
+func Open(opts Options) (_ *Auditor, err error) {
+	opts.Logger, opts.HTTPClient = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), public.Client(opts.HTTPClient)
+	if opts.MaxLag = cmp.Or(opts.MaxLag, 24*time.Hour); opts.Now == nil {
+		opts.Now = time.Now
+	}
+	if opts.Webhook != "" {
+		if err := public.CheckURL(opts.Webhook); err != nil {
+			return nil, fmt.Errorf("webhook: %w", err)
+		}
+	}
+	a := &Auditor{opts: opts, dir: opts.StateDir, judged: map[formats.Ref]*derive.Judged{}, checked: map[formats.Ref]*Report{}}
 	for _, location := range opts.Sources {
 		s, err := public.Open(location, opts.HTTPClient)
 		if err != nil {
 			return nil, err
 		}
-		if s.IsURL() {
-			s = s.Keeping(cache)
-		}
 		a.sources = append(a.sources, s)
 	}
-	if err := a.compareViews(ctx); err != nil {
+	if a.dir != "" {
+		a.unlock, err = durable.TryLock(filepath.Join(a.dir, "lock"))
+	} else if a.dir, err = os.MkdirTemp("", "limelite-audit-"); err == nil {
+		a.unlock = func() { _ = os.RemoveAll(a.dir) }
+	}
+	if err != nil {
 		return nil, err
 	}
-	if a.readLog(ctx) {
-		a.checkLatest(ctx)
+	// A rebuild reads each shard several times, and should download it once.
+	for i, s := range a.sources {
+		if s.IsURL() {
+			a.sources[i] = s.Keeping(a.dir)
+		}
 	}
-	if err := ctx.Err(); err != nil {
+	if a.state, err = loadState(a.dir, opts); err != nil {
+		a.Close()
 		return nil, err
 	}
-	return a.report, nil
+	return a, nil
+}
+
+// Close lets another auditor open the state.
+func (a *Auditor) Close() { a.unlock() }
+
+// Pass audits what is new in the log. Its report covers the whole history, so a
+// finding stays in it for good. Pass returns an error only if it could not do
+// its own part: when no source gives a checkpoint that the policy accepts, say.
+func (a *Auditor) Pass(ctx context.Context) (*Report, error) {
+	p := newPass(a)
+	if err := p.compareViews(ctx); err != nil {
+		return nil, err
+	}
+	if p.tree != nil && p.readLog(ctx) {
+		p.checkLatest(ctx)
+	}
+	if err := cmp.Or(ctx.Err(), p.failed); err != nil {
+		return nil, err
+	}
+	for _, s := range a.sources {
+		p.report.Downloaded += s.BytesRead()
+	}
+	a.state.Findings = p.report.Findings
+	a.notify(ctx, p.report)
+	if a.opts.StateDir != "" {
+		if err := a.state.save(a.dir); err != nil {
+			return nil, err
+		}
+	}
+	p.forget()
+	return p.report, nil
+}
+
+// Check is a [cosign.Check]. It runs a pass, and approves a release that the
+// pass rebuilt whole and found nothing in.
+func (a *Auditor) Check(ctx context.Context, proposal cosign.Proposal) error {
+	r := proposal.Release
+	if len(a.opts.Issuers) > 0 {
+		return errors.New("an audit of some issuers rebuilds no filter, so it signs nothing")
+	}
+	report, err := a.Pass(ctx)
+	if err != nil {
+		return err
+	}
+	for _, f := range report.Findings {
+		if f.Release == r.Number || f.Code == SplitView {
+			return &cosign.Refusal{Release: r.Number, Why: f.Text}
+		}
+	}
+	own := a.checked[r.Ref()]
+	if own == nil || own.Rebuilt == 0 {
+		return fmt.Errorf("release %d could not be rebuilt", r.Number)
+	}
+	if len(own.Inconclusive) > 0 {
+		return fmt.Errorf("the audit of release %d is inconclusive: %s", r.Number, own.Inconclusive[0].Text)
+	}
+	return nil
 }
 
 // sources gives a blob from the first source that has it.
@@ -103,118 +196,21 @@ func (ss sources) Blob(ctx context.Context, ref formats.Ref, buf []byte) (data [
 	return nil, first
 }
 
-// readLog audits each entry in turn. It reports whether it reached the end.
-func (a *audit) readLog(ctx context.Context) bool {
-	for e, err := range a.tree.Entries(0) {
-		if err != nil {
-			a.report.doubt(Unavailable, 0, "the log could not be read to its end: "+err.Error())
-			return false
-		}
-		leaf, err := formats.ParseLeaf(e.Data)
-		if errors.Is(err, formats.ErrVersion) {
-			a.report.doubt(Unsupported, 0, fmt.Sprintf("entry %d: %v", e.Index, err))
-			return false
-		} else if err != nil {
-			a.report.find(Malformed, 0, fmt.Sprintf("entry %d of the log is not a leaf", e.Index))
-			continue
-		}
-		a.logged[leaf] = true
-		switch leaf.Kind {
-		case formats.KindRelease:
-			err = a.readRelease(ctx, leaf.Ref)
-		case formats.KindSeal:
-			err = a.readSeal(ctx, leaf.Ref)
-		}
-		// Without a release or a seal, what follows would look like a broken chain.
-		if err != nil {
-			if a.report.failure(0, fmt.Errorf("entry %d: %w", e.Index, err)); !public.IsMalformed(err) {
-				return false
-			}
-		}
+// judge returns the inputs of r that are audited, judged.
+func (a *Auditor) judge(ctx context.Context, r *formats.Release) (j *derive.Judged, err error) {
+	if j := a.judged[r.Ref()]; j != nil {
+		return j, nil
 	}
-	return true
-}
-
-func (a *audit) readRelease(ctx context.Context, ref formats.Ref) error {
-	r, err := public.Parse(ctx, a.sources, ref, formats.ParseRelease)
-	if err != nil {
-		return err
+	if err := rules.Check(r); err != nil {
+		return nil, err
 	}
-	base, baseJudged := a.sealed, a.sealedJudged
-	if broken, ok := errors.AsType[*verify.ChainError](verify.Follows(a.largest.Origin, a.last, a.sealed, r)); ok {
-		code := BrokenChain
-		if broken.Repeated {
-			code = RepeatedNumber
-		}
-		a.report.find(code, r.Number, broken.Error())
-		if base != nil && base.Ref() != r.Base {
-			base, baseJudged = nil, nil
-		}
+	if len(a.opts.Issuers) == 0 {
+		j, err = derive.Judge(ctx, a.sources, r)
+	} else if j, err = derive.JudgeSome(ctx, a.sources, r, a.opts.Issuers...); err == nil {
+		j.Issuers = slices.DeleteFunc(j.Issuers, func(is *derive.Issuer) bool { return !slices.Contains(a.opts.Issuers, is.Issuer) })
 	}
-	a.report.Releases++
-	a.Logger.Info("rebuilding", "release", r.Number)
-	a.last, a.lastJudged = r, a.rebuild(ctx, r, base, baseJudged)
-	if baseJudged != nil {
-		for _, is := range baseJudged.Issuers {
-			a.removed[is.Issuer] = a.removed[is.Issuer] || a.lastJudged == nil || a.lastJudged.Find(is.Issuer) == nil
-		}
+	if err == nil {
+		a.judged[r.Ref()] = j
 	}
-	return nil
-}
-
-func (a *audit) readSeal(ctx context.Context, ref formats.Ref) error {
-	seal, err := public.Parse(ctx, a.sources, ref, formats.ParseSeal)
-	if err != nil {
-		return err
-	}
-	r := a.last
-	if r == nil || seal.Release != r.Ref() || r == a.sealed {
-		a.report.find(BadSeal, seal.Number, "a seal is not that of the open release before it")
-		return nil
-	}
-	a.sealed, a.sealedJudged = r, a.lastJudged
-	a.report.Sealed++
-	clear(a.removed)
-	roster, err := public.Parse(ctx, a.sources, r.Roster.Full, formats.ParseRoster)
-	if err != nil {
-		a.report.failure(r.Number, err)
-		return nil
-	}
-	if a.signers, err = a.keys.Seal(r, roster, seal); err != nil {
-		a.report.find(BadSeal, r.Number, "the seal is false: "+err.Error())
-	}
-	a.compareBundles(ctx, public.BundlePath(r.Number))
-	return nil
-}
-
-// checkLatest reports a log from which a client could not update today. That
-// may be only an outage, or a policy that is out of date.
-func (a *audit) checkLatest(ctx context.Context) {
-	r := a.sealed
-	if r == nil {
-		a.report.doubt(NoRelease, 0, "the log has no sealed release")
-		return
-	}
-	if a.Now().Sub(r.Time) > a.Policy.MaxAge {
-		a.report.doubt(NoRelease, r.Number, fmt.Sprintf("the last sealed release is dated %s, and the policy allows %s", r.Time.Format(time.RFC3339), a.Policy.MaxAge))
-	}
-	if err := a.Policy.CheckSigners(verify.Cosigners(a.Policy, a.signers)); err != nil {
-		a.report.doubt(BelowQuorum, r.Number, "clients with this policy refuse the last sealed release: "+err.Error())
-	}
-	var first error
-	for _, s := range a.sources {
-		b, err := s.Bundle(ctx, public.LatestBundlePath)
-		if err == nil {
-			_, err = verify.Logged(a.Policy, b)
-		}
-		if err == nil {
-			return
-		}
-		first = cmp.Or(first, err)
-	}
-	if errors.Is(first, verify.ErrNotWitnessed) {
-		a.report.doubt(BelowQuorum, r.Number, "clients with this policy refuse the latest bundle: "+first.Error())
-	} else {
-		a.report.doubt(Unavailable, r.Number, "no source has a bundle that verifies: "+first.Error())
-	}
+	return j, err
 }

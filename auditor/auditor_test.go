@@ -73,22 +73,22 @@ func TestLies(t *testing.T) {
 		serial formats.Serial
 	}{
 		{"none", func(w *st.World) { w.Publish(w.Files(crl)...) }, "", ""},
-		{"left out of the clubcard", build(clubcard.Format{}, hide), "mismatch omitted-revocation", c[1].Serial},
-		{"left out of the cascade", build(cascade.Format{}, hide), "mismatch omitted-revocation", c[1].Serial},
-		{"left out of the delta", build(clubcard.Format{}, func(b *filter.Block) { b.Fresh = nil }), "mismatch omitted-revocation", c[1].Serial},
+		{"left out of the clubcard", build(clubcard.Format{}, hide), "omitted-revocation", c[1].Serial},
+		{"left out of the cascade", build(cascade.Format{}, hide), "omitted-revocation", c[1].Serial},
+		{"left out of the delta", build(clubcard.Format{}, func(b *filter.Block) { b.Fresh = nil }), "omitted-revocation", c[1].Serial},
 		{"put in the clubcard", build(clubcard.Format{}, frame), "false-revocation", c[2].Serial},
 		{"other bytes, same answers", build(cascade.Format{Compact: true}, func(*filter.Block) {}), "mismatch", ""},
-		{"the CRL taken out", inputs(func(m *formats.Manifest, _ *public.Staged) { m.CRLs = nil }), "dropped-revocation", c[0].Serial},
+		{"the CRL taken out", inputs(func(m *formats.Manifest, _ *public.Staged) { m.CRLs = nil }), "dropped-crl dropped-revocation", c[0].Serial},
 		{"a revocation lifted", release(func(r *formats.Release, blobs *public.Staged) {
 			r.Channels[0].Lifted = blobs.Put(formats.Lifted{issuer: {c[0].Serial}}.Marshal())
-		}), "mismatch", ""},
+		}), "omitted-revocation", ""},
 		{"a stale CRL passed off as fresh", func(w *st.World) {
 			w.Advance(8 * simpki.Day)
 			release(func(r *formats.Release, _ *public.Staged) { r.Issuers, r.Gaps = first.Issuers, first.Gaps })(w)
-		}, "mismatch", ""},
+		}, "false-table", ""},
 		{"a false patch", release(func(r *formats.Release, blobs *public.Staged) {
 			r.Lists.Patch = blobs.Put(patch.Make(nil, make([]byte, r.Lists.Full.Size)))
-		}), "mismatch", ""},
+		}), "bad-delta", ""},
 		{"a false Merkle root", release(func(r *formats.Release, _ *public.Staged) { r.InputsRoot[0]++ }), "malformed", ""},
 		{"two releases with one number", release(func(r *formats.Release, _ *public.Staged) {
 			*r = *first

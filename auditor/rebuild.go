@@ -2,58 +2,135 @@ package auditor
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
+	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
-	"github.com/limelite-pki/limelite/internal/patch"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
+// shown bounds the findings of one kind about one filter or issuer.
+const shown = 5
+
 // A rebuild is the audit of one release.
 type rebuild struct {
-	*audit
-	r, base         *formats.Release // base is nil if there is none to start from
-	now, baseJudged *derive.Judged
-	rebuilt         *public.Staged
+	*pass
+	own   *Report
+	entry public.Entry
+
+	r, base  *formats.Release // base is nil if there is none to start from
+	now, old *derive.Judged   // old is nil if base could not be judged
 }
 
-// rebuild derives r again and compares. It returns the judged inputs, or nil
-// if they could not be had.
-func (a *audit) rebuild(ctx context.Context, r, base *formats.Release, baseJudged *derive.Judged) *derive.Judged {
-	b := &rebuild{audit: a, r: r, base: base, baseJudged: baseJudged, rebuilt: new(public.Staged)}
-	err := rules.Check(r)
-	if err == nil {
-		b.now, err = derive.Judge(ctx, a.sources, r)
+// rebuild derives r again and compares, and returns what it found.
+func (p *pass) rebuild(ctx context.Context, e public.Entry, r, base *formats.Release) *Report {
+	b := &rebuild{pass: p, own: &Report{Releases: 1}, entry: e, r: r, base: base}
+	var err error
+	if b.now, err = p.judge(ctx, r); err != nil {
+		b.fail(ctx, err)
+		return b.own
 	}
-	if err != nil {
-		a.report.failure(r.Number, err)
-		return nil
+	if base != nil {
+		b.old, _ = p.judge(ctx, base) // the base's own audit has said why not
 	}
-	b.checkInputs()
-	for _, check := range []func(context.Context) error{b.checkHistory, b.checkOutputs, b.checkPatches, b.checkServed} {
+	outputs := b.checkOutputs
+	if len(p.opts.Issuers) > 0 {
+		outputs = b.checkIssuers
+	}
+	for _, check := range []func(context.Context) error{b.checkInputs, b.checkHistory, outputs} {
 		if err := check(ctx); err != nil {
-			a.report.failure(r.Number, err)
+			b.fail(ctx, err)
 		}
 	}
-	return b.now
+	return b.own
 }
 
-func (b *rebuild) checkInputs() {
-	for _, leaf := range b.now.Leaves(b.r) {
-		if !b.logged[leaf] {
-			b.report.find(NotLogged, b.r.Number, fmt.Sprintf("it names the %s %s, which is not in the log before it", leaf.Kind, leaf.Ref.Digest))
-		}
+// try presents a claim about the release. It fails only if it could not check it.
+func (b *rebuild) try(ctx context.Context, claim formats.Claim) (proved bool, err error) {
+	err = b.accuse(ctx, b.own, claim, b.entry)
+	if errors.Is(err, errNoFault) {
+		return false, nil
 	}
-	for _, is := range b.now.Issuers {
-		for _, anchor := range is.Manifest.Anchors {
-			if !slices.Contains(b.Policy.Anchors, anchor) {
-				b.report.doubt(MissingAnchor, 0, fmt.Sprintf("a CRL signer of %s counts only with \"anchor %s\" in the policy", is.Name.Short(), anchor))
+	return err == nil, err
+}
+
+// fail reports an error, and blames the publisher only if it is proof.
+func (b *rebuild) fail(ctx context.Context, err error) {
+	retention := b.opts.Policy.MinRetention
+	malformed, _ := errors.AsType[*public.MalformedError](err)
+	switch {
+	case public.IsMalformed(err):
+		claim := formats.Claim{Code: string(Malformed)}
+		claim.Issuer, claim.Blobs = b.owner(ctx, malformed.Ref)
+		b.charge(ctx, b.own, claim, Finding{Release: b.r.Number, Text: err.Error()}, b.entry)
+	case errors.Is(err, fs.ErrNotExist) && retention > 0 && b.opts.Now().Sub(b.r.Time) > retention:
+		b.own.note(Pruned, 0, "some releases are older than the policy's min-retention and have lost blobs, so they were not rebuilt")
+	default:
+		b.own.unchecked(b.r.Number, err)
+	}
+}
+
+// owner returns the issuer that a blob is an input of, and the blob if it is a shard.
+func (b *rebuild) owner(ctx context.Context, ref formats.Ref) (formats.Issuer, []formats.Ref) {
+	index, err := public.Parse(ctx, b.sources, b.r.Inputs, formats.ParseInputs)
+	if err != nil {
+		return formats.Issuer{}, nil
+	}
+	for _, named := range index.Manifests {
+		m, err := public.Parse(ctx, b.sources, named.Ref, formats.ParseManifest)
+		if named.Ref == ref {
+			return named.Issuer, nil
+		} else if err != nil {
+			continue
+		}
+		for _, leaf := range m.Blobs() {
+			if leaf.Ref == ref && leaf.Kind == formats.KindShard {
+				return named.Issuer, []formats.Ref{ref}
+			} else if leaf.Ref == ref {
+				return named.Issuer, nil
 			}
 		}
 	}
+	return formats.Issuer{}, nil
+}
+
+func (b *rebuild) checkInputs(ctx context.Context) error {
+	for _, is := range b.now.Issuers {
+		for _, anchor := range is.Manifest.Anchors {
+			if !slices.Contains(b.opts.Policy.Anchors, anchor) {
+				text := fmt.Sprintf("a CRL signer of %s counts only with \"anchor %s\" in the policy", is.Name.Short(), anchor)
+				b.own.Inconclusive = appendNew(b.own.Inconclusive, Finding{Code: MissingAnchor, Issuer: anchor, Text: text})
+			}
+		}
+	}
+	// A blob has its leaf since the last seal, unless that release named it too.
+	earlier := map[formats.Leaf]bool{}
+	if b.sealed != nil {
+		j, err := b.judge(ctx, b.sealed)
+		if err != nil {
+			return nil //nolint:nilerr // that release's own audit has said why
+		}
+		for _, leaf := range j.Leaves(b.sealed) {
+			earlier[leaf] = true
+		}
+	}
+	leaves := b.now.Leaves(b.r)
+	if len(b.opts.Issuers) > 0 { // other issuers that this release needs may be new to the audit
+		leaves = b.r.Outputs()
+		for _, is := range b.now.Issuers {
+			leaves = append(leaves, is.Manifest.Blobs()...)
+		}
+	}
+	leaves = slices.DeleteFunc(leaves, func(leaf formats.Leaf) bool { return earlier[leaf] || b.logged[leaf] })
+	for _, leaf := range leaves[:min(shown, len(leaves))] {
+		b.own.find(NotLogged, b.r.Number, fmt.Sprintf("it names the %s %s, which is not in the log before it", leaf.Kind, leaf.Ref.Digest))
+	}
+	return nil
 }
 
 // plan returns the parameters that the release logged, less the filters that
@@ -62,19 +139,19 @@ func (b *rebuild) plan() (plan derive.Plan) {
 	for _, channel := range b.r.Channels {
 		c := derive.ChannelPlan{Name: channel.Name}
 		if _, err := rules.Channel(channel.Name); err != nil {
-			b.report.doubt(Unsupported, b.r.Number, err.Error())
+			b.own.doubt(Unsupported, b.r.Number, err.Error())
 			continue
 		}
 		for _, f := range channel.Filters {
 			format, err := rules.Format(f.Format)
 			if err != nil {
-				b.report.doubt(Unsupported, b.r.Number, err.Error())
+				b.own.doubt(Unsupported, b.r.Number, err.Error())
 				continue
 			}
 			planned := derive.FilterPlan{Format: format}
 			if !f.Delta.IsZero() && !b.r.Base.IsZero() {
-				if b.base == nil || b.baseJudged == nil && format.Layered() {
-					b.report.doubt(Unavailable, b.r.Number, fmt.Sprintf("its %s was not rebuilt, for want of its base", f.Format))
+				if b.base == nil || b.old == nil && format.Layered() {
+					b.withoutBase(f.Format)
 					continue
 				}
 				old, _ := b.base.Filter(channel.Name, f.Format)
@@ -87,68 +164,79 @@ func (b *rebuild) plan() (plan derive.Plan) {
 	return plan
 }
 
+func (b *rebuild) withoutBase(format string) {
+	if retention := b.opts.Policy.MinRetention; b.base == nil || retention == 0 || b.opts.Now().Sub(b.base.Time) <= retention {
+		b.own.doubt(Unavailable, b.r.Number, fmt.Sprintf("its %s was not rebuilt, for want of its base", format))
+	}
+}
+
+// checkOutputs rebuilds everything. Where the bytes differ, it looks for a fault
+// that is small enough to prove.
 func (b *rebuild) checkOutputs(ctx context.Context) error {
 	plan := b.plan()
-	out, err := derive.Build(ctx, b.sources, b.rebuilt, plan, b.now, b.baseJudged)
+	out, err := derive.Build(ctx, b.sources, new(public.Staged), plan, b.now, b.old)
 	if err != nil {
-		return err
+		// One withheld shard must not shield a lie about all that is there.
+		return errors.Join(err, ignoreDoubt(b.checkAnswers(ctx, plan)))
 	}
-	b.same("issuer table", b.r.Issuers.Full, out.Issuers)
-	b.same("lists", b.r.Lists.Full, out.Lists)
-	b.same("gaps", b.r.Gaps.Full, out.Gaps)
+	before := len(b.own.Findings)
+	var differ []string
+	compare := func(what string, got, want formats.Ref) bool {
+		if got != want {
+			differ = append(differ, what)
+		}
+		return got == want && !got.IsZero()
+	}
+	compare("issuer table", b.r.Issuers.Full, out.Issuers)
+	compare("lists", b.r.Lists.Full, out.Lists)
+	compare("gaps", b.r.Gaps.Full, out.Gaps)
 	for i, c := range out.Channels {
 		for j, want := range c.Filters {
 			got, lifted := b.r.Filter(c.Name, want.Format)
-			format := plan[i].Filters[j].Format
-			b.sameFilter(ctx, c.Name, format, false, got.Full, want.Full)
-			b.sameFilter(ctx, c.Name, format, true, got.Delta, want.Delta)
-			b.same(fmt.Sprintf("packed %s delta of channel %s", want.Format, c.Name), got.Packed, want.Packed)
-			if format.Layered() {
-				b.same("lifted serials of channel "+c.Name, lifted, c.Lifted)
+			of := " of channel " + c.Name
+			for _, same := range []bool{compare(want.Format+" filter"+of, got.Full, want.Full), compare(want.Format+" delta"+of, got.Delta, want.Delta)} {
+				if same {
+					b.own.Rebuilt++
+				}
+			}
+			if compare("packed "+want.Format+" delta"+of, got.Packed, want.Packed); plan[i].Filters[j].Format.Layered() {
+				compare("lifted serials"+of, lifted, c.Lifted)
 			}
 		}
 	}
-	return nil
+	if differ != nil {
+		err = b.checkAnswers(ctx, plan)
+		if len(b.own.Findings) == before {
+			b.own.find(Mismatch, b.r.Number, "these differ from the rebuild: its "+strings.Join(differ, ", "))
+		}
+	}
+	return errors.Join(err, b.checkServed(ctx))
 }
 
-func (b *rebuild) same(what string, got, want formats.Ref) {
-	if got != want {
-		b.report.find(Mismatch, b.r.Number, fmt.Sprintf("the bytes of its %s differ from the rebuild", what))
-	}
-}
-
-// checkPatches checks that each table's patch gives that table.
-func (b *rebuild) checkPatches(ctx context.Context) error {
-	if b.base == nil {
-		return nil
-	}
-	for _, t := range [][2]formats.Table{
-		{b.base.Issuers, b.r.Issuers}, {b.base.Lists, b.r.Lists}, {b.base.Gaps, b.r.Gaps}, {b.base.Roster, b.r.Roster},
-	} {
-		if t[1].Patch.IsZero() {
-			continue
-		}
-		old, err := b.sources.Blob(ctx, t[0].Full, nil)
-		if err != nil {
-			return err
-		}
-		patched, err := public.Parse(ctx, b.sources, t[1].Patch, func(p []byte) ([]byte, error) {
-			return patch.Apply(old, p, min(t[1].Full.Size, public.MaxBlob))
-		})
-		if err != nil {
-			return err
-		}
-		b.same("patch "+t[1].Patch.Digest.String(), formats.RefOf(patched), t[1].Full)
+// ignoreDoubt drops an error that proves nothing.
+func ignoreDoubt(err error) error {
+	if public.IsMalformed(err) {
+		return err
 	}
 	return nil
 }
 
-// checkServed checks that clients can have what the release names. The rebuild
-// compares only digests.
+// checkServed checks that each patch gives its table, and that clients can have
+// all that the release names. The rebuild compares only digests.
 func (b *rebuild) checkServed(ctx context.Context) error {
-	for _, leaf := range b.r.Outputs() {
-		if _, err := b.sources.Blob(ctx, leaf.Ref, nil); err != nil {
-			return err
+	for _, t := range tablesOf(b.r) {
+		if b.base != nil && !t.Patch.IsZero() {
+			if _, err := b.try(ctx, formats.Claim{Code: string(BadDelta), Blobs: []formats.Ref{t.Patch}}); err != nil {
+				return err
+			}
+		}
+	}
+	for _, leaf := range b.now.Leaves(b.r) {
+		// The rebuild has read every other input.
+		if leaf.Kind == formats.KindSource || leaf.Kind == formats.KindTable || leaf.Kind == formats.KindFilter || leaf.Kind == formats.KindDelta {
+			if _, err := b.sources.Blob(ctx, leaf.Ref, nil); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

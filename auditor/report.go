@@ -4,39 +4,61 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A Code is the stable name of a kind of finding. Later versions may add codes.
 type Code string
 
-// The publisher's misbehaviour.
+// Misbehaviour. All but DoubleSigned are the publisher's.
 const (
-	SplitView         Code = "split-view"         // two signed checkpoints conflict
-	RepeatedNumber    Code = "repeated-number"    // two releases have one number
-	BrokenChain       Code = "broken-chain"       // a release does not follow the one before
-	BadSeal           Code = "bad-seal"           // a seal is false, or lacks its release
-	NotLogged         Code = "not-logged"         // a release names a blob that has no leaf
-	Malformed         Code = "malformed"          // a leaf or blob is not what it is said to be
-	OmittedRevocation Code = "omitted-revocation" // a filter or delta leaves out a revocation
-	FalseRevocation   Code = "false-revocation"   // it holds one that no input has
-	DroppedRevocation Code = "dropped-revocation" // the input that revokes a certificate was taken out
-	Mismatch          Code = "mismatch"           // other bytes differ from the rebuild
+	SplitView          Code = "split-view"          // two signed checkpoints conflict
+	RepeatedNumber     Code = "repeated-number"     // two releases have one number
+	BrokenChain        Code = "broken-chain"        // a release does not follow the one before
+	BadSeal            Code = "bad-seal"            // a seal is false, or lacks its release
+	DoubleSigned       Code = "double-signed"       // a cosigner signed two releases of one number
+	NotLogged          Code = "not-logged"          // a release names a blob that has no leaf
+	Malformed          Code = "malformed"           // a leaf or blob is not what it is said to be
+	OmittedRevocation  Code = "omitted-revocation"  // a filter or delta leaves out a revocation
+	FalseRevocation    Code = "false-revocation"    // it holds one that no input has
+	BadDelta           Code = "bad-delta"           // a delta or patch does not give what it should
+	FalseTable         Code = "false-table"         // a table claims what the inputs do not prove
+	Mismatch           Code = "mismatch"            // other bytes differ from the rebuild
+	DroppedRevocation  Code = "dropped-revocation"  // the input that revokes a certificate was taken out
+	DroppedCRL         Code = "dropped-crl"         // a current CRL was left out or rolled back
+	DroppedCertificate Code = "dropped-certificate" // an unexpired certificate left the universe
+	DroppedIssuer      Code = "dropped-issuer"      // an issuer left unannounced
+	MissingCertificate Code = "missing-certificate" // the universe lacks a certificate of a covered CT range
+	FalseCoverage      Code = "false-coverage"      // a reading claims timestamps that its range does not have
 )
 
-// What could not be checked.
+// What could not be checked, or has an honest explanation too.
 const (
 	Unavailable   Code = "unavailable"    // a file is missing or damaged
 	Unsupported   Code = "unsupported"    // it needs a newer auditor
 	NoRelease     Code = "no-release"     // nothing recent is sealed
 	BelowQuorum   Code = "below-quorum"   // the latest release does not meet this policy
 	MissingAnchor Code = "missing-anchor" // inputs count through an anchor that this policy lacks
+	NewerInput    Code = "newer-input"    // the auditor has a CRL or response that the release lacks
+	NeedlessGap   Code = "needless-gap"   // the auditor has a CRL that would close a gap
+	LostHistory   Code = "lost-history"   // a revocation or a name went with a removal or a signer
 )
 
-// A Finding is one thing that is wrong, or that could not be checked.
+// Notes, which are no fault of the publisher's.
+const (
+	VanishedSerial Code = "ca-vanished-serial" // a CA dropped an unexpired serial from its CRL
+	Disagreement   Code = "ca-disagreement"    // a CA's CRL and OCSP disagree
+	Removed        Code = "removed"            // a release announced an issuer's removal
+	Pruned         Code = "pruned"             // blobs past the policy's retention are gone
+	CTRead         Code = "ct-read"            // how much of a CT log was read again
+	NotFetched     Code = "not-fetched"        // the auditor could not get a CRL for itself
+	WitnessDown    Code = "witness-down"       // a witness did not say what it has seen
+)
+
+// A Finding is one thing that is wrong, could not be checked, or is worth knowing.
 type Finding struct {
 	Code    Code   `json:"code"`
 	Release uint64 `json:"release,omitempty"`
@@ -44,7 +66,12 @@ type Finding struct {
 
 	Issuer formats.Issuer `json:"issuer,omitzero"`
 	Serial formats.Serial `json:"serial,omitempty"`
-	Input  formats.Digest `json:"input,omitzero"` // the CRL or OCSP response that revokes the serial
+	Input  formats.Digest `json:"input,omitzero"` // the CRL or OCSP response concerned
+
+	// Provable is set if evidence can convince a stranger. Any other misbehaviour
+	// rests on the auditor's word, or on running the audit again.
+	Provable bool   `json:"provable"`
+	Evidence string `json:"evidence,omitempty"` // the file, if one was written
 }
 
 func (f Finding) String() string {
@@ -54,7 +81,17 @@ func (f Finding) String() string {
 	return fmt.Sprintf("%s: release %d: %s", f.Code, f.Release, f.Text)
 }
 
-// A Report is the result of an audit. It is clean if both lists are empty.
+// A Verdict sums up a report.
+type Verdict string
+
+// The verdicts.
+const (
+	Clean        Verdict = "clean"
+	Misbehaviour Verdict = "misbehaviour"
+	Inconclusive Verdict = "inconclusive"
+)
+
+// A Report is the result of an audit.
 type Report struct {
 	Origin   string `json:"origin"`
 	Entries  int64  `json:"entries"`
@@ -62,35 +99,67 @@ type Report struct {
 	Sealed   int    `json:"sealed"`
 	Rebuilt  int    `json:"rebuilt"` // filters and deltas that matched
 
+	Latest     uint64    `json:"latest,omitempty"` // the last sealed release
+	LatestTime time.Time `json:"latest_time,omitzero"`
+	Downloaded int64     `json:"downloaded"` // bytes, since the auditor was opened
+
 	Findings     []Finding `json:"findings"`
 	Inconclusive []Finding `json:"inconclusive"`
+	Notes        []Finding `json:"notes"`
 }
 
-func appendNew(list []Finding, f Finding) []Finding {
-	if f.Text = text.Printable(f.Text); slices.Contains(list, f) {
-		return list
+// Verdict returns the report's verdict, on which its notes have no bearing.
+func (r *Report) Verdict() Verdict {
+	switch {
+	case len(r.Findings) > 0:
+		return Misbehaviour
+	case len(r.Inconclusive) > 0:
+		return Inconclusive
 	}
-	return append(list, f)
+	return Clean
 }
 
-func (r *Report) add(f Finding) { r.Findings = appendNew(r.Findings, f) }
+func appendNew(list []Finding, findings ...Finding) []Finding {
+	for _, f := range findings {
+		f.Text = text.Printable(f.Text)
+		if !slices.ContainsFunc(list, func(g Finding) bool { return f.Code == g.Code && f.Release == g.Release && f.Text == g.Text }) {
+			list = append(list, f)
+		}
+	}
+	return list
+}
 
+// merge adds what another report has of the same log.
+func (r *Report) merge(other *Report) {
+	r.Releases, r.Sealed, r.Rebuilt = r.Releases+other.Releases, r.Sealed+other.Sealed, r.Rebuilt+other.Rebuilt
+	r.Findings = appendNew(r.Findings, other.Findings...)
+	r.Inconclusive = appendNew(r.Inconclusive, other.Inconclusive...)
+	r.Notes = appendNew(r.Notes, other.Notes...)
+}
+
+// find reports misbehaviour on the auditor's word.
 func (r *Report) find(code Code, release uint64, sentence string) {
-	r.add(Finding{Code: code, Release: release, Text: sentence})
+	r.Findings = appendNew(r.Findings, Finding{Code: code, Release: release, Text: sentence})
 }
 
 func (r *Report) doubt(code Code, release uint64, sentence string) {
 	r.Inconclusive = appendNew(r.Inconclusive, Finding{Code: code, Release: release, Text: sentence})
 }
 
-// failure reports an error, and blames the publisher only if it is proof.
-func (r *Report) failure(release uint64, err error) {
-	switch {
-	case public.IsMalformed(err):
-		r.find(Malformed, release, err.Error())
-	case errors.Is(err, formats.ErrVersion):
+func (r *Report) note(code Code, release uint64, sentence string) {
+	r.Notes = appendNew(r.Notes, Finding{Code: code, Release: release, Text: sentence})
+}
+
+// unchecked reports an error that proves nothing.
+func (r *Report) unchecked(release uint64, err error) {
+	if errors.Is(err, formats.ErrVersion) {
 		r.doubt(Unsupported, release, err.Error())
-	default:
+	} else {
 		r.doubt(Unavailable, release, err.Error())
 	}
+}
+
+// transient reports whether another try might check more.
+func (r *Report) transient() bool {
+	return slices.ContainsFunc(r.Inconclusive, func(f Finding) bool { return f.Code == Unavailable })
 }

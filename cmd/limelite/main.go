@@ -55,7 +55,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		initCommand(), publishCommand(), sealCommand(), serveCommand(), cosignerCommand(), rotateCommand(),
 		keygenCommand(), cosignCommand(), witnessCommand(), resumeCommand(),
 		updateCommand(), checkCommand(), statusCommand(),
-		auditCommand(),
+		auditCommand(), evidenceCommand(),
 		filterCommand(),
 	)
 	root.SetArgs(args)

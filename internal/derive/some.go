@@ -3,6 +3,7 @@ package derive
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/pki"
@@ -44,4 +45,10 @@ func JudgeSome(ctx context.Context, blobs public.Blobs, r *formats.Release, issu
 // Covered. Neither depends on a shard.
 func (is *Issuer) Rows() (formats.IssuerInfo, formats.IssuerLists) {
 	return is.info(), is.signedLists()
+}
+
+// Alive reports whether an issuer, or any known certificate of it, is unexpired.
+func Alive(at time.Time, d pki.Dossier, m *formats.Manifest) bool {
+	return slices.ContainsFunc(d.Certificates, func(c *pki.Certificate) bool { return !c.NotAfter.Before(at) }) ||
+		slices.ContainsFunc(m.Shards, func(s formats.ShardRef) bool { return !s.Expires.Before(at) })
 }

@@ -21,15 +21,15 @@ func (is *Issuer) info() formats.IssuerInfo {
 func (is *Issuer) AllGaps() []formats.Gap {
 	for _, name := range is.names {
 		digest := name.Digest()
-		if !slices.ContainsFunc(is.Scopes, func(s formats.Scope) bool { return s.Name == digest && whole(s) }) {
+		if !slices.ContainsFunc(is.Scopes, func(s formats.Scope) bool { return s.Name == digest && Whole(s) }) {
 			return slices.Concat(is.Gaps, is.Manifest.Faults)
 		}
 	}
 	return is.Gaps
 }
 
-// whole reports whether a scope holds every certificate issued under its name.
-func whole(s formats.Scope) bool {
+// Whole reports whether a scope holds every certificate issued under its name.
+func Whole(s formats.Scope) bool {
 	return len(s.Points) == 0 && !s.Disclosed && !s.OnlyUsers && !s.OnlyCAs && s.CRLIssuer == formats.Digest{} &&
 		s.Reasons&formats.AllReasons == formats.AllReasons
 }

@@ -43,6 +43,9 @@ type Options struct {
 	// its body: 30 seconds by default.
 	Stall time.Duration
 
+	// Distrust makes every request Untrusted.
+	Distrust bool
+
 	// AllowPrivate treats untrusted URLs like any other.
 	AllowPrivate bool
 
@@ -162,6 +165,7 @@ func (c *Client) Close() {
 // at the latest. Its error is an [*Error].
 func (c *Client) Do(ctx context.Context, r Request) (*Response, error) {
 	r.MaxSize = cmp.Or(max(r.MaxSize, 0), DefaultMaxSize)
+	r.Untrusted = r.Untrusted || c.options.Distrust
 	resp, err := c.retry(ctx, r)
 	if err != nil {
 		return nil, &Error{URL: Redact(r.URL), Err: err}

@@ -1,0 +1,84 @@
+package auditor
+
+import (
+	"context"
+	"iter"
+	"slices"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/pki"
+)
+
+// checkCAs notes the CAs' own faults, which the publisher has only passed on.
+func (o *outside) checkCAs(ctx context.Context) (err error) {
+	shards := &derive.Shards{Blobs: o.sources}
+	for _, is := range o.now.Issuers {
+		// Nothing has vanished unless an older CRL is kept to show it.
+		if len(is.Manifest.Replaced) > 0 {
+			kept := pki.Retain(o.r.Time, is.Dossier, pki.History{
+				Replaced: is.Manifest.Replaced,
+				Unexpired: func(serials []formats.Serial) (found map[formats.Serial]bool) {
+					found, err = shards.Unexpired(ctx, is.Manifest, o.r.Time, serials)
+					return found
+				},
+			})
+			if err != nil {
+				return err
+			}
+			for _, r := range kept.Vanished[:min(shown, len(kept.Vanished))] {
+				o.blameCA(VanishedSerial, is, r.Serial, r.Input, "has vanished from its CA's CRL before its expiry, and stays revoked")
+			}
+		}
+		if len(is.Dossier.CRLs) > 0 && len(is.Dossier.Responses) > 0 {
+			o.compareOCSP(is)
+		}
+	}
+	return nil
+}
+
+func (o *outside) blameCA(code Code, is *derive.Issuer, serial formats.Serial, input formats.Digest, what string) {
+	o.own.Notes = appendNew(o.own.Notes, Finding{Code: code, Issuer: is.Issuer, Serial: serial, Input: input, Text: describe(is, serial) + " " + what})
+}
+
+// statuses yields what a response says under any of the issuer's names.
+func statuses(is *derive.Issuer, resp *pki.Response) iter.Seq[pki.Status] {
+	return func(yield func(pki.Status) bool) {
+		for _, ca := range is.Dossier.Certificates {
+			for s := range resp.Statuses(ca) {
+				if !yield(s) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// compareOCSP notes where the newer of a CRL and a response takes back a final
+// revocation of the other. The other way round is only news.
+func (o *outside) compareOCSP(is *derive.Issuer) {
+	alone := func(d pki.Dossier) *derive.Issuer {
+		return &derive.Issuer{Verdict: pki.Judge(o.r.Time, []pki.Dossier{d})[0]}
+	}
+	crls, responses := is.Dossier, is.Dossier
+	crls.Responses, responses.CRLs = nil, nil
+	byCRL := alone(crls)
+	whole := slices.ContainsFunc(byCRL.Scopes, derive.Whole)
+	n := 0
+	for _, resp := range is.Dossier.Responses {
+		responses.Responses = []*pki.Response{resp}
+		for s := range statuses(is, resp) {
+			listed := byCRL.Revocations(s.Serial)
+			switch {
+			case n >= shown:
+				return
+			case s.Final && len(listed) == 0 && whole && byCRL.AsOf.After(s.ThisUpdate):
+				o.blameCA(Disagreement, is, s.Serial, resp.Digest(), "is revoked by OCSP, and its CA's later CRL does not list it")
+				n++
+			case !s.Final && len(listed) > 0 && listed[0].Reason != pki.ReasonHold && s.ThisUpdate.After(listed[0].Time) && len(alone(responses).Vouched) > 0:
+				o.blameCA(Disagreement, is, s.Serial, resp.Digest(), "is revoked on its CA's CRL, and good by a later OCSP response")
+				n++
+			}
+		}
+	}
+}

@@ -1,0 +1,112 @@
+package auditor
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/sources/ct"
+)
+
+// checkCT reads the covered ranges of the CT logs again, whole or by a sample.
+func (o *outside) checkCT(ctx context.Context) (first error) {
+	if o.opts.CTSample == 0 {
+		return nil
+	}
+	readings, err := o.now.LoadReadings(ctx, o.sources)
+	if err != nil {
+		return err
+	}
+	for _, interval := range o.now.Logs {
+		c := &ctCheck{outside: o, reading: readings[interval.Log], interval: interval, owed: map[formats.Issuer]entrySet{}}
+		first = cmp.Or(first, c.run(ctx))
+	}
+	return first
+}
+
+// A ctCheck is the second reading of one log.
+type ctCheck struct {
+	*outside
+	reading  *formats.Reading
+	interval filter.Interval
+
+	owed    map[formats.Issuer]entrySet // what the universe must hold, and has not been searched for
+	count   int                         // of owed
+	missing int
+}
+
+func (c *ctCheck) run(ctx context.Context) error {
+	r, name := c.reading, ct.LogOf(c.reading).String()
+	earliest, latest := uint64(math.MaxUint64), uint64(0)
+	use := func(_ uint64, e ct.Entry) error {
+		earliest, latest = min(earliest, e.Millis), max(latest, e.Millis)
+		if c.owe(e); c.count >= maxEntrySet {
+			return c.search(ctx)
+		}
+		return nil
+	}
+	total, n := r.End-r.Start, uint64(c.opts.CTSample)
+	if c.opts.CTSample < 0 || n >= total {
+		if err := cmp.Or(ct.Reread(ctx, c.client, r, r.Start, r.End, use), c.search(ctx)); err != nil {
+			return err
+		}
+		if r.Earliest != earliest || r.Latest != latest {
+			c.own.find(FalseCoverage, c.r.Number, fmt.Sprintf("its reading of the CT log %s claims the timestamps %d to %d, and those entries have %d to %d",
+				name, r.Earliest, r.Latest, earliest, latest))
+		}
+		c.own.note(CTRead, c.r.Number, fmt.Sprintf("all %d entries of the CT log %s were read again", total, name))
+		return nil
+	}
+	// The generator is seeded by the system, so the publisher cannot foresee the sample.
+	for range n {
+		i := r.Start + rand.Uint64N(total)
+		if err := ct.Reread(ctx, c.client, r, i, i+1, use); err != nil {
+			return cmp.Or(c.search(ctx), err)
+		}
+	}
+	if err := c.search(ctx); err != nil || c.missing > 0 {
+		return err
+	}
+	c.own.note(CTRead, c.r.Number, fmt.Sprintf("a sample of %d of the %d entries of the CT log %s was read again: with 99%% confidence, under %g%% are missing",
+		n, total, name, math.Ceil(1000*(1-math.Pow(0.01, 1/float64(n))))/10))
+	return nil
+}
+
+// owe notes an entry if the release covers its certificate.
+func (c *ctCheck) owe(e ct.Entry) {
+	is := c.now.Find(e.Issuer)
+	if e.Serial == "" || is == nil || !is.Manifest.CT || e.Expiry < c.r.Time.Unix() ||
+		e.Millis <= is.Manifest.CTAfter || e.Millis < c.interval.Low || e.Millis > c.interval.High {
+		return
+	}
+	if c.owed[e.Issuer] == nil {
+		c.owed[e.Issuer] = entrySet{}
+	}
+	c.owed[e.Issuer][e.Serial], c.count = c.r.Time.Unix(), c.count+1
+}
+
+// search reports what is owed and not in the shards.
+func (c *ctCheck) search(ctx context.Context) error {
+	shards := &derive.Shards{Blobs: c.sources}
+	for _, issuer := range slices.SortedFunc(maps.Keys(c.owed), formats.Issuer.Compare) {
+		is, set := c.now.Find(issuer), c.owed[issuer]
+		if err := set.strike(ctx, shards, issuer, is.Manifest.Shards); err != nil {
+			return err
+		}
+		for _, serial := range slices.Sorted(maps.Keys(set)) {
+			if c.missing++; c.missing <= shown {
+				text := fmt.Sprintf("%s is in the covered part of the CT log %s, and not in the universe", describe(is, serial), ct.LogOf(c.reading))
+				c.own.Findings = appendNew(c.own.Findings, Finding{Code: MissingCertificate, Release: c.r.Number, Issuer: issuer, Serial: serial, Text: text})
+			}
+		}
+	}
+	c.owed, c.count = map[formats.Issuer]entrySet{}, 0
+	return nil
+}

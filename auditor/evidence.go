@@ -1,0 +1,134 @@
+package auditor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/text"
+)
+
+// VerifyEvidence checks an evidence file, and returns the finding that it
+// proves. It makes no request, and takes no word from the file: the finding's
+// text is made anew. An error that wraps formats.ErrVersion is no verdict.
+func VerifyEvidence(ctx context.Context, policy *formats.Policy, data []byte) (Finding, error) {
+	e, err := formats.ParseEvidence(data)
+	if err != nil {
+		return Finding{}, err
+	}
+	blobs := new(public.Staged)
+	for _, b := range e.Blobs {
+		blobs.Put(b)
+	}
+	used := &recorder{Blobs: blobs}
+	f, err := prove(ctx, policy, e, used)
+	if err == nil && len(used.seen) != len(e.Blobs) {
+		return Finding{}, errors.New("the evidence has a blob that its claim does not need")
+	}
+	return f, err
+}
+
+// A recorder notes the blobs that a proof reads, which are then its evidence.
+type recorder struct {
+	public.Blobs
+	mu   sync.Mutex
+	seen map[formats.Ref]bool
+}
+
+func (r *recorder) Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byte, error) {
+	r.mu.Lock()
+	if r.seen == nil {
+		r.seen = map[formats.Ref]bool{}
+	}
+	r.seen[ref] = true
+	r.mu.Unlock()
+	return r.Blobs.Blob(ctx, ref, buf)
+}
+
+// present reports the finding that e proves, and completes and writes e. The
+// auditor thus passes the very check that a stranger will run.
+func (p *pass) present(ctx context.Context, report *Report, e *formats.Evidence, blobs public.Blobs) error {
+	used := &recorder{Blobs: blobs}
+	f, err := prove(ctx, p.opts.Policy, e, used)
+	if err != nil {
+		return err
+	}
+	if p.opts.EvidenceDir != "" {
+		for _, ref := range slices.SortedFunc(maps.Keys(used.seen), func(a, b formats.Ref) int { return a.Digest.Compare(b.Digest) }) {
+			data, err := blobs.Blob(ctx, ref, nil)
+			if err != nil {
+				return err
+			}
+			e.Blobs = append(e.Blobs, data)
+		}
+		f.Evidence = filepath.Join(p.opts.EvidenceDir, fmt.Sprintf("%s-%d-%.12s.evidence", f.Code, f.Release, formats.Sum([]byte(f.String()))))
+		p.failed = errors.Join(p.failed, durable.Write(f.Evidence, e.Marshal(), 0o644))
+	}
+	report.Findings = appendNew(report.Findings, f)
+	return nil
+}
+
+// accuse presents a claim about entries of the log.
+func (p *pass) accuse(ctx context.Context, report *Report, claim formats.Claim, entries ...public.Entry) error {
+	e := &formats.Evidence{Claim: claim, Checkpoints: [][]byte{p.largest.Data}}
+	for _, entry := range entries {
+		hashes, err := tlog.ProveRecord(p.tree.N, entry.Index, p.tree)
+		if err != nil {
+			return err
+		}
+		e.Entries = append(e.Entries, formats.ProvenEntry{Data: entry.Data, Proof: formats.Proof{N: entry.Index, Hashes: hashes}})
+	}
+	return p.present(ctx, report, e, p.sources)
+}
+
+// charge reports misbehaviour of which the auditor is sure: with proof if it can
+// make one, and else as the given finding.
+func (p *pass) charge(ctx context.Context, report *Report, claim formats.Claim, word Finding, entries ...public.Entry) {
+	if p.accuse(ctx, report, claim, entries...) != nil {
+		word.Code = Code(claim.Code)
+		report.Findings = appendNew(report.Findings, word)
+	}
+}
+
+// errNoFault is the error for a claim that is well formed, and untrue.
+var errNoFault = errors.New("the evidence shows no misbehaviour")
+
+// A proof checks one claim.
+type proof struct {
+	*formats.Evidence
+	policy *formats.Policy
+	blobs  public.Blobs
+	origin string // of the first checkpoint
+}
+
+// prove returns the finding that e proves with the given blobs.
+func prove(ctx context.Context, policy *formats.Policy, e *formats.Evidence, blobs public.Blobs) (Finding, error) {
+	p := &proof{Evidence: e, policy: policy, blobs: blobs}
+	check, ok := map[Code]func(context.Context) (Finding, error){
+		SplitView: p.splitView, RepeatedNumber: p.repeatedNumber, BrokenChain: p.brokenChain, BadSeal: p.badSeal,
+		DoubleSigned: p.doubleSigned, Malformed: p.malformed,
+		OmittedRevocation: p.omittedRevocation, FalseRevocation: p.falseRevocation, BadDelta: p.badDelta, FalseTable: p.falseTable,
+		DroppedRevocation: p.droppedRevocation, DroppedCRL: p.droppedCRL, DroppedCertificate: p.droppedCertificate, DroppedIssuer: p.droppedIssuer,
+	}[Code(e.Claim.Code)]
+	if !ok {
+		return Finding{}, fmt.Errorf("the claim %q is not one that this program can check", e.Claim.Code)
+	}
+	if err := p.checkEntries(); err != nil {
+		return Finding{}, err
+	}
+	f, err := check(ctx)
+	if err != nil {
+		return Finding{}, err
+	}
+	f.Code, f.Text, f.Provable = Code(e.Claim.Code), text.Printable(f.Text), true
+	return f, nil
+}

@@ -1,0 +1,203 @@
+package auditor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/public"
+)
+
+// checkHistory looks for what the base had and the release has lost. The checks
+// here only find suspects: whether a loss is a fault is for the proofs to say.
+func (b *rebuild) checkHistory(ctx context.Context) (first error) {
+	if b.old == nil {
+		return nil
+	}
+	for _, old := range b.old.Issuers {
+		if slices.Contains(b.now.Removed, old.Issuer) {
+			b.at.Removed[old.Issuer] = b.base.Ref()
+			b.own.note(Removed, b.r.Number, fmt.Sprintf("it removes %s (issuer %s), with all its inputs", old.Name.Short(), old.Issuer))
+		}
+		if is := b.now.Find(old.Issuer); is != nil {
+			first = cmp.Or(first, b.checkRevocations(ctx, is, old, b.base), b.checkCRLs(ctx, is, old), b.checkShards(ctx, is, old))
+			b.checkNames(is, old)
+		} else {
+			_, err := b.try(ctx, formats.Claim{Code: string(DroppedIssuer), Issuer: old.Issuer})
+			first = cmp.Or(first, ignoreExcuse(err))
+		}
+	}
+	for _, is := range b.now.Issuers {
+		if ref, returns := b.at.Removed[is.Issuer]; returns && b.old.Find(is.Issuer) == nil {
+			first = cmp.Or(first, b.checkReturn(ctx, is, ref))
+		}
+	}
+	return first
+}
+
+// checkReturn compares an issuer that comes back with the release that last had it.
+func (b *rebuild) checkReturn(ctx context.Context, is *derive.Issuer, ref formats.Ref) error {
+	then, err := public.Parse(ctx, b.sources, ref, formats.ParseRelease)
+	if err != nil {
+		return err
+	}
+	j, err := derive.JudgeSome(ctx, b.sources, then, is.Issuer)
+	if err != nil {
+		return err
+	}
+	return b.checkRevocations(ctx, is, j.Find(is.Issuer), then)
+}
+
+// checkRevocations looks for unexpired certificates that the release then
+// revoked for good, and this one does not.
+func (b *rebuild) checkRevocations(ctx context.Context, is, old *derive.Issuer, then *formats.Release) error {
+	var gone []formats.Serial
+	for _, r := range old.Revoked {
+		if r.Reason != pki.ReasonHold && !final(is.Revocations(r.Serial), r.Serial, r.Name) {
+			gone = append(gone, r.Serial)
+		}
+	}
+	known := &formats.Manifest{Issuer: is.Issuer, Shards: old.Manifest.Shards}
+	if b.r.Previous == then.Ref() {
+		known.Shards = slices.Concat(known.Shards, shardsNotIn(is.Manifest, old.Manifest))
+	}
+	unexpired, err := (&derive.Shards{Blobs: b.sources}).Unexpired(ctx, known, b.r.Time, gone)
+	if err != nil {
+		return err
+	}
+	for _, serial := range slices.Sorted(maps.Keys(unexpired))[:min(shown, len(unexpired))] {
+		err := errExcused
+		if then == b.base {
+			_, err = b.try(ctx, formats.Claim{Code: string(DroppedRevocation), Issuer: is.Issuer, Serial: serial, Blobs: b.shardOf(ctx, serial, old, is)})
+		}
+		if errors.Is(err, errExcused) {
+			text := fmt.Sprintf("%s was revoked in release %d and is not now, since its issuer was removed or its signer stopped counting", describe(is, serial), then.Number)
+			b.own.Inconclusive = appendNew(b.own.Inconclusive, Finding{Code: LostHistory, Release: b.r.Number, Issuer: is.Issuer, Serial: serial, Text: text})
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *rebuild) checkNames(is, old *derive.Issuer) {
+	for _, c := range old.Dossier.Certificates {
+		if !slices.ContainsFunc(is.Dossier.Certificates, func(d *pki.Certificate) bool { return d.Subject.Digest() == c.Subject.Digest() }) {
+			b.own.doubt(LostHistory, b.r.Number, fmt.Sprintf("the issuer %s has lost its name %s, as a change of roots can cause", is.Issuer, c.Subject))
+		}
+	}
+}
+
+func (b *rebuild) checkCRLs(ctx context.Context, is, old *derive.Issuer) error {
+	lostScope := slices.ContainsFunc(old.Scopes, func(s formats.Scope) bool { return !hasScope(is.Scopes, s) })
+	for _, c := range old.Dossier.CRLs {
+		succeeded := slices.ContainsFunc(is.Dossier.CRLs, func(d *pki.CRL) bool {
+			return d.Digest() == c.Digest() || !lostScope && d.ThisUpdate.After(c.ThisUpdate) && d.IsDelta() == c.IsDelta() && slices.Equal(d.URLs(), c.URLs())
+		})
+		if succeeded || !isFresh(c, b.r.Time) || !wouldBeCurrent(b.now, is, c) {
+			continue
+		}
+		if _, err := b.try(ctx, formats.Claim{Code: string(DroppedCRL), Issuer: is.Issuer, Blobs: []formats.Ref{formats.RefOf(c.Raw)}}); ignoreExcuse(err) != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func hasScope(scopes []formats.Scope, s formats.Scope) bool {
+	return slices.ContainsFunc(scopes, func(t formats.Scope) bool { return reflect.DeepEqual(s, t) })
+}
+
+func shardsNotIn(m, other *formats.Manifest) []formats.ShardRef {
+	has := map[formats.Ref]bool{}
+	for _, s := range other.Shards {
+		has[s.Ref] = true
+	}
+	return slices.DeleteFunc(slices.Clone(m.Shards), func(s formats.ShardRef) bool { return has[s.Ref] })
+}
+
+// An entrySet is certificates that some shards should hold, with the least
+// expiry that each may have there.
+type entrySet map[formats.Serial]int64
+
+// maxEntrySet bounds the memory of a search.
+const maxEntrySet = 1 << 21
+
+// strike removes the entries that the shards hold.
+func (set entrySet) strike(ctx context.Context, shards *derive.Shards, issuer formats.Issuer, refs []formats.ShardRef) error {
+	for i := 0; i < len(refs) && len(set) > 0; i++ {
+		err := shards.Read(ctx, issuer, refs[i], func(shard *formats.Shard) error {
+			for serial, expiry := range shard.All() {
+				if least, ok := set[formats.Serial(serial)]; ok && expiry >= least {
+					delete(set, formats.Serial(serial))
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkShards checks that the unexpired entries of each shard that is gone have
+// moved to another.
+func (b *rebuild) checkShards(ctx context.Context, is, old *derive.Issuer) error {
+	shards, set := &derive.Shards{Blobs: b.sources}, entrySet{}
+	gone := shardsNotIn(old.Manifest, is.Manifest)
+	for i, ref := range gone {
+		err := shards.Read(ctx, is.Issuer, ref, func(shard *formats.Shard) error {
+			for serial, expiry := range shard.All() {
+				if expiry >= b.r.Time.Unix() {
+					set[formats.Serial(serial)] = max(expiry, set[formats.Serial(serial)])
+				}
+			}
+			return nil
+		})
+		if err == nil && (len(set) >= maxEntrySet || i == len(gone)-1) {
+			// A merge puts them in new shards, so those come first.
+			if err = set.strike(ctx, shards, is.Issuer, slices.Concat(shardsNotIn(is.Manifest, old.Manifest), is.Manifest.Shards)); err == nil && len(set) > 0 {
+				return b.reportDropped(ctx, is, &derive.Issuer{Verdict: old.Verdict, Name: old.Name, Manifest: &formats.Manifest{Shards: gone}}, set)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *rebuild) reportDropped(ctx context.Context, is, gone *derive.Issuer, set entrySet) error {
+	const maxProof = 16 << 20 // of shards: evidence holds what one finding needs, and not a universe
+	var size int64
+	for _, ref := range is.Manifest.Shards {
+		size += ref.Ref.Size
+	}
+	if _, err := sinceBase(ctx, b.sources, b.r, b.now.Inputs, is.Issuer); err != nil {
+		return ignoreExcuse(err)
+	}
+	for _, serial := range slices.Sorted(maps.Keys(set))[:min(shown, len(set))] {
+		word := droppedCertificate(b.r, gone, serial)
+		if size > maxProof {
+			b.own.Findings = appendNew(b.own.Findings, word)
+		} else {
+			b.charge(ctx, b.own, formats.Claim{Code: string(word.Code), Issuer: is.Issuer, Serial: serial, Blobs: b.shardOf(ctx, serial, gone)}, word, b.entry)
+		}
+	}
+	return nil
+}
+
+func ignoreExcuse(err error) error {
+	if errors.Is(err, errExcused) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,211 @@
+package auditor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/verify"
+)
+
+// A pass reads the log once, from the state's position.
+type pass struct {
+	*Auditor
+	report *Report
+	failed error // of the auditor's own disk
+	keys   verify.Keys
+
+	largest  logView
+	tree     *public.Tree // of largest; nil if it cannot be read
+	compared map[tlog.Tree]bool
+
+	at           position // its Report is that of the log alone
+	settled      bool     // nothing so far is worth another try
+	last, sealed *formats.Release
+	logged       map[formats.Leaf]bool // since the last seal
+}
+
+func newPass(a *Auditor) *pass {
+	return &pass{
+		Auditor: a, report: &Report{Findings: appendNew([]Finding{}, a.state.Findings...), Inconclusive: []Finding{}, Notes: []Finding{}},
+		compared: map[tlog.Tree]bool{}, at: a.state.Position.clone(), settled: true, logged: map[formats.Leaf]bool{},
+	}
+}
+
+// readLog audits each entry in turn. It reports whether it reached the end.
+func (p *pass) readLog(ctx context.Context) bool {
+	defer func() { p.report.merge(&p.at.Report) }()
+	if p.at.Sealed != nil {
+		if p.sealed, p.failed = formats.ParseRelease(p.at.Sealed); p.failed != nil {
+			return false
+		}
+		p.last = p.sealed
+	}
+	for e, err := range p.tree.Entries(p.at.Next) {
+		if err != nil {
+			p.report.doubt(Unavailable, 0, "the log could not be read to its end: "+err.Error())
+			return false
+		}
+		leaf, err := formats.ParseLeaf(e.Data)
+		switch p.logged[leaf] = true; {
+		case err != nil:
+			err = &public.MalformedError{Ref: formats.RefOf(e.Data), Err: err}
+		case leaf.Kind == formats.KindRelease:
+			err = p.readRelease(ctx, e, leaf.Ref)
+		case leaf.Kind == formats.KindSeal:
+			err = p.readSeal(ctx, e, leaf.Ref)
+		}
+		if public.IsMalformed(err) {
+			p.charge(ctx, &p.at.Report, formats.Claim{Code: string(Malformed)}, Finding{Text: fmt.Sprintf("entry %d: %v", e.Index, err)}, e)
+		} else if err != nil {
+			// Without a release or a seal, what follows would look like a broken chain.
+			p.report.unchecked(0, fmt.Errorf("entry %d: %w", e.Index, err))
+			return false
+		}
+	}
+	return true
+}
+
+func (p *pass) readRelease(ctx context.Context, e public.Entry, ref formats.Ref) error {
+	r, err := public.Parse(ctx, p.sources, ref, formats.ParseRelease)
+	if err != nil {
+		return err
+	}
+	base := p.sealed
+	if broken, ok := errors.AsType[*verify.ChainError](verify.Follows(p.largest.Origin, p.last, p.sealed, r)); ok {
+		p.chargeChain(ctx, e, r, broken)
+		if base != nil && base.Ref() != r.Base {
+			base = nil
+		}
+	}
+	own := p.checked[ref]
+	if own == nil {
+		p.opts.Logger.Debug("rebuilding", "release", r.Number)
+		own = p.rebuild(ctx, e, r, base)
+	}
+	// What is unavailable is tried again until the release is too old to matter to a client.
+	if !own.transient() {
+		p.checked[ref] = own
+	} else if p.opts.Now().Sub(r.Time) <= p.opts.Policy.MaxAge {
+		p.settled = false
+	}
+	p.at.Report.merge(own)
+	p.last = r
+	p.keepOnly(p.sealed, r)
+	return nil
+}
+
+// chargeChain reports a release that does not follow, with the entry that it contradicts.
+func (p *pass) chargeChain(ctx context.Context, e public.Entry, r *formats.Release, broken *verify.ChainError) {
+	code := BrokenChain
+	if broken.Repeated {
+		code = RepeatedNumber
+	}
+	claim, report := formats.Claim{Code: string(code)}, &p.at.Report
+	if !broken.Repeated && p.accuse(ctx, report, claim, e) == nil {
+		return
+	}
+	for other, err := range p.tree.Backward() {
+		if err != nil {
+			break
+		}
+		leaf, _ := formats.ParseLeaf(other.Data)
+		if other.Index < e.Index && (leaf.Kind == formats.KindRelease || leaf.Kind == formats.KindSeal) && p.accuse(ctx, report, claim, e, other) == nil {
+			return
+		}
+	}
+	report.find(code, r.Number, broken.Error())
+}
+
+func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) error {
+	seal, err := public.Parse(ctx, p.sources, ref, formats.ParseSeal)
+	if err != nil {
+		return err
+	}
+	r, report, claim := p.last, &p.at.Report, formats.Claim{Code: string(BadSeal)}
+	if r == nil || seal.Release != r.Ref() || r == p.sealed {
+		p.charge(ctx, report, claim, Finding{Release: seal.Number, Text: "a seal is not that of the open release before it"}, e)
+		return nil
+	}
+	roster, err := public.Parse(ctx, p.sources, r.Roster.Full, formats.ParseRoster)
+	if err != nil && !public.IsMalformed(err) {
+		return err
+	}
+	if p.at.Signers, err = p.keys.Seal(r, roster, seal); err != nil {
+		p.charge(ctx, report, claim, Finding{Release: r.Number, Text: "the seal is false: " + err.Error()}, e)
+	}
+	if p.sealed != nil && r.Number <= p.sealed.Number {
+		p.compareEarlierSeals(ctx, e, seal)
+	}
+	p.compareBundles(ctx, seal)
+
+	report.Sealed++
+	delete(p.checked, r.Ref())
+	clear(p.logged)
+	p.sealed, p.at.Next, p.at.Sealed = r, e.Index+1, r.Marshal()
+	if p.settled {
+		p.state.Position = p.at.clone()
+	}
+	return nil
+}
+
+// compareEarlierSeals looks for cosigners of two releases with one number.
+func (p *pass) compareEarlierSeals(ctx context.Context, e public.Entry, seal *formats.Seal) {
+	for other, err := range p.tree.Backward() {
+		if err != nil {
+			return
+		}
+		if leaf, _ := formats.ParseLeaf(other.Data); other.Index < e.Index && leaf.Kind == formats.KindSeal {
+			if earlier, err := public.Parse(ctx, p.sources, leaf.Ref, formats.ParseSeal); err == nil {
+				p.compareSeals(ctx, seal, earlier)
+			}
+		}
+	}
+}
+
+// checkLatest reports a log from which a client could not update today. That
+// may be only an outage, or a policy that is out of date.
+func (p *pass) checkLatest(ctx context.Context) {
+	r, policy := p.sealed, p.opts.Policy
+	if r == nil {
+		p.report.doubt(NoRelease, 0, "the log has no sealed release")
+		return
+	}
+	p.report.Latest, p.report.LatestTime = r.Number, r.Time
+	if p.opts.Now().Sub(r.Time) > policy.MaxAge {
+		p.report.doubt(NoRelease, r.Number, fmt.Sprintf("the last sealed release is dated %s, and the policy allows %s", r.Time.Format(time.RFC3339), policy.MaxAge))
+	}
+	if err := policy.CheckSigners(verify.Cosigners(policy, p.at.Signers)); err != nil {
+		p.report.doubt(BelowQuorum, r.Number, "clients with this policy refuse the last sealed release: "+err.Error())
+	}
+	p.checkBundle(ctx, r)
+	if p.outside.release != r.Ref() || p.outside.report.transient() {
+		p.outside.release, p.outside.report = r.Ref(), p.checkOutside(ctx, r)
+	}
+	p.report.merge(p.outside.report)
+}
+
+func (p *pass) checkBundle(ctx context.Context, r *formats.Release) {
+	var first error
+	for _, s := range p.sources {
+		b, err := s.Bundle(ctx, public.LatestBundlePath)
+		if err == nil {
+			_, err = verify.Logged(p.opts.Policy, b)
+		}
+		if err == nil {
+			return
+		}
+		first = cmp.Or(first, err)
+	}
+	if errors.Is(first, verify.ErrNotWitnessed) {
+		p.report.doubt(BelowQuorum, r.Number, "clients with this policy refuse the latest bundle: "+first.Error())
+	} else {
+		p.report.doubt(Unavailable, r.Number, "no source has a bundle that verifies: "+first.Error())
+	}
+}
