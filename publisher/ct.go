@@ -143,6 +143,8 @@ func (d *draft) reportLogs() {
 			if interval, ok, _ := ct.Coverage(r, d.Release.Time); ok {
 				report.Covered = time.UnixMilli(int64(interval.High)).UTC()
 			}
+		} else if report.Backlog == 0 {
+			report.Backlog = -1
 		}
 		d.report.Logs = append(d.report.Logs, report)
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/stage"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/logserver"
@@ -28,7 +29,7 @@ func logReport(r *stage.Round, log *cttest.Log) publisher.LogReport {
 
 func TestCoverageByCT(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, "", "", "")
+	w := newWebPKI(t, "")
 	unfollowed := cttest.New(t, "Unfollowed", w.Now)
 	both, slow, neither := w.issue(w.full, w.static, w.older), w.issue(w.full, w.older, unfollowed), w.issue(w.full)
 	presigned := cttest.Issue(w.full, w.Now(), day*90, simpki.Profile{Presigner: simpki.NewCA("Presigner", w.full, w.Now())}, w.static)
@@ -61,7 +62,7 @@ func TestCoverageByCT(t *testing.T) {
 
 func TestLogsThatFail(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, "", "", "")
+	w := newWebPKI(t, "")
 	before := w.issue(w.full, w.static)
 	w.after(time.Hour)
 
@@ -100,11 +101,52 @@ func TestLogsThatFail(t *testing.T) {
 	w.ExpectClean()
 }
 
+func TestLogThatHangsDelaysNoOther(t *testing.T) {
+	t.Parallel()
+	w := newWebPKI(t, `deadline = "3s"`)
+	c, behind := w.issue(w.full, w.static), w.issue(w.full, w.older)
+	w.older.Set(cttest.Faults{Rewrite: func(request string, body []byte) []byte {
+		if strings.Contains(request, "get-entries") {
+			<-t.Context().Done()
+		}
+		return body
+	}})
+	r, db := w.after(2 * day)
+	w.Expect(db, "good", c)
+	if w.wantDetail(db, behind, "covers nothing yet"); logReport(r, w.older).Backlog != 1 || gaps(r) != "" {
+		t.Errorf("%+v", r.Report)
+	}
+}
+
+// Coverage starts a merge delay after the start index, and ends at retirement.
+func TestEndsOfALog(t *testing.T) {
+	t.Parallel()
+	w := newWebPKI(t, "")
+	w.Configure(fmt.Sprintf("start = {%q = 1}", datadir.LogID(w.static.ID)))
+	var c []*simpki.Certificate
+	for range 4 {
+		c = append(c, w.issue(w.full, w.static))
+		w.Advance(time.Hour)
+	}
+	_, db := w.after(time.Hour)
+	w.wantDetail(db, c[0], "too old by 1h10m1s")
+	w.Expect(db, "good", c[2], c[3])
+
+	retired := w.static.Describe(formats.StaticCT)
+	retired.State, retired.Retired = ct.Retired, c[3].NotBefore
+	w.web.Put("logs", cttest.List(retired))
+	w.static.Set(cttest.Faults{Down: true})
+	_, db = w.after(time.Hour)
+	w.Expect(db, "good", c[2])
+	w.Expect(db, "not-covered", c[3])
+	w.ExpectClean()
+}
+
 // Entries of an issuer that the release lacks are not kept, so they must not be
 // claimed when it joins, or comes back.
 func TestIssuerThatJoinsLate(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, "", "", "")
+	w := newWebPKI(t, "")
 	w.web.Put("ccadb", st.CCADB(t, w.rows[0], w.rows[2]))
 	missed := w.issue(w.full, w.static)
 	w.after(time.Hour)
@@ -124,7 +166,7 @@ func TestIssuerThatJoinsLate(t *testing.T) {
 
 func TestAuditorChecksReadings(t *testing.T) {
 	t.Parallel()
-	base := newWebPKI(t, "", "", "")
+	base := newWebPKI(t, "")
 	base.issue(base.full, base.older)
 	base.after(time.Hour)
 	for name, alter := range map[string]func(*formats.Reading){
@@ -150,7 +192,7 @@ func TestAuditorChecksReadings(t *testing.T) {
 
 func TestSchedule(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, "", "", "")
+	w := newWebPKI(t, "")
 	c := w.issue(w.full, w.static)
 	// run runs the schedule until done is closed, and returns what it published.
 	run := func(done <-chan struct{}, progress func(string, int64, int64), published func()) (releases []uint64) {
@@ -198,7 +240,7 @@ func TestSchedule(t *testing.T) {
 // A release that a stop or a late cosigner left open does not wait for the next.
 func TestScheduleSealsAnOpenRelease(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, "", "", "")
+	w := newWebPKI(t, "")
 	c := w.issue(w.full, w.static)
 	w.Advance(time.Hour)
 	p := st.Must(w.Publisher(t.Context()))(t)

@@ -2,6 +2,10 @@ package publisher_test
 
 import (
 	"bytes"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
 	"fmt"
 	"net/http"
 	"os"
@@ -21,7 +25,7 @@ import (
 
 func TestLogThatLeavesTheList(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, "", "", "")
+	w := newWebPKI(t, "")
 	c := w.issue(w.full, w.static)
 	w.after(time.Hour)
 	static, older := w.static.Describe(formats.StaticCT), w.older.Describe(formats.RFC6962)
@@ -51,7 +55,7 @@ func TestLogThatLeavesTheList(t *testing.T) {
 
 func TestForceKeepsTheLastGoodReport(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, "", "", "")
+	w := newWebPKI(t, "")
 	w.Publish()
 	w.web.Handle("ccadb", nil)
 	wantWarning(t, w.Request(publisher.Request{Force: true}), "using the last good copy")
@@ -116,5 +120,23 @@ func TestLocalListWithAPasswordIsRefused(t *testing.T) {
 		w.Configure(fmt.Sprintf(config, w.Files(data)[0]))
 		_, err := w.Release(t.Context(), publisher.Request{Paths: w.Everything()})
 		st.WantError(t, err, "has a URL with a password")
+	}
+}
+
+func TestSignedLogList(t *testing.T) {
+	t.Parallel()
+	w, web := st.New(t), st.NewWeb(t)
+	key := st.Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))(t)
+	log, planted := cttest.New(t, "Listed", w.Now), cttest.New(t, "Planted", w.Now)
+	list := cttest.List(log.Describe(formats.StaticCT))
+	sum := formats.Sum(list)
+	w.Configure("[ct]", fmt.Sprintf("log_list = %q", web.Put("logs", list)),
+		fmt.Sprintf("log_list_key = %q", w.Files(st.Must(x509.MarshalPKIXPublicKey(key.Public()))(t))[0]),
+		fmt.Sprintf("log_list_signature = %q", web.Put("sig", st.Must(ecdsa.SignASN1(rand.Reader, key, sum[:]))(t))))
+	w.Publish(w.Everything()...)
+	web.Put("logs", cttest.List(planted.Describe(formats.StaticCT)))
+	r := w.Publish()
+	if wantWarning(t, r, "signature does not verify"); len(r.Logs) != 1 || r.Logs[0].Name != "Listed" || planted.Requests() != nil {
+		t.Errorf("%+v", r.Logs)
 	}
 }

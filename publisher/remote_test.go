@@ -20,7 +20,7 @@ import (
 
 func TestOneCAsOutage(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, `deadline = "3s"`, "", "")
+	w := newWebPKI(t, `deadline = "3s"`)
 	other, good, revoked := w.inShard(0, w.shardURL(0)), w.issue(w.full, w.static), w.issue(w.full, w.static)
 	revoked.Revoke(w.Now(), simpki.KeyCompromise)
 	r, db := w.after(time.Hour)
@@ -74,7 +74,7 @@ func TestOneCAsOutage(t *testing.T) {
 
 func TestServedCRLGoesBack(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, "", "", "")
+	w := newWebPKI(t, "")
 	c := w.issue(w.full, w.static)
 	older := w.full.CRL(w.Now(), 3*day)
 	c.Revoke(w.Now(), simpki.KeyCompromise)
@@ -94,7 +94,7 @@ func TestServedCRLGoesBack(t *testing.T) {
 
 func TestShards(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, "", "", "")
+	w := newWebPKI(t, "")
 	first, second, unnamed := w.inShard(0, w.shardURL(0)), w.inShard(1, w.shardURL(1)), w.inShard(1, "")
 	undisclosed := w.inShard(1, w.shardWeb.URL+"/2.crl")
 	w.Advance(time.Hour)
@@ -126,7 +126,7 @@ func TestShards(t *testing.T) {
 
 func TestCCADB(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, `roots = ["../root.der"]`, "", "")
+	w := newWebPKI(t, `roots = ["../root.der"]`)
 	st.Must(w.Write("root.der", w.CA.Self.DER))(t)
 	outsider := st.Disclosure{CA: simpki.NewCA("Outsider", nil, w.Now()), Full: w.web.URL + "/outsider.crl"}
 	report := append(st.CCADB(t, append(w.rows, outsider)...), "00,,,\n"...)
@@ -237,12 +237,12 @@ func TestResponderIsAskedAboutTheIntermediatesSerial(t *testing.T) {
 
 func TestPreviewWritesNothing(t *testing.T) {
 	t.Parallel()
-	w := newWebPKI(t, "", "", "")
+	w := newWebPKI(t, "")
 	w.issue(w.full, w.static)
 	before := st.Snapshot(t, string(w.Data))
 	p := st.Must(publisher.Open(t.Context(), string(w.Data), publisher.Options{Now: w.Now}))(t)
 	r := st.Must(p.Preview(t.Context(), publisher.Request{}))(t)
-	if len(r.Issuers) != 3 || r.Issuers[0].CRLs == 0 || len(r.Logs) != 2 || !maps.Equal(before, st.Snapshot(t, string(w.Data))) {
+	if len(r.Issuers) != 3 || r.Issuers[0].CRLs == 0 || len(r.Logs) != 2 || r.Logs[0].Backlog != -1 || !maps.Equal(before, st.Snapshot(t, string(w.Data))) {
 		t.Errorf("%+v", r)
 	}
 }

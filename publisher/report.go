@@ -54,7 +54,7 @@ type LogReport struct {
 	ID        string    `json:"id"` // in base64
 	Name      string    `json:"name"`
 	Read      uint64    `json:"read"`             // entries
-	Backlog   int64     `json:"backlog"`          // entries that are known, and not read yet
+	Backlog   int64     `json:"backlog"`          // entries known and not read yet; -1 if no head was ever seen
 	Covered   time.Time `json:"covered,omitzero"` // the newest SCT that the release covers
 	Withdrawn bool      `json:"withdrawn,omitempty"`
 	Error     string    `json:"error,omitempty"` // why reading stopped, unless time ran out

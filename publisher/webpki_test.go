@@ -26,8 +26,8 @@ type webPKI struct {
 	rows          []st.Disclosure
 }
 
-// newWebPKI takes the config's top-level lines, then those of [ct] and [fetch].
-func newWebPKI(t *testing.T, top, ct, fetch string) *webPKI {
+// newWebPKI takes the config's top-level lines. Lines added later go in [ct].
+func newWebPKI(t *testing.T, top string) *webPKI {
 	w := &webPKI{World: st.New(t), web: st.NewWeb(t), shardWeb: st.NewWeb(t)}
 	w.full, w.sharded = simpki.NewCA("Full CA", w.CA, w.Now()), simpki.NewCA("Sharded CA", w.CA, w.Now())
 	w.static, w.older = cttest.New(t, "Static", w.Now), cttest.New(t, "Older", w.Now)
@@ -37,8 +37,8 @@ func newWebPKI(t *testing.T, top, ct, fetch string) *webPKI {
 	}
 	w.Configure(
 		fmt.Sprintf("ccadb = [%q]", w.web.Put("ccadb", st.CCADB(t, w.rows...))), top,
-		"[fetch]", "retries = 0", "rate = 10000", fetch,
-		"[ct]", fmt.Sprintf("log_list = %q", w.web.Put("logs", cttest.List(w.static.Describe(formats.StaticCT), w.older.Describe(formats.RFC6962)))), ct)
+		"[fetch]", "retries = 0", "rate = 10000",
+		"[ct]", fmt.Sprintf("log_list = %q", w.web.Put("logs", cttest.List(w.static.Describe(formats.StaticCT), w.older.Describe(formats.RFC6962)))))
 	w.sign()
 	return w
 }

@@ -40,7 +40,11 @@ func printLogs(w io.Writer, r *publisher.Report) {
 		} else if !l.Covered.IsZero() {
 			coverage = fmt.Sprintf("covers SCTs older than %s", r.Time.Sub(l.Covered).Round(time.Second))
 		}
-		fmt.Fprintf(w, "  CT log %s: %d read, backlog %d, %s\n", l.Name, l.Read, l.Backlog, coverage)
+		backlog := fmt.Sprint(l.Backlog)
+		if l.Backlog < 0 {
+			backlog = "unknown"
+		}
+		fmt.Fprintf(w, "  CT log %s: %d read, backlog %s, %s\n", l.Name, l.Read, backlog, coverage)
 	}
 }
 
@@ -77,6 +81,9 @@ func printPreview(w io.Writer, r *publisher.Report) {
 		for _, g := range is.Gaps {
 			fmt.Fprintf(w, "  gap: %s: %s\n    to close it: %s\n", g.Code, g.Detail, g.Remedy)
 		}
+	}
+	if len(r.Logs) > 0 {
+		fmt.Fprintln(w, "CT logs, which a dry run does not contact")
 	}
 	printLogs(w, r)
 	for _, skip := range r.Skipped {

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -127,11 +128,28 @@ func parseConfig(data []byte) (*Config, error) {
 		return nil, fmt.Errorf("line %d: unknown key %q", line, strings.Join(unknown.Errors[0].Key(), "."))
 	} else if bad, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := bad.Position()
-		return nil, fmt.Errorf("line %d: %s", line, text.Printable(strings.TrimPrefix(bad.Error(), "toml: ")))
+		return nil, fmt.Errorf("line %d: %s", line, explain(bad, lines[min(line, len(lines))-1]))
 	} else if err != nil {
 		return nil, err
 	}
 	return c, c.complete()
+}
+
+var wrongType = regexp.MustCompile(`^cannot decode TOML (.+) into .* of type \*?(\S+)$`)
+
+// explain words the decoder's error on a line for someone who has only the file.
+func explain(bad error, line []byte) string {
+	message := strings.TrimPrefix(bad.Error(), "toml: ")
+	if m := wrongType.FindStringSubmatch(message); m != nil {
+		const whole = "a whole number, without quotes"
+		want := map[string]string{"int": whole, "uint64": whole, "bool": "true or false, without quotes", "string": "text in quotes", "[]string": `a list, such as ["a"]`}[m[2]]
+		if want != "" {
+			return "the value must be " + want
+		}
+	} else if bytes.ContainsRune(line, '\u00a0') {
+		return "it has a no-break space: type a plain one"
+	}
+	return text.Printable(message)
 }
 
 // complete fills in the defaults and checks the values.
