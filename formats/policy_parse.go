@@ -31,6 +31,7 @@ func ParsePolicy(data []byte) (*Policy, error) {
 		require: map[Role]string{},
 		holders: map[string]holder{},
 	}
+	grammar := p.grammar()
 	for i, line := range strings.Split(string(data), "\n") {
 		words := strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' })
 		if len(words) == 0 || words[0][0] == '#' {
@@ -39,7 +40,7 @@ func ParsePolicy(data []byte) (*Policy, error) {
 		if strings.ContainsFunc(line, func(r rune) bool { return r != '\t' && r < ' ' || r == 0x7f }) {
 			return nil, fmt.Errorf("line %d has a control character: this is not a policy file", i+1)
 		}
-		if err := p.line(words[0], words[1:]); err != nil {
+		if err := grammar.line(words[0], words[1:]); err != nil {
 			return nil, fmt.Errorf("line %d: %w", i+1, err)
 		}
 	}
@@ -72,24 +73,34 @@ func (p *policyParser) once(kind, value string) error {
 	return nil
 }
 
-func (p *policyParser) line(keyword string, args []string) error {
+// A lineRule reads the arguments of one keyword.
+type lineRule struct {
+	usage       string
+	least, most int
+	parse       func([]string) error
+}
+
+// A grammar has the rule for each keyword.
+type grammar map[string]lineRule
+
+func (p *policyParser) grammar() grammar {
 	const many = 1 << 30
-	rule, ok := map[string]struct {
-		usage       string
-		least, most int
-		parse       func([]string) error
-	}{
+	return grammar{
 		"log":           {"VKEY [URL]", 1, 2, p.log},
 		"witness":       {"NAME VKEY [URL]", 2, 3, p.witness},
 		"group":         {"NAME all|any|N MEMBER...", 3, many, p.group},
 		"quorum":        {"NAME", 1, 1, p.quorum},
-		"cosigner":      {"NAME ROLE KEY [ISSUER...]", 3, many, p.cosigner(keyword, &p.Cosigners)},
-		"leaving":       {"NAME ROLE KEY [ISSUER...]", 3, many, p.cosigner(keyword, &p.Leaving)},
+		"cosigner":      {"NAME ROLE KEY [ISSUER...]", 3, many, p.cosigner("cosigner", &p.Cosigners)},
+		"leaving":       {"NAME ROLE KEY [ISSUER...]", 3, many, p.cosigner("leaving", &p.Leaving)},
 		"require":       {"ROLE all|any|none|N, or: require own-ca", 1, 2, p.requirement},
 		"anchor":        {"ISSUER", 1, 1, p.anchor},
 		"max-age":       {"DURATION", 1, 1, p.duration("max-age", &p.MaxAge)},
 		"min-retention": {"DURATION", 1, 1, p.duration("min-retention", &p.MinRetention)},
-	}[keyword]
+	}
+}
+
+func (g grammar) line(keyword string, args []string) error {
+	rule, ok := g[keyword]
 	if !ok {
 		return fmt.Errorf("unknown keyword %.30q", keyword)
 	}

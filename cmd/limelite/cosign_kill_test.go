@@ -87,6 +87,7 @@ func TestCosignNeverSignsTwo(t *testing.T) {
 	for _, first := range append(rng.Perm(requests - 1)[:min(5, requests-1)], requests-1) {
 		play("killed", func(v *victim) {
 			v.cosign(forks[0], 1+first)
+			st.Check(t, os.RemoveAll(filepath.Join(v.dir, "key.used"))) // the state alone must do
 			v.cosign(forks[1], 1+rng.IntN(requests))
 			v.cosign(forks[1], 0)
 			v.cosign(forks[0], 0)
