@@ -12,21 +12,20 @@ import (
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )
 
-// honest returns a world with one release, in which c[0] is revoked. c[1] has
-// been revoked since, and the others are good.
-func honest(t *testing.T) (w *st.World, c []*simpki.Certificate) {
-	w = st.New(t)
-	c = w.Issue(30, 0)
+// honest returns a world with one release, and a revocation that is newer.
+func honest(t *testing.T) *st.World {
+	w := st.New(t)
+	c := w.Issue(30, 0)
 	c[0].Revoke(w.Now(), simpki.KeyCompromise)
 	w.Publish(w.Everything()...)
 	w.Advance(time.Hour)
 	c[1].Revoke(w.Now(), simpki.KeyCompromise)
-	return w, c
+	return w
 }
 
 func TestSplitView(t *testing.T) {
 	t.Parallel()
-	w, _ := honest(t)
+	w := honest(t)
 	behind, fork := w.Fork(), w.Fork()
 	w.Publish(w.Everything()...)
 	fork.Publish(fork.Everything()...)
@@ -52,7 +51,7 @@ func TestSplitView(t *testing.T) {
 // If the audit needed the file, it says so.
 func TestDamageIsInconclusive(t *testing.T) {
 	t.Parallel()
-	w, _ := honest(t)
+	w := honest(t)
 	w.Publish(w.Everything()...)
 	mirror, policy := w.Fork(), w.Policy()
 	for path := range st.Snapshot(t, w.Data.Public()) {

@@ -101,7 +101,9 @@ func TestNoClaimHoldsAgainstAnHonestLog(t *testing.T) {
 	brief.Revoke(s.Now(), simpki.KeyCompromise)
 	s.good.Revoke(s.Now(), simpki.Superseded) // which the priority channel lacks
 	s.Publish(s.Everything()...)
-	s.silently(func() { s.forge(func(in *derive.Inputs, blobs *public.Staged) { s.withCRLs(s.CA.CRL(s.Now(), week))(in, blobs) }, nil) })
+	s.silently(func() {
+		s.forge(func(in *derive.Inputs, blobs *public.Staged) { s.withCRLs(s.CA.CRL(s.Now(), week))(in, blobs) }, nil)
+	})
 	s.Advance(3 * time.Hour)
 	held.Restore()
 	s.Publish(s.Everything()...)

@@ -276,7 +276,7 @@ var lies = []lie{
 	{
 		name: "coverage from before the first entry read",
 		tell: func(s *scene) {
-			log, _ := s.followCT()
+			log := s.followCT()
 			s.Publish()
 			s.forge(func(in *derive.Inputs, blobs *public.Staged) {
 				reading := st.Must(public.Parse(s.t.Context(), blobs, in.Readings[log.ID], formats.ParseReading))(s.t)

@@ -138,16 +138,15 @@ func (s *scene) sealWith(signers formats.Bitmap, signature formats.Signature) {
 	s.finish()
 }
 
-// followCT has the publisher follow a CT log, and seals a release that covers
-// one certificate by it.
-func (s *scene) followCT() (*cttest.Log, *simpki.Certificate) {
+// followCT has the publisher follow a CT log, which has one certificate.
+func (s *scene) followCT() *cttest.Log {
 	log, web := cttest.New(s.t, "Log", s.Now), st.NewWeb(s.t)
 	s.Configure(fmt.Sprintf("ccadb = [%q]", web.Put("ccadb", st.CCADB(s.t, st.Disclosure{CA: s.CA, Full: web.Put("crl", s.newer)}))),
 		"[ct]", fmt.Sprintf("log_list = %q", web.Put("logs", cttest.List(log.Describe(formats.StaticCT)))))
-	c := cttest.Issue(s.CA, s.Now(), 90*simpki.Day, simpki.Profile{}, log)
+	cttest.Issue(s.CA, s.Now(), 90*simpki.Day, simpki.Profile{}, log)
 	s.Advance(time.Hour)
 	s.audit.CTSample, s.audit.AllowPrivate = auditor.AllEntries, true
-	return log, c
+	return log
 }
 
 // remove deletes a blob from the public folder.
@@ -197,7 +196,7 @@ func (s *scene) bit(c *stage.Cosigner) formats.Bitmap {
 // skipCTEntries seals a release that has read past most of a CT log's entries,
 // and not kept them.
 func (s *scene) skipCTEntries(sample bool) {
-	log, _ := s.followCT()
+	log := s.followCT()
 	s.Publish()
 	for range 40 {
 		cttest.Issue(s.CA, s.Now(), 90*simpki.Day, simpki.Profile{}, log)
