@@ -196,7 +196,7 @@ func (d *draft) settle(ctx context.Context, dossiers []pki.Dossier) error {
 	manifests := map[formats.Issuer]*formats.Manifest{}
 	for _, dossier := range dossiers {
 		m := d.manifests[dossier.Issuer]
-		if m == nil || !alive(d.Release.Time, dossier, m) {
+		if m == nil || !derive.Alive(d.Release.Time, dossier, m) {
 			d.report.warn(nameOf(dossier) + " is left out: it has expired, and so have its known certificates")
 			continue
 		}
@@ -207,7 +207,7 @@ func (d *draft) settle(ctx context.Context, dossiers []pki.Dossier) error {
 	}
 	d.manifests = manifests
 	for _, dossier := range d.kept {
-		if manifests[dossier.Issuer] == nil && alive(d.Release.Time, dossier, d.old(dossier.Issuer)) {
+		if manifests[dossier.Issuer] == nil && derive.Alive(d.Release.Time, dossier, d.old(dossier.Issuer)) {
 			d.index.Removed = append(d.index.Removed, dossier.Issuer)
 			d.skipCT(dossier.Issuer)
 			d.report.warn(nameOf(dossier) + " is removed, with all its inputs")

@@ -4,18 +4,11 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/public"
 )
-
-// alive reports whether an issuer, or any known certificate of it, is unexpired.
-func alive(at time.Time, d pki.Dossier, m *formats.Manifest) bool {
-	return slices.ContainsFunc(d.Certificates, func(c *pki.Certificate) bool { return !c.NotAfter.Before(at) }) ||
-		slices.ContainsFunc(m.Shards, func(s formats.ShardRef) bool { return !s.Expires.Before(at) })
-}
 
 // retain puts in m, whose shards are settled, the signed inputs that the
 // release still needs.
