@@ -68,7 +68,7 @@ type Auditor struct {
 
 	// What need not be done again in the next pass.
 	judged  map[formats.Ref]*derive.Judged
-	checked map[formats.Ref]*Report // releases of which nothing was unavailable
+	checked map[formats.Ref]*outcome // releases of which nothing was unavailable
 	outside struct {
 		release formats.Ref
 		report  *Report
@@ -96,7 +96,7 @@ func Open(opts Options) (_ *Auditor, err error) {
 			return nil, fmt.Errorf("webhook: %w", err)
 		}
 	}
-	a := &Auditor{opts: opts, dir: opts.StateDir, judged: map[formats.Ref]*derive.Judged{}, checked: map[formats.Ref]*Report{}}
+	a := &Auditor{opts: opts, dir: opts.StateDir, judged: map[formats.Ref]*derive.Judged{}, checked: map[formats.Ref]*outcome{}}
 	for _, location := range opts.Sources {
 		s, err := public.Open(location, opts.HTTPClient)
 		if err != nil {
@@ -115,7 +115,7 @@ func Open(opts Options) (_ *Auditor, err error) {
 	// A rebuild reads each shard several times, and should download it once.
 	for i, s := range a.sources {
 		if s.IsURL() {
-			a.sources[i] = s.Keeping(a.dir)
+			a.sources[i] = s.Keeping(filepath.Join(a.dir, cacheDir))
 		}
 	}
 	if a.state, err = loadState(a.dir, opts); err != nil {
@@ -140,17 +140,16 @@ func (a *Auditor) Pass(ctx context.Context) (*Report, error) {
 		p.checkLatest(ctx)
 	}
 	if err := cmp.Or(ctx.Err(), p.failed); err != nil {
+		_ = a.save() // so that the next run starts from the last seal that was reached
 		return nil, err
 	}
 	for _, s := range a.sources {
 		p.report.Downloaded += s.BytesRead()
 	}
-	a.state.Findings = p.report.Findings
+	a.state.Findings = slices.Clone(p.report.Findings)
 	a.notify(ctx, p.report)
-	if a.opts.StateDir != "" {
-		if err := a.state.save(a.dir); err != nil {
-			return nil, err
-		}
+	if err := a.save(); err != nil {
+		return nil, err
 	}
 	p.forget()
 	return p.report, nil

@@ -3,6 +3,7 @@ package auditor
 import (
 	"context"
 	"iter"
+	"maps"
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -31,7 +32,9 @@ func (o *outside) checkCAs(ctx context.Context) (err error) {
 			}
 		}
 		if len(is.Dossier.CRLs) > 0 && len(is.Dossier.Responses) > 0 {
-			o.compareOCSP(is)
+			if err := o.compareOCSP(ctx, shards, is); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -56,7 +59,7 @@ func statuses(is *derive.Issuer, resp *pki.Response) iter.Seq[pki.Status] {
 
 // compareOCSP notes where the newer of a CRL and a response takes back a final
 // revocation of the other. The other way round is only news.
-func (o *outside) compareOCSP(is *derive.Issuer) {
+func (o *outside) compareOCSP(ctx context.Context, shards *derive.Shards, is *derive.Issuer) error {
 	alone := func(d pki.Dossier) *derive.Issuer {
 		return &derive.Issuer{Verdict: pki.Judge(o.r.Time, []pki.Dossier{d})[0]}
 	}
@@ -64,21 +67,25 @@ func (o *outside) compareOCSP(is *derive.Issuer) {
 	crls.Responses, responses.CRLs = nil, nil
 	byCRL := alone(crls)
 	whole := slices.ContainsFunc(byCRL.Scopes, derive.Whole)
-	n := 0
+	n, unlisted := 0, map[formats.Serial]formats.Digest{}
 	for _, resp := range is.Dossier.Responses {
 		responses.Responses = []*pki.Response{resp}
 		for s := range statuses(is, resp) {
 			listed := byCRL.Revocations(s.Serial)
 			switch {
-			case n >= shown:
-				return
 			case s.Final && len(listed) == 0 && whole && byCRL.AsOf.After(s.ThisUpdate):
-				o.blameCA(Disagreement, is, s.Serial, resp.Digest(), "is revoked by OCSP, and its CA's later CRL does not list it")
-				n++
+				unlisted[s.Serial] = resp.Digest()
+			case n >= shown:
 			case !s.Final && len(listed) > 0 && listed[0].Reason != pki.ReasonHold && s.ThisUpdate.After(listed[0].Time) && len(alone(responses).Vouched) > 0:
 				o.blameCA(Disagreement, is, s.Serial, resp.Digest(), "is revoked on its CA's CRL, and good by a later OCSP response")
 				n++
 			}
 		}
 	}
+	// A CRL need not list a certificate that has expired.
+	unexpired, err := shards.Unexpired(ctx, is.Manifest, o.r.Time, slices.Sorted(maps.Keys(unlisted)))
+	for _, serial := range slices.Sorted(maps.Keys(unexpired))[:min(shown, len(unexpired))] {
+		o.blameCA(Disagreement, is, serial, unlisted[serial], "is revoked by OCSP, and its CA's later CRL does not list it")
+	}
+	return err
 }

@@ -23,7 +23,7 @@ func (b *rebuild) checkHistory(ctx context.Context) (first error) {
 	}
 	for _, old := range b.old.Issuers {
 		if slices.Contains(b.now.Removed, old.Issuer) {
-			b.at.Removed[old.Issuer] = b.base.Ref()
+			b.removed[old.Issuer] = b.base.Ref()
 			b.own.note(Removed, b.r.Number, fmt.Sprintf("it removes %s (issuer %s), with all its inputs", old.Name.Short(), old.Issuer))
 		}
 		if is := b.now.Find(old.Issuer); is != nil {
@@ -49,10 +49,14 @@ func (b *rebuild) checkReturn(ctx context.Context, is *derive.Issuer, ref format
 		return err
 	}
 	j, err := derive.JudgeSome(ctx, b.sources, then, is.Issuer)
-	if err != nil {
-		return err
+	if err == nil {
+		err = b.checkRevocations(ctx, is, j.Find(is.Issuer), then)
 	}
-	return b.checkRevocations(ctx, is, j.Find(is.Issuer), then)
+	if b.pruned(then, err) {
+		b.own.notePruned()
+		return nil
+	}
+	return err
 }
 
 // checkRevocations looks for unexpired certificates that the release then
@@ -104,11 +108,21 @@ func (b *rebuild) checkCRLs(ctx context.Context, is, old *derive.Issuer) error {
 		if succeeded || !isFresh(c, b.r.Time) || !wouldBeCurrent(b.now, is, c) {
 			continue
 		}
-		if _, err := b.try(ctx, formats.Claim{Code: string(DroppedCRL), Issuer: is.Issuer, Blobs: []formats.Ref{formats.RefOf(c.Raw)}}); ignoreExcuse(err) != nil {
+		_, err := b.try(ctx, formats.Claim{Code: string(DroppedCRL), Issuer: is.Issuer, Blobs: []formats.Ref{formats.RefOf(c.Raw)}})
+		if ignoreExcuse(err) != nil {
 			return err
+		}
+		// A removal has its note, and an issuer that expired had nothing at stake.
+		if err != nil && !b.announced(is.Issuer) && derive.Alive(b.r.Time, old.Dossier, old.Manifest) {
+			b.own.doubt(LostHistory, b.r.Number, fmt.Sprintf("the fresh CRL %s of %s is gone, as an unsealed release with other signers or roots can cause", c.Digest(), is.Name.Short()))
 		}
 	}
 	return nil
+}
+
+// announced reports whether the issuer has been removed since the base.
+func (b *rebuild) announced(issuer formats.Issuer) bool {
+	return cmp.Or(b.removed[issuer], b.at.Removed[issuer]) == b.base.Ref()
 }
 
 func hasScope(scopes []formats.Scope, s formats.Scope) bool {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"time"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -20,6 +21,7 @@ type pass struct {
 	report *Report
 	failed error // of the auditor's own disk
 	keys   verify.Keys
+	saved  time.Time // when the state was
 
 	largest  logView
 	tree     *public.Tree // of largest; nil if it cannot be read
@@ -34,7 +36,7 @@ type pass struct {
 func newPass(a *Auditor) *pass {
 	return &pass{
 		Auditor: a, report: &Report{Findings: appendNew([]Finding{}, a.state.Findings...), Inconclusive: []Finding{}, Notes: []Finding{}},
-		compared: map[tlog.Tree]bool{}, at: a.state.Position.clone(), settled: true, logged: map[formats.Leaf]bool{},
+		compared: map[tlog.Tree]bool{}, at: a.state.Position.clone(), settled: true, saved: time.Now(), logged: map[formats.Leaf]bool{},
 	}
 }
 
@@ -89,13 +91,17 @@ func (p *pass) readRelease(ctx context.Context, e public.Entry, ref formats.Ref)
 		p.opts.Logger.Debug("rebuilding", "release", r.Number)
 		own = p.rebuild(ctx, e, r, base)
 	}
-	// What is unavailable is tried again until the release is too old to matter to a client.
-	if !own.transient() {
+	// What is missing is tried again until the release is too old to matter to a client.
+	switch {
+	case p.failed != nil || ctx.Err() != nil:
+		p.settled = false
+	case !own.transient():
 		p.checked[ref] = own
-	} else if p.opts.Now().Sub(r.Time) <= p.opts.Policy.MaxAge {
+	case own.retry || p.opts.Now().Sub(r.Time) <= p.opts.Policy.MaxAge:
 		p.settled = false
 	}
-	p.at.Report.merge(own)
+	p.at.Report.merge(own.Report)
+	maps.Copy(p.at.Removed, own.removed)
 	p.last = r
 	p.keepOnly(p.sealed, r)
 	return nil
@@ -134,10 +140,12 @@ func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) er
 		return nil
 	}
 	roster, err := public.Parse(ctx, p.sources, r.Roster.Full, formats.ParseRoster)
-	if err != nil && !public.IsMalformed(err) {
+	if p.pruned(r, err) {
+		p.at.Signers = nil
+		report.notePruned()
+	} else if err != nil && !public.IsMalformed(err) {
 		return err
-	}
-	if p.at.Signers, err = p.keys.Seal(r, roster, seal); err != nil {
+	} else if p.at.Signers, err = p.keys.Seal(r, roster, seal); err != nil {
 		p.charge(ctx, report, claim, Finding{Release: r.Number, Text: "the seal is false: " + err.Error()}, e)
 	}
 	if p.sealed != nil && r.Number <= p.sealed.Number {
@@ -149,8 +157,12 @@ func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) er
 	delete(p.checked, r.Ref())
 	clear(p.logged)
 	p.sealed, p.at.Next, p.at.Sealed = r, e.Index+1, r.Marshal()
-	if p.settled {
-		p.state.Position = p.at.clone()
+	if p.settled && p.failed == nil && ctx.Err() == nil {
+		p.state.Position, p.state.Findings = p.at.clone(), appendNew(p.state.Findings, p.report.Findings...)
+		// A first audit may take days, and be killed.
+		if time.Since(p.saved) > time.Minute {
+			p.failed, p.saved = p.save(), time.Now()
+		}
 	}
 	return nil
 }

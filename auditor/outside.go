@@ -57,7 +57,7 @@ func (o *outside) checkCopies(ctx context.Context) error {
 	set, err := files.Read(ctx, o.opts.Inputs...)
 	if err != nil {
 		o.failed = err
-		return nil
+		return err
 	}
 	fetched, err := o.fetchCRLs(ctx)
 	if err != nil {

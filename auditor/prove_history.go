@@ -23,10 +23,44 @@ type pair struct {
 	judged   *derive.Judged
 	now, old *derive.Issuer // now may be nil
 
-	// signers is set if an unsealed release in between had another signer. Its CRL
-	// may have replaced the base's, and have stopped counting since.
-	signers bool
+	// between holds the issuer's manifest in each unsealed release since the base.
+	// It is empty where that release lacks the issuer.
+	between []*formats.Manifest
 }
+
+// lapsed reports whether a release in between lacked a certificate of the issuer,
+// as when that lost its root or the issuer expired. What rested on it went too.
+func (h pair) lapsed() bool {
+	return slices.ContainsFunc(h.between, func(m *formats.Manifest) bool {
+		if len(m.Certificates) == 0 {
+			return !derive.Alive(h.r.Time, h.old.Dossier, h.old.Manifest)
+		}
+		return slices.ContainsFunc(h.old.Manifest.Certificates, func(c formats.Ref) bool { return !slices.Contains(m.Certificates, c) })
+	})
+}
+
+// signers reports whether a release in between had another signer. Its CRL may
+// have replaced the base's, and have stopped counting since.
+func (h pair) signers() bool {
+	return slices.ContainsFunc(h.between, func(m *formats.Manifest) bool { return len(m.Signers) > 0 })
+}
+
+// responders is like signers for delegated OCSP responders, whose certificates
+// are in their responses and not in the manifest. One of the base's may have been
+// revoked in between, by a CRL that has since let it go.
+func (h pair) responders(ctx context.Context, blobs public.Blobs) (bool, error) {
+	delegated := func(r *pki.Response) bool { return r.SignerExpiresBy(endOfTime) }
+	for _, m := range h.between {
+		d, err := derive.Dossier(ctx, blobs, &formats.Manifest{Packs: m.Packs})
+		if err != nil || slices.ContainsFunc(d.Responses, delegated) {
+			return err == nil, err
+		}
+	}
+	return len(h.between) > 0 && slices.ContainsFunc(h.old.Dossier.Responses, delegated), nil
+}
+
+// endOfTime is after every date that X.509 can hold.
+var endOfTime = time.Date(10001, 1, 1, 0, 0, 0, 0, time.UTC)
 
 // pair fails with errExcused if a release since the base removed the issuer.
 func (p *proof) pair(ctx context.Context) (h pair, err error) {
@@ -37,32 +71,43 @@ func (p *proof) pair(ctx context.Context) (h pair, err error) {
 		return h, cmp.Or(err, errNoFault)
 	}
 	h.now = h.judged.Find(p.Claim.Issuer)
-	h.signers, err = sinceBase(ctx, p.blobs, h.r, h.judged.Inputs, p.Claim.Issuer)
+	h.between, err = sinceBase(ctx, p.blobs, h.r, h.judged.Inputs, p.Claim.Issuer)
 	return h, err
 }
 
 // sinceBase goes through the releases from r, whose inputs are in, back to its
-// base. It fails with errExcused if one removed the issuer.
-func sinceBase(ctx context.Context, blobs public.Blobs, r *formats.Release, in *derive.Inputs, issuer formats.Issuer) (signers bool, err error) {
+// base, and returns the issuer's manifests in between. It fails with errExcused
+// if one removed the issuer.
+func sinceBase(ctx context.Context, blobs public.Blobs, r *formats.Release, in *derive.Inputs, issuer formats.Issuer) (between []*formats.Manifest, err error) {
 	for base := r.BaseNumber; !slices.Contains(in.Removed, issuer); {
 		if r.Number <= base+1 {
-			return signers, nil
+			return between, nil
 		}
 		if r, err = public.Parse(ctx, blobs, r.Previous, formats.ParseRelease); err != nil {
-			return false, err
+			return nil, err
 		}
 		if in, err = derive.LoadSome(ctx, blobs, r, func(i formats.Issuer) bool { return i == issuer }); err != nil {
-			return false, err
+			return nil, err
 		}
-		signers = signers || in.ByIssuer[issuer] != nil && len(in.ByIssuer[issuer].Signers) > 0
+		between = append(between, cmp.Or(in.ByIssuer[issuer], new(formats.Manifest)))
 	}
-	return false, errExcused
+	return nil, errExcused
 }
 
 func (p *proof) droppedIssuer(ctx context.Context) (Finding, error) {
 	h, err := p.pair(ctx)
 	if err != nil || h.now != nil || !derive.Alive(h.r.Time, h.old.Dossier, h.old.Manifest) {
 		return Finding{}, cmp.Or(err, errNoFault)
+	}
+	// It may have lost the certificate that lives longest, and then expired.
+	for _, m := range h.between {
+		if len(m.Certificates) == 0 {
+			continue
+		}
+		d, err := derive.Dossier(ctx, p.blobs, &formats.Manifest{Certificates: m.Certificates})
+		if err != nil || !derive.Alive(h.r.Time, d, h.old.Manifest) {
+			return Finding{}, cmp.Or(err, errExcused)
+		}
 	}
 	text := fmt.Sprintf("%s (issuer %s) has not expired, and is gone with no announcement", h.old.Name.Short(), h.old.Issuer)
 	return Finding{Release: h.r.Number, Issuer: h.old.Issuer, Text: text}, nil
@@ -134,29 +179,38 @@ func (p *proof) droppedRevocation(ctx context.Context) (Finding, error) {
 	// Only the issuer's own signature is sure to count still: another signer may
 	// have been revoked or lost its anchor, and a name may have lost its root.
 	lost := h.old.Revocations(serial)[i]
-	if _, v := rejudge(h.judged, h.now, pki.Dossier{CRLs: h.old.Dossier.CRLs, Responses: h.old.Dossier.Responses}); h.signers || !final(v.Revoked, serial, lost.Name) {
+	if _, v := rejudge(h.judged, h.now, pki.Dossier{CRLs: h.old.Dossier.CRLs, Responses: h.old.Dossier.Responses}); h.signers() || h.lapsed() || !final(v.Revoked, serial, lost.Name) {
 		return Finding{}, errExcused
+	}
+	if delegated, err := h.responders(ctx, p.blobs); err != nil || delegated {
+		return Finding{}, cmp.Or(err, errExcused)
 	}
 	text := fmt.Sprintf("%s has not expired, but the input %s that revokes it was taken out", describe(h.now, serial), lost.Input)
 	return Finding{Release: h.r.Number, Issuer: h.now.Issuer, Serial: serial, Input: lost.Input, Text: text}, nil
 }
 
-func isFresh(c *pki.CRL, at time.Time) bool {
-	return !cmp.Or(c.NextUpdate, c.ThisUpdate.Add(pki.DefaultLife)).Before(at)
-}
+func expiryOf(c *pki.CRL) time.Time { return cmp.Or(c.NextUpdate, c.ThisUpdate.Add(pki.DefaultLife)) }
+
+func isFresh(c *pki.CRL, at time.Time) bool { return !expiryOf(c).Before(at) }
 
 // wouldBeCurrent reports whether the issuer lacks c, which its own key signed
-// and which no logged CRL replaces.
+// and which no logged CRL replaces. A later CRL with a lower number is taken to
+// replace it, since one that is gone may have come between the two.
 func wouldBeCurrent(j *derive.Judged, is *derive.Issuer, c *pki.CRL) bool {
 	same := func(other *pki.CRL) bool { return other.Digest() == c.Digest() }
 	if info, _ := is.Rows(); slices.ContainsFunc(is.Dossier.CRLs, same) || c.CheckSignatureFrom(info.SPKI) != nil {
 		return false
 	}
 	d, v := rejudge(j, is, pki.Dossier{CRLs: []*pki.CRL{c}})
-	if slices.ContainsFunc(v.Rejected, func(r pki.Rejection) bool { return r.Input == c.Digest() }) {
+	d.CRLs = slices.DeleteFunc(d.CRLs, func(other *pki.CRL) bool {
+		return slices.ContainsFunc(v.Rejected, func(r pki.Rejection) bool { return r.Input == other.Digest() })
+	})
+	if !slices.ContainsFunc(d.CRLs, same) {
 		return false
 	}
-	kept := pki.Retain(j.Time, d, pki.History{Replaced: map[formats.Digest]time.Time{c.Digest(): time.Unix(1, 0)}})
+	// Once c is stale, its number no longer contests a later date.
+	stale := slices.MaxFunc([]time.Time{j.Time, expiryOf(c).Add(time.Second)}, time.Time.Compare)
+	kept := pki.Retain(stale, d, pki.History{Replaced: map[formats.Digest]time.Time{c.Digest(): time.Unix(1, 0)}})
 	return slices.ContainsFunc(kept.Dossier.CRLs, same) && !slices.Contains(kept.RolledBack, c.Digest())
 }
 
@@ -169,7 +223,7 @@ func (p *proof) droppedCRL(ctx context.Context) (Finding, error) {
 	if i < 0 || !isFresh(h.old.Dossier.CRLs[i], h.r.Time) || !wouldBeCurrent(h.judged, h.now, h.old.Dossier.CRLs[i]) {
 		return Finding{}, errNoFault
 	}
-	if h.signers {
+	if h.signers() || h.lapsed() {
 		return Finding{}, errExcused
 	}
 	c := h.old.Dossier.CRLs[i]

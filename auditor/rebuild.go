@@ -1,6 +1,7 @@
 package auditor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,29 +26,72 @@ type rebuild struct {
 
 	r, base  *formats.Release // base is nil if there is none to start from
 	now, old *derive.Judged   // old is nil if base could not be judged
+
+	removed    map[formats.Issuer]formats.Ref // see position.Removed
+	unplanned  []formats.Claim                // the filters that cannot be rebuilt without the base
+	basePruned bool
+	retry      bool
+}
+
+// An outcome is what the audit of a release leaves.
+type outcome struct {
+	*Report
+	removed map[formats.Issuer]formats.Ref
+	retry   bool // a source failed to answer, which says nothing of what it has
 }
 
 // rebuild derives r again and compares, and returns what it found.
-func (p *pass) rebuild(ctx context.Context, e public.Entry, r, base *formats.Release) *Report {
-	b := &rebuild{pass: p, own: &Report{Releases: 1}, entry: e, r: r, base: base}
-	var err error
-	if b.now, err = p.judge(ctx, r); err != nil {
+func (p *pass) rebuild(ctx context.Context, e public.Entry, r, base *formats.Release) *outcome {
+	b := &rebuild{pass: p, own: &Report{Releases: 1}, entry: e, r: r, base: base, removed: map[formats.Issuer]formats.Ref{}}
+	errs := b.check(ctx)
+	if base != nil && slices.ContainsFunc(errs, func(err error) bool { return p.pruned(base, err) && !p.pruned(r, err) }) {
+		// If the blob was not the base's, it is missed again.
+		b.own.notePruned()
+		b.base, b.old, b.basePruned, b.own.Rebuilt = nil, nil, true, 0
+		errs = b.check(ctx)
+	}
+	for _, err := range errs {
 		b.fail(ctx, err)
-		return b.own
 	}
-	if base != nil {
-		b.old, _ = p.judge(ctx, base) // the base's own audit has said why not
+	return &outcome{b.own, b.removed, b.retry}
+}
+
+// check runs every check that it can, and returns why the others failed.
+func (b *rebuild) check(ctx context.Context) (errs []error) {
+	var err error
+	if b.now, err = b.judge(ctx, b.r); err != nil {
+		return []error{err}
 	}
-	outputs := b.checkOutputs
-	if len(p.opts.Issuers) > 0 {
-		outputs = b.checkIssuers
-	}
-	for _, check := range []func(context.Context) error{b.checkInputs, b.checkHistory, outputs} {
-		if err := check(ctx); err != nil {
-			b.fail(ctx, err)
+	if b.base != nil {
+		// A base that is malformed or too new has been reported as such.
+		if b.old, err = b.judge(ctx, b.base); err != nil && !public.IsMalformed(err) && !errors.Is(err, formats.ErrVersion) {
+			errs = append(errs, err)
 		}
 	}
-	return b.own
+	outputs := b.checkOutputs
+	if len(b.opts.Issuers) > 0 {
+		outputs = b.checkIssuers
+	}
+	for _, check := range []func(context.Context) error{b.checkInputs, b.checkHistory, outputs, b.checkUnplanned} {
+		if err := check(ctx); err != nil {
+			errs = append(errs, err)
+		}
+	}
+	return errs
+}
+
+// pruned reports whether err is for a blob that r need no longer have.
+func (p *pass) pruned(r *formats.Release, err error) bool {
+	return errors.Is(err, fs.ErrNotExist) && p.pastRetention(r)
+}
+
+func (p *pass) pastRetention(r *formats.Release) bool {
+	retention := p.opts.Policy.MinRetention
+	return retention > 0 && p.opts.Now().Sub(r.Time) > retention
+}
+
+func (r *Report) notePruned() {
+	r.note(Pruned, 0, "some releases are older than the policy's min-retention and have lost blobs, so they were not rebuilt")
 }
 
 // try presents a claim about the release. It fails only if it could not check it.
@@ -61,16 +105,16 @@ func (b *rebuild) try(ctx context.Context, claim formats.Claim) (proved bool, er
 
 // fail reports an error, and blames the publisher only if it is proof.
 func (b *rebuild) fail(ctx context.Context, err error) {
-	retention := b.opts.Policy.MinRetention
 	malformed, _ := errors.AsType[*public.MalformedError](err)
 	switch {
 	case public.IsMalformed(err):
 		claim := formats.Claim{Code: string(Malformed)}
 		claim.Issuer, claim.Blobs = b.owner(ctx, malformed.Ref)
 		b.charge(ctx, b.own, claim, Finding{Release: b.r.Number, Text: err.Error()}, b.entry)
-	case errors.Is(err, fs.ErrNotExist) && retention > 0 && b.opts.Now().Sub(b.r.Time) > retention:
-		b.own.note(Pruned, 0, "some releases are older than the policy's min-retention and have lost blobs, so they were not rebuilt")
+	case b.pruned(b.r, err):
+		b.own.notePruned()
 	default:
+		b.retry = b.retry || !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, public.ErrDamaged)
 		b.own.unchecked(b.r.Number, err)
 	}
 }
@@ -136,6 +180,7 @@ func (b *rebuild) checkInputs(ctx context.Context) error {
 // plan returns the parameters that the release logged, less the filters that
 // cannot be rebuilt.
 func (b *rebuild) plan() (plan derive.Plan) {
+	b.unplanned = nil
 	for _, channel := range b.r.Channels {
 		c := derive.ChannelPlan{Name: channel.Name}
 		if _, err := rules.Channel(channel.Name); err != nil {
@@ -151,7 +196,7 @@ func (b *rebuild) plan() (plan derive.Plan) {
 			planned := derive.FilterPlan{Format: format}
 			if !f.Delta.IsZero() && !b.r.Base.IsZero() {
 				if b.base == nil || b.old == nil && format.Layered() {
-					b.withoutBase(f.Format)
+					b.withoutBase(channel.Name, f.Format)
 					continue
 				}
 				old, _ := b.base.Filter(channel.Name, f.Format)
@@ -164,10 +209,24 @@ func (b *rebuild) plan() (plan derive.Plan) {
 	return plan
 }
 
-func (b *rebuild) withoutBase(format string) {
-	if retention := b.opts.Policy.MinRetention; b.base == nil || retention == 0 || b.opts.Now().Sub(b.base.Time) <= retention {
+func (b *rebuild) withoutBase(channel, format string) {
+	b.unplanned = append(b.unplanned, formats.Claim{Channel: channel, Format: format, Part: partFilter})
+	if !b.basePruned && (b.base == nil || !b.pastRetention(b.base)) {
 		b.own.doubt(Unavailable, b.r.Number, fmt.Sprintf("its %s was not rebuilt, for want of its base", format))
 	}
+}
+
+// checkUnplanned checks the answers of the filters that were not rebuilt, so
+// that a lost base shields no lie.
+func (b *rebuild) checkUnplanned(ctx context.Context) (first error) {
+	for _, claim := range b.unplanned {
+		format, err := rules.Format(claim.Format)
+		if logged, _ := b.r.Filter(claim.Channel, claim.Format); err == nil {
+			err = b.ask(ctx, claim, format, logged.Full, nil)
+		}
+		first = cmp.Or(first, err)
+	}
+	return first
 }
 
 // checkOutputs rebuilds everything. Where the bytes differ, it looks for a fault

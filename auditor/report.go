@@ -44,7 +44,7 @@ const (
 	MissingAnchor Code = "missing-anchor" // inputs count through an anchor that this policy lacks
 	NewerInput    Code = "newer-input"    // the auditor has a CRL or response that the release lacks
 	NeedlessGap   Code = "needless-gap"   // the auditor has a CRL that would close a gap
-	LostHistory   Code = "lost-history"   // a revocation or a name went with a removal or a signer
+	LostHistory   Code = "lost-history"   // a revocation, CRL or name went with a removal or a signer
 )
 
 // Notes, which are no fault of the publisher's.
@@ -122,8 +122,11 @@ func (r *Report) Verdict() Verdict {
 func appendNew(list []Finding, findings ...Finding) []Finding {
 	for _, f := range findings {
 		f.Text = text.Printable(f.Text)
-		if !slices.ContainsFunc(list, func(g Finding) bool { return f.Code == g.Code && f.Release == g.Release && f.Text == g.Text }) {
+		i := slices.IndexFunc(list, func(g Finding) bool { return f.Code == g.Code && f.Release == g.Release && f.Text == g.Text })
+		if i < 0 {
 			list = append(list, f)
+		} else if f.Evidence != "" {
+			list[i] = f
 		}
 	}
 	return list

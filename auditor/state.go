@@ -18,7 +18,6 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/durable"
-
 	"github.com/limelite-pki/limelite/internal/sections"
 )
 
@@ -49,7 +48,12 @@ func (p position) clone() position {
 	return p
 }
 
-const stateFile = "audit"
+// The parts of the state folder. Blobs are deleted from the cache, so it must not
+// be where a publisher or a witness that shares the folder keeps its own.
+const (
+	stateFile = "audit"
+	cacheDir  = "cache"
+)
 
 func loadState(dir string, opts Options) (*state, error) {
 	issuers := slices.Compact(slices.SortedFunc(slices.Values(opts.Issuers), formats.Issuer.Compare))
@@ -65,11 +69,15 @@ func loadState(dir string, opts Options) (*state, error) {
 	if err = r.Close(); err == nil {
 		err = json.Unmarshal(body, s)
 	}
-	if err == nil && !slices.Equal(s.Issuers, issuers) {
-		err = errors.New("it is of an audit of other issuers: use another folder")
-	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, fmt.Errorf("%s cannot be read, so restore it, or remove it to audit from the start: %w", path, err)
+	}
+	if !slices.Equal(s.Issuers, issuers) {
+		return nil, fmt.Errorf("%s is of an audit of other issuers: use another folder", path)
+	}
+	// Evidence is made while a release is audited, so that must be done again.
+	if opts.EvidenceDir != "" && slices.ContainsFunc(s.Position.Report.Findings, func(f Finding) bool { return f.Provable && !f.writtenIn(opts.EvidenceDir) }) {
+		s.Position = position{}
 	}
 	s.Position.Report.Inconclusive = slices.DeleteFunc(s.Position.Report.Inconclusive, func(f Finding) bool {
 		return f.Code == MissingAnchor && slices.Contains(opts.Policy.Anchors, f.Issuer)
@@ -77,14 +85,23 @@ func loadState(dir string, opts Options) (*state, error) {
 	return s, nil
 }
 
-func (s *state) save(dir string) error {
-	body, err := json.Marshal(s)
+// writtenIn reports whether dir has the finding's evidence.
+func (f Finding) writtenIn(dir string) bool {
+	_, err := os.Stat(filepath.Join(dir, filepath.Base(f.Evidence)))
+	return f.Evidence != "" && err == nil
+}
+
+func (a *Auditor) save() error {
+	if a.opts.StateDir == "" {
+		return nil
+	}
+	body, err := json.Marshal(a.state)
 	if err != nil {
 		return err
 	}
 	w := sections.NewWriter("audit-state")
 	w.Add("state", body)
-	return durable.Write(filepath.Join(dir, stateFile), w.Finish(), 0o644)
+	return durable.Write(filepath.Join(a.dir, stateFile), w.Finish(), 0o644)
 }
 
 // forget drops, from memory and from the cache, all that the next pass will not
@@ -104,7 +121,7 @@ func (p *pass) forget() {
 			needed[leaf.Ref.Digest.String()] = true
 		}
 	}
-	cached, _ := filepath.Glob(filepath.Join(p.dir, "blobs", "*", "*"))
+	cached, _ := filepath.Glob(filepath.Join(p.dir, cacheDir, "blobs", "*", "*"))
 	for _, path := range cached {
 		if p.settled && !needed[filepath.Base(path)] {
 			_ = os.Remove(path) // a failure costs only disk
@@ -157,6 +174,9 @@ func (a *Auditor) post(ctx context.Context, origin string, f Finding) error {
 	}
 	if _ = resp.Body.Close(); resp.StatusCode/100 != 2 {
 		return fmt.Errorf("HTTP status %d", resp.StatusCode)
+	}
+	if resp.Request != nil && resp.Request.Method != http.MethodPost {
+		return errors.New("it redirects, and so loses the body")
 	}
 	return nil
 }

@@ -47,7 +47,7 @@ func (p *pass) compareViews(ctx context.Context) error {
 	if p.state.Checkpoint != nil {
 		v, err := p.openView(ownState, p.state.Checkpoint)
 		if err != nil {
-			return err
+			return fmt.Errorf("%w (it is of another log or key: give the policy that key too, or use another folder)", err)
 		}
 		others = append(others, v)
 	}
@@ -181,7 +181,9 @@ func (p *pass) splitView(ctx context.Context, larger, smaller logView, proof for
 	}
 	e := &formats.Evidence{Claim: formats.Claim{Code: string(SplitView)}, Checkpoints: [][]byte{larger.Data, smaller.Data}, Consistency: proof}
 	// One fork gives a new pair of checkpoints each time that the log grows.
-	if slices.ContainsFunc(p.report.Findings, func(f Finding) bool { return f.Code == SplitView }) {
+	if slices.ContainsFunc(p.report.Findings, func(f Finding) bool {
+		return f.Code == SplitView && (p.opts.EvidenceDir == "" || f.writtenIn(p.opts.EvidenceDir))
+	}) {
 		return
 	}
 	if err := p.present(ctx, p.report, e, p.sources); err != nil {

@@ -66,6 +66,9 @@ func (j *auditJob) run(cmd *cobra.Command, opts auditor.Options, show func(*audi
 		if err != nil || r.Verdict() == auditor.Clean {
 			return errors.Join(err, signErr)
 		}
+		if signErr != nil {
+			opts.Logger.Error("not signing", "error", signErr)
+		}
 		return map[auditor.Verdict]error{auditor.Misbehaviour: exitFound, auditor.Inconclusive: exitUnknown}[r.Verdict()]
 	}
 

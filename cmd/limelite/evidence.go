@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -44,7 +45,7 @@ The exit status is 0 if the evidence holds, and 1 if it does not.`,
 				return err
 			}
 			finding, err := auditor.VerifyEvidence(cmd.Context(), policy, data)
-			if errors.Is(err, formats.ErrVersion) {
+			if errors.Is(err, formats.ErrVersion) || errors.Is(err, context.Canceled) {
 				return fmt.Errorf("%s: %w", args[0], err)
 			}
 			result := struct {
