@@ -1,7 +1,21 @@
 // Package client checks certificates against Limelite's revocation filters.
 //
-// [Update] fetches a publisher's latest release into a database on disk, and
-// [DB.Check] answers from that database without making any request:
+// A [Checker] keeps a database up to date in the background, and refuses TLS
+// peers that are revoked:
+//
+//	checker, err := client.NewChecker(ctx, dir, client.CheckerOptions{
+//		Options: client.Options{Policy: policy, Source: url},
+//	})
+//	...
+//	defer checker.Close()
+//	web, err := checker.HTTPClient(nil)                    // for a client
+//	server.TLSConfig = checker.TLSConfig(server.TLSConfig) // for client certificates
+//
+// It also refuses a peer whose status is unknown, unless
+// [CheckerOptions.AllowUnknown] has the reason.
+//
+// Beneath it, [Update] fetches a publisher's latest release into a database on
+// disk, and [DB.Check] answers from that database without making any request:
 //
 //	db, err := client.Update(ctx, dir, client.Options{Policy: policy, Source: url})
 //	...

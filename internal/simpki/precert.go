@@ -85,7 +85,7 @@ func (p *Precertificate) Issue(scts ...[]byte) *Certificate {
 func (p *Precertificate) sign(signer *CA, extensions ...pkix.Extension) []byte {
 	template := p.template
 	template.ExtraExtensions = extensions
-	return must(x509.CreateCertificate(rand.Reader, &template, signer.parsed, p.CA.leafKey, signer.key))
+	return must(x509.CreateCertificate(rand.Reader, &template, signer.parsed, p.CA.leafKey.Public(), signer.key))
 }
 
 func ctExtension(n int) asn1.ObjectIdentifier {

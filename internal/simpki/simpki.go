@@ -75,7 +75,7 @@ type CA struct {
 	Issued []*Certificate
 
 	key     crypto.Signer
-	leafKey crypto.PublicKey // shared by all its leaves, which never sign
+	leafKey crypto.Signer // shared by all its leaves
 	parsed  *x509.Certificate
 	mu      sync.Mutex
 	count   int64 // of certificates and CRLs
@@ -94,7 +94,7 @@ func newKey() crypto.Signer { return must(ecdsa.GenerateKey(elliptic.P256(), ran
 func (ca *CA) Renamed(name string, at time.Time) *CA { return newCA(name, ca.key, nil, at) }
 
 func newCA(name string, key crypto.Signer, parent *CA, at time.Time) *CA {
-	ca := &CA{Name: name, key: key, leafKey: newKey().Public(), Issuer: sha256.Sum256(must(x509.MarshalPKIXPublicKey(key.Public())))}
+	ca := &CA{Name: name, key: key, leafKey: newKey(), Issuer: sha256.Sum256(must(x509.MarshalPKIXPublicKey(key.Public())))}
 	ca.parsed = &x509.Certificate{
 		Subject: pkix.Name{CommonName: name}, NotBefore: at.Add(-365 * Day), NotAfter: at.Add(9 * 365 * Day),
 		IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageCRLSign | x509.KeyUsageDigitalSignature,
@@ -136,7 +136,7 @@ func (ca *CA) Issue(notBefore time.Time, life time.Duration) *Certificate {
 	const host = "www.example.com"
 	return ca.sign(&x509.Certificate{
 		Subject: pkix.Name{CommonName: host}, DNSNames: []string{host}, NotBefore: notBefore, NotAfter: notBefore.Add(life),
-	}, ca.leafKey)
+	}, ca.leafKey.Public())
 }
 
 // Index returns the CA's records as OpenSSL's index.txt.
