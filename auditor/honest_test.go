@@ -13,6 +13,7 @@ import (
 	"math/big"
 	"os"
 	"reflect"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -364,4 +365,23 @@ func TestHonestHistories(t *testing.T) {
 			h.end(story.inconclusive, story.notes)
 		})
 	}
+}
+
+// An open release that is dated just ahead of the clock is passed over. It must
+// not be sealed when the clock overtakes it during the next.
+func TestClockPassesAnOpenRelease(t *testing.T) {
+	t.Parallel()
+	h := newHistory(t)
+	start := h.Now()
+	h.propose(publisher.Request{Paths: h.Files(h.Issue(1, 0)[0].DER), At: start.Add(time.Minute)})
+	var read atomic.Bool
+	p := st.Must(publisher.Open(t.Context(), string(h.Data), publisher.Options{Signer: h.Signer, Now: func() time.Time {
+		if read.Swap(true) {
+			return start.Add(2 * time.Minute)
+		}
+		return start
+	}}))(t)
+	st.Must(p.Propose(t.Context(), publisher.Request{}))(t)
+	st.Check(t, p.Close())
+	h.look()
 }

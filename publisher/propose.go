@@ -43,7 +43,7 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	if h, err = p.finishEarlier(ctx, h, d.Release.Time); err != nil {
+	if h, err = p.finishEarlier(ctx, h, d.previous == h.Last); err != nil {
 		return nil, err
 	}
 	settings := assemble.Settings{Channels: p.config.Channels, Formats: p.opts.Formats, Roster: p.policy.Roster(), Deltas: !req.NoDeltas}
@@ -92,13 +92,14 @@ func (p *Publisher) releaseTime(h *assemble.Head, req Request) (time.Time, error
 
 // finishEarlier completes what an earlier run left undone, where that needs no
 // waiting: a seal without its bundle, or a release that has met its quorum since.
-func (p *Publisher) finishEarlier(ctx context.Context, h *assemble.Head, at time.Time) (*assemble.Head, error) {
+// A release whose inputs the next will not carry must not be sealed.
+func (p *Publisher) finishEarlier(ctx context.Context, h *assemble.Head, seal bool) (*assemble.Head, error) {
 	var err error
 	if !h.Open() {
 		if h.Sealed != nil {
 			err = p.writeBundle(ctx, h)
 		}
-	} else if !h.Last.Time.After(at) && h.Last.Roster.Full == formats.RefOf(p.policy.Roster().Marshal()) {
+	} else if seal && h.Last.Roster.Full == formats.RefOf(p.policy.Roster().Marshal()) {
 		if _, err = p.Seal(ctx, 0); err == nil {
 			p.opts.Logger.Info("sealed the release that was left open", "release", h.Last.Number)
 		}

@@ -96,7 +96,7 @@ func (s *scheduler) write(ctx context.Context) (err error) {
 	}
 	s.settled = true
 	if p.untilDue(h) > 0 {
-		_, err := p.finishEarlier(ctx, h, p.opts.Now())
+		_, err := p.finishEarlier(ctx, h, h.Open() && !h.Last.Time.After(p.opts.Now()))
 		return err
 	}
 	report, err := p.Propose(ctx, Request{})
