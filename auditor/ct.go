@@ -74,16 +74,36 @@ func (c *ctCheck) run(ctx context.Context) error {
 	if err := c.search(ctx); err != nil || c.missing > 0 {
 		return err
 	}
+	c.checkEdges(ctx, n)
 	c.own.note(CTRead, c.r.Number, fmt.Sprintf("a sample of %d of the %d entries of the CT log %s was read again: with 99%% confidence, under %g%% are missing",
 		n, total, name, math.Ceil(1000*(1-math.Pow(0.01, 1/float64(n))))/10))
 	return nil
 }
 
+// checkEdges reads up to n entries on each side of the range, where coverage that
+// claims too much first shows. A sample cannot tell that from a log that broke
+// its merge delay.
+func (c *ctCheck) checkEdges(ctx context.Context, n uint64) {
+	r := c.reading
+	for _, edge := range [][2]uint64{{r.Start - min(n, r.Start), r.Start}, {r.End, min(r.End+n, r.Head.Size)}} {
+		// The publisher need not have been able to read these, so an error says nothing.
+		_ = ct.Reread(ctx, c.client, r, edge[0], edge[1], func(_ uint64, e ct.Entry) error {
+			if c.covers(e) {
+				c.own.doubt(FalseCoverage, c.r.Number, fmt.Sprintf("it covers entries of the CT log %s that it did not read; reading all of that log would show whose fault this is", ct.LogOf(r)))
+			}
+			return nil
+		})
+	}
+}
+
+func (c *ctCheck) covers(e ct.Entry) bool {
+	return c.interval.Low <= e.Millis && e.Millis <= c.interval.High
+}
+
 // owe notes an entry if the release covers its certificate.
 func (c *ctCheck) owe(e ct.Entry) {
 	is := c.now.Find(e.Issuer)
-	if e.Serial == "" || is == nil || !is.Manifest.CT || e.Expiry < c.r.Time.Unix() ||
-		e.Millis <= is.Manifest.CTAfter || e.Millis < c.interval.Low || e.Millis > c.interval.High {
+	if e.Serial == "" || is == nil || !is.Manifest.CT || e.Expiry < c.r.Time.Unix() || e.Millis <= is.Manifest.CTAfter || !c.covers(e) {
 		return
 	}
 	if c.owed[e.Issuer] == nil {

@@ -1,6 +1,7 @@
 package auditor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -129,6 +130,6 @@ func prove(ctx context.Context, policy *formats.Policy, e *formats.Evidence, blo
 	if err != nil {
 		return Finding{}, err
 	}
-	f.Code, f.Text, f.Provable = Code(e.Claim.Code), text.Printable(f.Text), true
+	f.Code, f.Origin, f.Text, f.Provable = Code(e.Claim.Code), cmp.Or(f.Origin, p.origin), text.Printable(f.Text), true
 	return f, nil
 }

@@ -26,6 +26,9 @@ func checkEvidence(t *testing.T, policy *formats.Policy, f auditor.Finding) {
 	if f.Evidence = ""; st.Must(auditor.VerifyEvidence(t.Context(), policy, data))(t) != f {
 		t.Errorf("the evidence of %v proves something else", f)
 	}
+	if f.Origin != st.Origin {
+		t.Errorf("the evidence of %v is about the log %q", f, f.Origin)
+	}
 	fails := func(what string, data []byte) {
 		t.Helper()
 		if got, err := auditor.VerifyEvidence(t.Context(), policy, data); err == nil {
@@ -57,6 +60,9 @@ func checkEvidence(t *testing.T, policy *formats.Policy, f auditor.Finding) {
 	for i, entry := range whole.Entries {
 		alter("with an entry altered", func(e *formats.Evidence) { e.Entries[i].Data = flip(entry.Data, len(entry.Data)) })
 		alter("with an entry moved", func(e *formats.Evidence) { e.Entries[i].Proof.N-- })
+	}
+	if whole.Claim.Part != "" {
+		alter("with words of its author's", func(e *formats.Evidence) { e.Claim.Part = "words" })
 	}
 	alter("with a blob to spare", func(e *formats.Evidence) { e.Blobs = append(e.Blobs, []byte("spare")) })
 	if _, err := auditor.VerifyEvidence(t.Context(), new(formats.Policy), data); err == nil {

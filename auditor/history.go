@@ -83,7 +83,7 @@ func (b *rebuild) checkRevocations(ctx context.Context, is, old *derive.Issuer, 
 		}
 		if errors.Is(err, errExcused) {
 			text := fmt.Sprintf("%s was revoked in release %d and is not now, since its issuer was removed or its signer stopped counting", describe(is, serial), then.Number)
-			b.own.Inconclusive = appendNew(b.own.Inconclusive, Finding{Code: LostHistory, Release: b.r.Number, Issuer: is.Issuer, Serial: serial, Text: text})
+			b.own.Inconclusive = appendNew(b.own.Inconclusive, Finding{Code: LostHistory, Release: b.r.Number, Issuer: is.Issuer, Serial: serial, Input: old.Revocations(serial)[0].Input, Text: text})
 		} else if err != nil {
 			return err
 		}
@@ -101,9 +101,17 @@ func (b *rebuild) checkNames(is, old *derive.Issuer) {
 
 func (b *rebuild) checkCRLs(ctx context.Context, is, old *derive.Issuer) error {
 	lostScope := slices.ContainsFunc(old.Scopes, func(s formats.Scope) bool { return !hasScope(is.Scopes, s) })
+	// Another certificate for the issuer's key can make its own CRLs count for nothing.
+	if lostScope && slices.ContainsFunc(old.Dossier.Certificates, func(c *pki.Certificate) bool {
+		return !c.NotAfter.Before(b.r.Time) && !slices.Contains(is.Manifest.Certificates, formats.RefOf(c.Raw))
+	}) {
+		b.own.doubt(LostHistory, b.r.Number, fmt.Sprintf("%s has lost a fresh CRL along with a certificate of its own, as a change of roots can cause", is.Name.Short()))
+	}
 	for _, c := range old.Dossier.CRLs {
+		// Most CRLs have a plain successor, which saves judging the issuer again for each.
 		succeeded := slices.ContainsFunc(is.Dossier.CRLs, func(d *pki.CRL) bool {
-			return d.Digest() == c.Digest() || !lostScope && d.ThisUpdate.After(c.ThisUpdate) && d.IsDelta() == c.IsDelta() && slices.Equal(d.URLs(), c.URLs())
+			return d.Digest() == c.Digest() || !lostScope && len(is.Manifest.Signers) == 0 && d.ThisUpdate.After(c.ThisUpdate) && d.SameScope(c) &&
+				!slices.ContainsFunc(is.Rejected, func(r pki.Rejection) bool { return r.Input == d.Digest() })
 		})
 		if succeeded || !isFresh(c, b.r.Time) || !wouldBeCurrent(b.now, is, c) {
 			continue

@@ -290,14 +290,11 @@ func TestJobWebhook(t *testing.T) {
 	j := newJob(t)
 	web, posts := st.NewWeb(t), make(chan auditor.Finding, 100)
 	take := func(_ http.ResponseWriter, r *http.Request) {
-		var post struct {
-			Origin string
-			auditor.Finding
-		}
+		var post auditor.Finding
 		if err := json.NewDecoder(r.Body).Decode(&post); err != nil || post.Origin != st.Origin {
 			t.Errorf("the webhook got %+v, %v", post, err)
 		}
-		posts <- post.Finding
+		posts <- post
 	}
 	j.opts.Webhook = web.Handle("hook", take)
 	j.run("", "")

@@ -13,6 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/patch"
 	"github.com/limelite-pki/limelite/internal/public"
@@ -208,6 +209,33 @@ var lies = []lie{
 		refuse: "ca", proved: "dropped-certificate dropped-crl dropped-revocation", names: old,
 	},
 	{
+		name: "a CRL rolled back behind a newer forgery",
+		tell: func(s *scene) {
+			s.forge(s.withCRLs(s.older, simpki.NewCA(s.CA.Name, nil, s.Now()).CRL(s.Now(), week)), nil)
+		},
+		refuse: "ca", proved: "dropped-crl dropped-revocation", names: old,
+	},
+	{
+		name: "a CRL rolled back under a removal that is none",
+		tell: func(s *scene) {
+			s.forge(s.withCRLs(s.older), func(r *formats.Release, blobs *public.Staged) {
+				index := st.Must(public.Parse(s.t.Context(), blobs, r.Inputs, formats.ParseInputs))(s.t)
+				index.Removed = []formats.Issuer{s.CA.Issuer}
+				r.Inputs = blobs.Put(index.Marshal())
+			})
+		},
+		refuse: "ca witness", proved: "malformed",
+	},
+	{
+		name: "a CRL made void by another certificate for its key",
+		tell: func(s *scene) {
+			s.forge(func(in *derive.Inputs, blobs *public.Staged) {
+				in.ByIssuer[s.CA.Issuer].Certificates = []formats.Ref{blobs.Put(s.withoutCRLSign())}
+			}, nil)
+		},
+		refuse: "ca", doubted: "lost-history", names: old,
+	},
+	{
 		name: "a CRL shard left out",
 		tell: func(s *scene) {
 			s.Advance(8 * simpki.Day)
@@ -272,6 +300,24 @@ var lies = []lie{
 	{
 		name: "the same, by a sample", tell: func(s *scene) { s.skipCTEntries(true) },
 		holds: 3, word: "missing-certificate",
+	},
+	{
+		name: "a range that starts later than its coverage, by a sample",
+		tell: func(s *scene) {
+			log := s.followCT()
+			for range 3 {
+				cttest.Issue(s.CA, s.Now(), week, simpki.Profile{}, log)
+				s.Advance(time.Hour)
+			}
+			s.Publish()
+			s.forge(func(in *derive.Inputs, blobs *public.Staged) {
+				reading := st.Must(public.Parse(s.t.Context(), blobs, in.Readings[log.ID], formats.ParseReading))(s.t)
+				reading.Start = 2
+				in.Readings[log.ID] = blobs.Put(reading.Marshal())
+			}, nil)
+			s.audit.CTSample = 1
+		},
+		holds: 3, doubted: "false-coverage",
 	},
 	{
 		name: "coverage from before the first entry read",

@@ -80,7 +80,7 @@ func (p *proof) splitView(context.Context) (Finding, error) {
 	if larger.Origin != smaller.Origin || root == smaller.Hash {
 		return Finding{}, errNoFault
 	}
-	return Finding{Text: fmt.Sprintf("the log %s signed two checkpoints that conflict: one of size %d with the root %s, and one of size %d with the root %s",
+	return Finding{Origin: larger.Origin, Text: fmt.Sprintf("the log %s signed two checkpoints that conflict: one of size %d with the root %s, and one of size %d with the root %s",
 		larger.Origin, smaller.N, smaller.Hash, larger.N, larger.Hash)}, nil
 }
 
@@ -172,29 +172,30 @@ func (p *proof) doubleSigned(ctx context.Context) (Finding, error) {
 		return Finding{}, errIncomplete
 	}
 	var releases [2]*formats.Release
-	var signers [2][]formats.PublicKey
+	var signers [2][]string // by name, since a cosigner may have two keys
 	for i, ref := range p.Claim.Blobs {
 		seal, err := public.Parse(ctx, p.blobs, ref, formats.ParseSeal)
 		var roster formats.Roster
 		if err == nil {
 			releases[i], roster, err = p.sealed(ctx, seal)
 		}
+		var keys []formats.PublicKey
 		if err == nil {
-			signers[i], err = new(verify.Keys).Seal(releases[i], roster, seal)
+			keys, err = new(verify.Keys).Seal(releases[i], roster, seal)
 		}
 		if err != nil {
 			return Finding{}, err
 		}
+		for _, c := range verify.Cosigners(p.policy, keys) {
+			signers[i] = append(signers[i], c.Name)
+		}
 	}
-	var names []string
-	for _, c := range verify.Cosigners(p.policy, slices.DeleteFunc(signers[0], func(k formats.PublicKey) bool { return !slices.Contains(signers[1], k) })) {
-		names = append(names, c.Name)
-	}
+	names := slices.DeleteFunc(signers[0], func(name string) bool { return !slices.Contains(signers[1], name) })
 	a, b := releases[0], releases[1]
 	if a.Origin != b.Origin || a.Number != b.Number || a.Ref() == b.Ref() || len(names) == 0 {
 		return Finding{}, errNoFault
 	}
-	return Finding{Release: a.Number, Text: fmt.Sprintf("%s signed two releases of %s with this number", strings.Join(names, " and "), a.Origin)}, nil
+	return Finding{Origin: a.Origin, Release: a.Number, Text: fmt.Sprintf("%s signed two releases of %s with this number", strings.Join(names, " and "), a.Origin)}, nil
 }
 
 // malformed reads an entry and, for a release, its roster, its index and the

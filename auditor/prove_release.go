@@ -196,7 +196,7 @@ func (p *proof) badDelta(ctx context.Context) (Finding, error) {
 		}
 	} else {
 		a, err := p.answerer(r)
-		if err != nil || a.Download().IsZero() {
+		if err != nil || a.Download().IsZero() || p.Claim.Part != partDelta {
 			return Finding{}, cmp.Or(err, errIncomplete)
 		}
 		old, _ := base.Filter(p.Claim.Channel, p.Claim.Format)

@@ -64,6 +64,7 @@ type Finding struct {
 	Release uint64 `json:"release,omitempty"`
 	Text    string `json:"text"` // one printable sentence
 
+	Origin string         `json:"origin,omitempty"` // of the log that a proof is about
 	Issuer formats.Issuer `json:"issuer,omitzero"`
 	Serial formats.Serial `json:"serial,omitempty"`
 	Input  formats.Digest `json:"input,omitzero"` // the CRL or OCSP response concerned

@@ -1,6 +1,10 @@
 package auditor_test
 
 import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
 	"fmt"
 	"maps"
 	"os"
@@ -232,4 +236,12 @@ func (s *scene) bulk() {
 	s.recent.Revoke(s.Now(), simpki.KeyCompromise)
 	s.Record()
 	s.newer = s.CA.CRL(s.Now(), week)
+}
+
+// withoutCRLSign returns a certificate of the publisher's making, which has the
+// CA's name and key and does not let it sign CRLs.
+func (s *scene) withoutCRLSign() []byte {
+	c, key := st.Must(x509.ParseCertificate(s.CA.Self.DER))(s.t), st.Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))(s.t)
+	c.KeyUsage = x509.KeyUsageCertSign
+	return st.Must(x509.CreateCertificate(rand.Reader, c, &x509.Certificate{RawSubject: c.RawSubject}, c.PublicKey, key))(s.t)
 }

@@ -152,10 +152,8 @@ func (a *Auditor) notify(ctx context.Context, r *Report) {
 }
 
 func (a *Auditor) post(ctx context.Context, origin string, f Finding) error {
-	body, err := json.Marshal(struct {
-		Origin string `json:"origin"`
-		Finding
-	}{origin, f})
+	f.Origin = origin
+	body, err := json.Marshal(f)
 	if err != nil {
 		return err
 	}

@@ -63,7 +63,7 @@ func codecs(t testing.TB) map[string]codec {
 		"cosignature": codecOf(&Cosignature{7, r.Ref(), PublicKey{1}, Signature{2}}, ParseCosignature),
 		"bundle":      codecOf(&Bundle{r, seal, path, path, []byte("checkpoint\n"), Proof{}}, ParseBundle),
 		"inputs": codecOf(&Inputs{Manifests: []ManifestRef{{issuer, ref("m")}}, Readings: map[Digest]Ref{{1}: ref("r"), {2}: ref("s")},
-			Sources: map[Digest]Ref{{3}: ref("t")}, Skipped: map[Issuer]uint64{{4}: 5}, Removed: []Issuer{{1}}}, ParseInputs),
+			Sources: map[Digest]Ref{{3}: ref("t")}, Skipped: map[Issuer]uint64{{4}: 5}, Removed: []Issuer{{7}}}, ParseInputs),
 		"manifest": codecOf(&Manifest{
 			Issuer: issuer, Declared: r.Time, CT: true, CTAfter: 9, Partitions: []Digest{{7}}, Anchors: []Issuer{{1}}, Certificates: []Ref{ref("a")}, Signers: []Ref{ref("b")},
 			CRLs: []Ref{ref("c"), ref("d")}, Packs: []Ref{ref("e")}, Replaced: map[Digest]time.Time{{2}: r.Time, {1}: r.Time},

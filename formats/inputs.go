@@ -2,6 +2,7 @@ package formats
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -108,6 +109,12 @@ func ParseInputs(data []byte) (*Inputs, error) {
 	if !ascending(in.Manifests, func(a, b ManifestRef) int { return a.Issuer.Compare(b.Issuer) }) ||
 		!ascending(in.Removed, Issuer.Compare) {
 		return nil, errors.New("malformed inputs: lines are out of order")
+	}
+	// A removal excuses the loss of an issuer's inputs, so it must be a real one.
+	for _, m := range in.Manifests {
+		if _, removed := slices.BinarySearchFunc(in.Removed, m.Issuer, Issuer.Compare); removed {
+			return nil, fmt.Errorf("malformed inputs: the issuer %s is both removed and present", m.Issuer)
+		}
 	}
 	return in, nil
 }

@@ -25,6 +25,7 @@ type auditJob struct {
 	interval         time.Duration
 	metrics, keyPath string
 	submit           string
+	rotating         *oldKey
 	protect          *keys.Options
 }
 
@@ -35,7 +36,7 @@ func (j *auditJob) register(cmd *cobra.Command) {
 	f.StringVar(&j.metrics, "metrics", "", "with --watch, the `address` that serves /metrics for Prometheus")
 	pathFlag(cmd, &j.keyPath, "key", "an auditor's key `file`, to co-sign each open release that rebuilds; needs --state")
 	f.StringVar(&j.submit, "submit", "", "with --key, the `URL` of limelite serve, if the first source is not that")
-	j.protect = keyFlags(cmd, false)
+	j.rotating, j.protect = oldKeyFlag(cmd), keyFlags(cmd, false)
 }
 
 func (j *auditJob) run(cmd *cobra.Command, opts auditor.Options, show func(*auditor.Report) error) error {
@@ -44,6 +45,8 @@ func (j *auditJob) run(cmd *cobra.Command, opts auditor.Options, show func(*audi
 		return errors.New("--interval must be above zero")
 	case j.metrics != "" && !j.watch:
 		return errors.New("--metrics needs --watch")
+	case j.rotating.path != "" && j.keyPath == "":
+		return errors.New("--old-key needs --key")
 	case j.keyPath != "" && (opts.StateDir == "" || len(opts.Issuers) > 0):
 		return errors.New("--key needs --state, and an audit of every issuer")
 	}
@@ -112,10 +115,10 @@ func (j *auditJob) signer(a *auditor.Auditor, opts auditor.Options) (func(contex
 	if err != nil {
 		return nil, err
 	}
-	c, err := cosign.New(cosign.Config{
+	c, err := j.rotating.newCosigner(cosign.Config{
 		Policy: opts.Policy, Key: key.BLS, Check: a.Check, StateDir: filepath.Join(opts.StateDir, "cosigner"),
-		KeyFiles: []string{j.keyPath}, Source: opts.Sources[0], Submit: j.submit, Now: opts.Now, Logger: opts.Logger,
-	})
+		Source: opts.Sources[0], Submit: j.submit, Now: opts.Now, Logger: opts.Logger,
+	}, j.keyPath, formats.RoleAuditor, j.protect)
 	return func(ctx context.Context) error {
 		result, err := c.Poll(ctx)
 		if result.Outcome == cosign.Signed {

@@ -83,7 +83,7 @@ func TestAuditAndEvidence(t *testing.T) {
 	verify := func(args ...string) []string {
 		return append([]string{"evidence", "verify", "--policy", w.Data.PolicyPath()}, args...)
 	}
-	w.expect(0, "holds: "+f.String(), verify(f.Evidence))
+	w.expect(0, "holds for "+st.Origin+": "+f.String(), verify(f.Evidence))
 	w.expect(0, `"holds": true`, verify("--json", f.Evidence))
 	w.expect(1, "does not hold", verify("--policy", st.New(t).Data.PolicyPath(), f.Evidence))
 	data := st.Must(os.ReadFile(f.Evidence))(t)
@@ -165,6 +165,16 @@ func TestAuditWithKey(t *testing.T) {
 	w.Issue(5, 0)
 	round(3, "signed", true) // nothing is sealed yet
 	round(0, "signed", true)
+
+	// With both keys it signs for the clients of the policy from before, too.
+	before, next := w.Policy(), filepath.Join(t.TempDir(), "next")
+	st.Must(datadir.Keygen(next, "auditor", formats.RoleAuditor, keys.Options{ConfigDir: filepath.Join(w.Dir, "age")}))(t)
+	w.expect(0, "auditor", []string{"cosigner", "rotate", "--dir", string(w.Data), next + ".pub"})
+	args = append(args, "--key", next, "--old-key", key)
+	round(0, "signed", true)
+	if db := st.Must(w.Update(t.Context(), "older", before))(t); db.Info().Release != 3 {
+		t.Fatalf("%+v", db.Info())
+	}
 	w.hide()
-	round(1, "refusing release 3", false)
+	round(1, "refusing release 4", false)
 }

@@ -53,7 +53,7 @@ The exit status is 0 if the evidence holds, and 1 if it does not.`,
 				Finding auditor.Finding `json:"finding,omitzero"`
 				Error   string          `json:"error,omitempty"`
 			}{Holds: err == nil, Finding: finding}
-			line, status := "holds: "+finding.String(), error(nil)
+			line, status := "holds for "+finding.Origin+": "+finding.String(), error(nil)
 			if err != nil {
 				result.Error = oneLine(err)
 				line, status = "does not hold: "+result.Error, exitFound

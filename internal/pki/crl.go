@@ -1,9 +1,11 @@
 package pki
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"math/big"
+	"reflect"
 	"slices"
 	"sync"
 	"time"
@@ -198,3 +200,9 @@ func (c *CRL) describe() string {
 }
 
 func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }
+
+// SameScope reports whether two CRLs are of one name, partition and kind.
+func (c *CRL) SameScope(d *CRL) bool {
+	return bytes.Equal(c.Issuer, d.Issuer) && c.IsDelta() == d.IsDelta() && reflect.DeepEqual(c.points, d.points) && c.reasons == d.reasons &&
+		c.onlyUsers == d.onlyUsers && c.onlyCAs == d.onlyCAs && c.onlyAttributes == d.onlyAttributes && c.indirect == d.indirect
+}
