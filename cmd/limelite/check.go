@@ -16,6 +16,7 @@ import (
 func checkCommand() *cobra.Command {
 	var db database
 	var at clock
+	var host string
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "check --db DB [--at T] CERT [ISSUER...]",
@@ -24,12 +25,27 @@ func checkCommand() *cobra.Command {
 request. It is also revoked if a CA in its chain is. CERT may be a whole chain,
 and - is standard input.
 
+With --host in place of CERT, it connects and checks the chain that the server
+shows. It does not validate that chain.
+
 The exit status is 0 for good, 1 for revoked and 3 for unknown.`,
-		Example: "  limelite check server.pem intermediate.pem",
-		Args:    cobra.MinimumNArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			chain, err := readChain(cmd, args)
+		Example: `  limelite check server.pem intermediate.pem
+  limelite check --host example.com:443`,
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			var chain [][]byte
+			subject := host
+			switch {
+			case host != "":
+				chain, err = fetchChain(cmd.Context(), host, cmd.ErrOrStderr())
+			case len(args) == 0:
+				err = errors.New("give a certificate, or --host")
+			default:
+				subject = args[0]
+			}
 			if err != nil {
+				return err
+			}
+			if chain, err = appendChain(cmd, chain, args); err != nil {
 				return err
 			}
 			opened, err := db.open()
@@ -38,7 +54,7 @@ The exit status is 0 for good, 1 for revoked and 3 for unknown.`,
 			}
 			answer, err := opened.CheckDER(at.now(), chain...)
 			if err != nil {
-				return fmt.Errorf("%s: %w", args[0], err)
+				return fmt.Errorf("%s: %w", subject, err)
 			}
 			if !asJSON {
 				printAnswer(cmd.OutOrStdout(), answer)
@@ -48,6 +64,7 @@ The exit status is 0 for good, 1 for revoked and 3 for unknown.`,
 			return map[client.Status]error{client.Revoked: exitFound, client.Unknown: exitUnknown}[answer.Status]
 		},
 	}
+	cmd.Flags().StringVar(&host, "host", "", "check the certificate of the TLS server at `HOST:PORT`")
 	db.register(cmd)
 	at.register(cmd)
 	jsonFlag(cmd, &asJSON)
@@ -66,9 +83,11 @@ func (d *database) open() (*client.DB, error) {
 	return db, err
 }
 
-func readChain(cmd *cobra.Command, paths []string) (chain [][]byte, err error) {
-	for i, path := range paths {
-		set, err := readCertificates(cmd, path, i == 0)
+// appendChain adds the certificates of paths. If chain is empty, the first has the leaf.
+func appendChain(cmd *cobra.Command, chain [][]byte, paths []string) ([][]byte, error) {
+	for _, path := range paths {
+		first := len(chain) == 0
+		set, err := readCertificates(cmd, path, first)
 		if err != nil {
 			return nil, err
 		}
@@ -79,7 +98,7 @@ func readChain(cmd *cobra.Command, paths []string) (chain [][]byte, err error) {
 			fmt.Fprintln(cmd.ErrOrStderr(), "skipped:", skip)
 		}
 		certificates := set.Certificates
-		if i == 0 {
+		if first {
 			if certificates, err = set.Chain(); err != nil {
 				return nil, fmt.Errorf("%s: %w", path, err)
 			}
