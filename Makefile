@@ -12,11 +12,13 @@ test:
 	$(GO) test ./...
 
 # The packages that run work side by side. The race detector needs a C compiler.
+# It skips long tables that go over the same concurrent code again; make test runs those.
 race:
-	$(GO) test -race -short ./auditor ./client ./cosign ./filter/... ./logserver ./publisher ./witness \
+	CGO_ENABLED=1 $(GO) test -race -short -skip '^Test(Lies|HonestHistories|NoClaimHolds|DamageIsInconclusive|RoutineUpdate|FlippedByte)' \
+		./auditor ./client ./cosign ./filter/... ./logserver ./publisher ./witness \
 		./internal/crlitedir ./internal/derive ./internal/durable ./internal/files ./internal/pki ./internal/stage ./cmd/...
 
-# Tests that need more than Go: openssl, and qemu-i386 where 32-bit programs do not run.
+# Tests that need more than Go: openssl, ssh-agent, and qemu-i386 where 32-bit programs do not run.
 integration:
 	$(GO) test -tags integration -count=1 ./internal/integration
 
