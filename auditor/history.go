@@ -113,7 +113,7 @@ func (b *rebuild) checkCRLs(ctx context.Context, is, old *derive.Issuer) error {
 			return d.Digest() == c.Digest() || !lostScope && len(is.Manifest.Signers) == 0 && d.ThisUpdate.After(c.ThisUpdate) && d.SameScope(c) &&
 				!slices.ContainsFunc(is.Rejected, func(r pki.Rejection) bool { return r.Input == d.Digest() })
 		})
-		if succeeded || !isFresh(c, b.r.Time) || !wouldBeCurrent(b.now, is, c) {
+		if succeeded || !c.FreshAt(b.r.Time) || !wouldBeCurrent(b.now, is, c) {
 			continue
 		}
 		_, err := b.try(ctx, formats.Claim{Code: string(DroppedCRL), Issuer: is.Issuer, Blobs: []formats.Ref{formats.RefOf(c.Raw)}})

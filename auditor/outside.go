@@ -97,7 +97,7 @@ func (o *outside) checkNewer(is *derive.Issuer, copies pki.Dossier) {
 		}
 	}
 	for _, c := range copies.CRLs {
-		if c.ThisUpdate.Before(before) && isFresh(c, o.r.Time) && wouldBeCurrent(o.now, is, c) {
+		if c.ThisUpdate.Before(before) && c.FreshAt(o.r.Time) && wouldBeCurrent(o.now, is, c) {
 			report("CRL", c.Digest(), pki.Dossier{CRLs: []*pki.CRL{c}}, true)
 		}
 	}

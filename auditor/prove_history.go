@@ -189,10 +189,6 @@ func (p *proof) droppedRevocation(ctx context.Context) (Finding, error) {
 	return Finding{Release: h.r.Number, Issuer: h.now.Issuer, Serial: serial, Input: lost.Input, Text: text}, nil
 }
 
-func expiryOf(c *pki.CRL) time.Time { return cmp.Or(c.NextUpdate, c.ThisUpdate.Add(pki.DefaultLife)) }
-
-func isFresh(c *pki.CRL, at time.Time) bool { return !expiryOf(c).Before(at) }
-
 // wouldBeCurrent reports whether the issuer lacks c, which its own key signed
 // and which no logged CRL replaces. A later CRL with a lower number is taken to
 // replace it, since one that is gone may have come between the two.
@@ -209,7 +205,7 @@ func wouldBeCurrent(j *derive.Judged, is *derive.Issuer, c *pki.CRL) bool {
 		return false
 	}
 	// Once c is stale, its number no longer contests a later date.
-	stale := slices.MaxFunc([]time.Time{j.Time, expiryOf(c).Add(time.Second)}, time.Time.Compare)
+	stale := slices.MaxFunc([]time.Time{j.Time, pki.FreshUntil(c.ThisUpdate, c.NextUpdate).Add(time.Second)}, time.Time.Compare)
 	kept := pki.Retain(stale, d, pki.History{Replaced: map[formats.Digest]time.Time{c.Digest(): time.Unix(1, 0)}})
 	return slices.ContainsFunc(kept.Dossier.CRLs, same) && !slices.Contains(kept.RolledBack, c.Digest())
 }
@@ -220,7 +216,7 @@ func (p *proof) droppedCRL(ctx context.Context) (Finding, error) {
 		return Finding{}, cmp.Or(err, errNoFault)
 	}
 	i := slices.IndexFunc(h.old.Dossier.CRLs, func(c *pki.CRL) bool { return slices.Contains(p.Claim.Blobs, formats.RefOf(c.Raw)) })
-	if i < 0 || !isFresh(h.old.Dossier.CRLs[i], h.r.Time) || !wouldBeCurrent(h.judged, h.now, h.old.Dossier.CRLs[i]) {
+	if i < 0 || !h.old.Dossier.CRLs[i].FreshAt(h.r.Time) || !wouldBeCurrent(h.judged, h.now, h.old.Dossier.CRLs[i]) {
 		return Finding{}, errNoFault
 	}
 	if h.signers() || h.lapsed() {

@@ -174,7 +174,7 @@ func (d *draft) reportDownloads(g pki.Gathered) {
 	fresh := map[owned]bool{} // has a key for every valid CRL
 	for _, dossier := range g.Dossiers {
 		for _, c := range dossier.CRLs {
-			fresh[owned{dossier.Issuer, c.Digest()}] = !cmp.Or(c.NextUpdate, c.ThisUpdate.Add(pki.DefaultLife)).Before(d.Release.Time)
+			fresh[owned{dossier.Issuer, c.Digest()}] = c.FreshAt(d.Release.Time)
 		}
 	}
 	rejected := map[formats.Digest]pki.Rejection{}

@@ -32,13 +32,22 @@ type source struct {
 	retired   bool      // stale, and another key of the CA has taken over the scope
 }
 
-func (f *file) newSource(in input, a authority, scope formats.Scope, thisUpdate, nextUpdate time.Time) *source {
+// FreshUntil returns the last time at which a CRL or OCSP status is fresh.
+func FreshUntil(thisUpdate, nextUpdate time.Time) time.Time {
 	if nextUpdate.IsZero() {
-		nextUpdate = thisUpdate.Add(DefaultLife)
+		return thisUpdate.Add(DefaultLife)
 	}
+	return nextUpdate
+}
+
+// FreshAt reports whether the CRL has not gone stale by the given time.
+func (c *CRL) FreshAt(at time.Time) bool { return !at.After(FreshUntil(c.ThisUpdate, c.NextUpdate)) }
+
+func (f *file) newSource(in input, a authority, scope formats.Scope, thisUpdate, nextUpdate time.Time) *source {
+	expiry := FreshUntil(thisUpdate, nextUpdate)
 	return &source{
 		authority: a, input: in.Digest(), scope: scope,
-		thisUpdate: thisUpdate, expiry: nextUpdate, fresh: !a.lapsed && !f.at.After(nextUpdate),
+		thisUpdate: thisUpdate, expiry: expiry, fresh: !a.lapsed && !f.at.After(expiry),
 	}
 }
 

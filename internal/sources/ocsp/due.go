@@ -25,10 +25,7 @@ func Due(at, until time.Time, held []*pki.Response, issuer *pki.Certificate) fun
 			if s.ThisUpdate.After(at.Add(pki.MaxSkew)) {
 				continue
 			}
-			expires := s.NextUpdate
-			if expires.IsZero() {
-				expires = s.ThisUpdate.Add(pki.DefaultLife)
-			}
+			expires := pki.FreshUntil(s.ThisUpdate, s.NextUpdate)
 			lasting := s.Known && expires.After(at) && expires.After(until) && !resp.SignerExpiresBy(until)
 			k, ok := known[s.Serial]
 			if !ok || s.ThisUpdate.After(k.newest) {
