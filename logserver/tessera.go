@@ -12,7 +12,6 @@ import (
 
 	"github.com/transparency-dev/formats/log"
 	"github.com/transparency-dev/tessera"
-	"github.com/transparency-dev/tessera/storage/posix"
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/limelite-pki/limelite/internal/durable"
@@ -101,6 +100,10 @@ type tesseraLog struct {
 }
 
 func startTessera(ctx context.Context, dir string, signer note.Signer, more ...note.Signer) (*tesseraLog, error) {
+	driver, err := newDriver(ctx, dir)
+	if err != nil {
+		return nil, err
+	}
 	// Tessera's own locks belong to the process, so they let two drivers in one
 	// process hand out the same index.
 	unlock, err := durable.TryLock(filepath.Join(dir, stateDir, "writer.lock"))
@@ -111,16 +114,13 @@ func startTessera(ctx context.Context, dir string, signer note.Signer, more ...n
 	}
 	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
 	l := &tesseraLog{dir: dir, stop: stop, unlock: unlock}
-	driver, err := posix.New(ctx, posix.Config{Path: dir})
-	if err == nil {
-		// Republishing would drop the witnesses' cosignatures from the file.
-		l.appender, _, l.reader, err = tessera.NewAppender(ctx, driver, tessera.NewAppendOptions().
-			WithCheckpointSigner(signer, more...).
-			WithCheckpointInterval(100*time.Millisecond).
-			WithCheckpointRepublishInterval(0).
-			WithGarbageCollectionInterval(0).
-			WithBatching(4096, 2*time.Millisecond))
-	}
+	// Republishing would drop the witnesses' cosignatures from the file.
+	l.appender, _, l.reader, err = tessera.NewAppender(ctx, driver, tessera.NewAppendOptions().
+		WithCheckpointSigner(signer, more...).
+		WithCheckpointInterval(100*time.Millisecond).
+		WithCheckpointRepublishInterval(0).
+		WithGarbageCollectionInterval(0).
+		WithBatching(4096, 2*time.Millisecond))
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("opening the log in %s: %w", dir, err), l.Close())
 	}

@@ -68,7 +68,8 @@ func (d Dir) Init(ctx context.Context, origin string, config Template, protect k
 		return err
 	}
 	if err := logserver.CreateLog(ctx, d.Public(), key); err != nil {
-		return err
+		// The key has signed nothing that anyone has seen, and would block another try.
+		return errors.Join(err, os.Remove(d.KeyPath()))
 	}
 	if err := durable.Create(d.PolicyPath(), fmt.Appendf(nil, policyTemplate, key.vkey), 0o644); err != nil {
 		return err
