@@ -12,10 +12,9 @@ import (
 
 func cosignerCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "cosigner add|remove|rotate|list",
-		Short: "Choose who co-signs a publisher's releases",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		Use:     "cosigner add|remove|rotate|list",
+		Short:   "Choose who co-signs a publisher's releases",
+		Example: "  limelite cosigner add --dir data --issuer ca.pem ca.key.pub\n  limelite cosigner list --dir data",
 	}
 	cmd.AddCommand(cosignerAddCommand(), cosignerRemoveCommand(), cosignerRotateCommand(), cosignerListCommand())
 	return cmd

@@ -15,10 +15,9 @@ import (
 
 func evidenceCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "evidence verify",
-		Short: "Check the evidence that an audit wrote",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		Use:     "evidence verify",
+		Short:   "Check the evidence that an audit wrote",
+		Example: "  limelite evidence verify --policy policy evidence/omitted-revocation-4-5f1c09a2b3d4.evidence",
 	}
 	cmd.AddCommand(evidenceVerifyCommand())
 	return cmd

@@ -16,9 +16,6 @@ These commands read the folders of Mozilla's CRLite builder, and read and write
 Mozilla's formats: clubcards, cascades and stashes.`,
 		Example: `  limelite filter build --format clubcard --known known --revoked revoked --out filter
   limelite filter inspect filter`,
-		// Without these two, a mistyped subcommand would print help and succeed.
-		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(filterBuildCommand(), filterVerifyCommand(), filterQueryCommand(), filterInspectCommand())
 	return cmd

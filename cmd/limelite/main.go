@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -42,27 +41,36 @@ func main() {
 	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
 }
 
-// run runs one command line and returns its exit status.
-func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+func rootCommand(stdin io.Reader, stdout, stderr io.Writer) *cobra.Command {
 	root := &cobra.Command{
-		Use:           "limelite",
-		Short:         "Certificate revocation filters that nobody has to take on trust",
+		Use:   "limelite",
+		Short: "Certificate revocation filters that nobody has to take on trust",
+		Long: `Limelite publishes certificate revocation filters that nobody has to take on trust.
+
+Exit status: 0 good, clean or done; 1 revoked, or something does not hold;
+2 could not run; 3 unknown or inconclusive.`,
+		Example: `  limelite demo
+  limelite update --policy policy https://example.com/revocations
+  limelite check --host example.com`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(
-		demoCommand(),
-		initCommand(), publishCommand(), sealCommand(), serveCommand(), cosignerCommand(), rotateCommand(),
-		keygenCommand(), cosignCommand(), witnessCommand(), resumeCommand(),
-		updateCommand(), checkCommand(), statusCommand(),
-		auditCommand(), evidenceCommand(),
-		filterCommand(),
-	)
-	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	group(root, "To check certificates", updateCommand(), checkCommand(), statusCommand())
+	group(root, "To publish", initCommand(), publishCommand(), sealCommand(), serveCommand(), cosignerCommand(), rotateCommand())
+	group(root, "To co-sign, as a CA or a witness", keygenCommand(), cosignCommand(), witnessCommand(), resumeCommand())
+	group(root, "To audit", auditCommand(), evidenceCommand())
+	group(root, "Other commands", demoCommand(), filterCommand())
+	addHelp(root)
+	return root
+}
 
+// run runs one command line and returns its exit status.
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	root := rootCommand(stdin, stdout, stderr)
+	root.SetArgs(args)
 	err := root.ExecuteContext(ctx)
 	if err == nil {
 		return 0
@@ -72,13 +80,6 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	}
 	fmt.Fprintln(stderr, "limelite:", oneLine(err))
 	return int(exitRefused)
-}
-
-// printJSON writes a command's result for programs.
-func printJSON[T any](w io.Writer, result T) error {
-	enc := json.NewEncoder(w)
-	enc.SetIndent("", "  ")
-	return enc.Encode(result)
 }
 
 // oneLine makes an error safe to print. Errors quote files and servers.

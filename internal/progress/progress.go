@@ -30,10 +30,17 @@ type Bars struct {
 	partial []byte // the start of a log line
 }
 
-// New returns Bars that draw on w if it is a terminal.
+// Decorated reports whether w is a terminal whose user wants more than plain
+// text: bars, or colour. NO_COLOR (no-color.org) and TERM=dumb say otherwise.
+func Decorated(w io.Writer) bool {
+	f, ok := w.(*os.File)
+	return ok && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb" && term.IsTerminal(int(f.Fd()))
+}
+
+// New returns Bars that draw on w if it is Decorated.
 func New(w io.Writer) *Bars {
 	b := &Bars{out: w, rows: func() int { return 0 }}
-	if f, ok := w.(*os.File); ok && os.Getenv("TERM") != "dumb" && term.IsTerminal(int(f.Fd())) {
+	if f, ok := w.(*os.File); ok && Decorated(f) {
 		b.rows = func() int {
 			_, height, _ := term.GetSize(int(f.Fd()))
 			return min(height/2, maxRows)

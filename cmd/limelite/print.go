@@ -1,0 +1,82 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+	"time"
+	"unicode"
+	"unicode/utf16"
+
+	"github.com/limelite-pki/limelite/internal/progress"
+	"github.com/limelite-pki/limelite/internal/text"
+)
+
+// printJSON writes a command's result for programs. People read it too, so the
+// characters that a terminal would obey are escaped.
+func printJSON[T any](w io.Writer, result T) error {
+	data, err := json.MarshalIndent(result, "", "  ")
+	if err != nil {
+		return err
+	}
+	var out bytes.Buffer
+	for _, r := range string(data) + "\n" {
+		if r == '\n' || unicode.IsGraphic(r) {
+			out.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&out, `\u%04x`, unit)
+		}
+	}
+	_, err = out.WriteTo(w)
+	return err
+}
+
+// A colour is the parameters of an ANSI escape sequence.
+type colour string
+
+const (
+	green  colour = "1;32"
+	red    colour = "1;31"
+	yellow colour = "1;33"
+)
+
+// paint returns s as it should be written to w.
+func (c colour) paint(w io.Writer, s string) string {
+	// The old Windows console prints escape sequences. Windows Terminal obeys them.
+	if !progress.Decorated(w) || runtime.GOOS == "windows" && os.Getenv("WT_SESSION") == "" {
+		return s
+	}
+	return "\x1b[" + string(c) + "m" + s + "\x1b[0m"
+}
+
+// printField writes one line of a table of labels and values.
+func printField(w io.Writer, label, value string) {
+	fmt.Fprintf(w, "%-15s%s\n", label, text.Printable(value))
+}
+
+// dated returns a time, and how far it is from now.
+func dated(t, now time.Time) string {
+	if t.After(now) {
+		return fmt.Sprintf("%s, in %s", t.Format(time.RFC3339), roughly(t.Sub(now)))
+	}
+	return fmt.Sprintf("%s, %s ago", t.Format(time.RFC3339), roughly(now.Sub(t)))
+}
+
+// roughly rounds a duration down to the largest unit of which it has two.
+func roughly(d time.Duration) string {
+	const day = 24 * time.Hour
+	switch {
+	case d >= 2*day:
+		return count(int64(d/day), "day")
+	case d >= 2*time.Hour:
+		return count(int64(d/time.Hour), "hour")
+	case d >= 2*time.Minute:
+		return count(int64(d/time.Minute), "minute")
+	}
+	return count(int64(d/time.Second), "second")
+}
