@@ -29,7 +29,7 @@ func fatal(ctx context.Context, err error) bool {
 // the way, since the bundles of the deltas prove that for free.
 func (u *updater) fetchStack(ctx context.Context, signers []formats.PublicKey) (*view.Stack, error) {
 	r := u.latest.Release
-	reusable := u.held != nil && bytes.Equal(u.policyText, u.held.policyText) &&
+	reusable := u.held != nil && !u.full && bytes.Equal(u.policyText, u.held.policyText) &&
 		u.channel == u.held.channel && u.format.Name() == u.held.format.Name()
 	if reusable && r.Number == u.held.bundle.Release.Number {
 		return u.held.view.Stack, u.extends(ctx, u.held.checkpoint, u.latest)

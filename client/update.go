@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/database"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/verify"
@@ -23,6 +24,8 @@ type Options struct {
 	Source  string // a URL or a public folder; by default the URL on the policy's log line
 	Channel string // "all" by default; a good from "priority" speaks only of its reasons
 	Format  string // "clubcard" or "cascade"; by default the first of these in the release
+
+	Full bool // take the full filter, even if deltas are fewer bytes
 
 	HTTPClient *http.Client     // by default one with time limits
 	Now        func() time.Time // time.Now by default
@@ -56,6 +59,7 @@ func Update(ctx context.Context, dir string, opts Options) (*DB, error) {
 type updater struct {
 	settings
 	held   *DB // nil for a new database
+	full   bool
 	from   *public.Source
 	now    time.Time
 	keys   verify.Keys
@@ -72,7 +76,7 @@ type logged struct {
 }
 
 func newUpdater(held *DB, opts Options) (u *updater, err error) {
-	u = &updater{held: held, now: time.Now(), tables: new(public.Staged)}
+	u = &updater{held: held, full: opts.Full, now: time.Now(), tables: new(public.Staged)}
 	if opts.Now != nil {
 		u.now = opts.Now()
 	}
@@ -139,8 +143,8 @@ func (u *updater) run(ctx context.Context) (*DB, error) {
 	}
 
 	db := &DB{settings: u.settings, bundle: u.latest.Bundle, checkpoint: u.latest.checkpoint, tables: new(public.Staged)}
-	for _, t := range allTables() {
-		data, err := u.fetchTable(ctx, t.of, r, u.steps)
+	for _, t := range database.Tables() {
+		data, err := u.fetchTable(ctx, t.Of, r, u.steps)
 		if err != nil {
 			return nil, err
 		}
