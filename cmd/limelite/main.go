@@ -52,6 +52,7 @@ Exit status: 0 good, clean or done; 1 revoked, or something does not hold;
 		Example: `  limelite demo
   limelite update --policy policy https://example.com/revocations
   limelite check --host example.com`,
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -62,7 +63,7 @@ Exit status: 0 good, clean or done; 1 revoked, or something does not hold;
 	group(root, "To publish", initCommand(), publishCommand(), sealCommand(), serveCommand(), cosignerCommand(), rotateCommand())
 	group(root, "To co-sign, as a CA or a witness", keygenCommand(), cosignCommand(), witnessCommand(), resumeCommand())
 	group(root, "To audit", auditCommand(), evidenceCommand())
-	group(root, "Other commands", demoCommand(), filterCommand())
+	group(root, "Other commands", demoCommand(), filterCommand(), versionCommand())
 	addHelp(root)
 	return root
 }
