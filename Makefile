@@ -1,6 +1,6 @@
 GO ?= go
 
-.PHONY: build demo test race integration bench lint
+.PHONY: build demo test race integration bench lint dist
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/limelite ./cmd/limelite
@@ -24,6 +24,9 @@ integration:
 
 bench:
 	$(GO) run ./internal/bench
+
+dist:
+	$(GO) run ./internal/dist $(if $(SYSTEMS),-systems '$(SYSTEMS)')
 
 lint:
 	golangci-lint run --build-tags integration ./...
