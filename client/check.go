@@ -46,6 +46,7 @@ type Answer struct {
 	Serial formats.Serial `json:"serial"`
 
 	Release uint64    `json:"release"`
+	Since   uint64    `json:"since"` // the oldest release whose bytes the answer rests on
 	AsOf    time.Time `json:"as_of"`
 	Channel string    `json:"channel"`
 
@@ -58,9 +59,9 @@ type Answer struct {
 // is also Revoked if a CA of the chain that leads to it is revoked.
 //
 // The certificates after the first may come in any order, and if there are any,
-// one must be its issuer. If there are none, the issuer is sought in
-// the release. Either way Check verifies the issuer's signature. It does not
-// otherwise validate the chain.
+// one must be its issuer. If there are none, exactly one issuer of the release
+// must have the name and the key. Either way Check verifies the issuer's
+// signature. It does not otherwise validate the chain.
 func (db *DB) Check(now time.Time, chain ...*x509.Certificate) (Answer, error) {
 	der := make([][]byte, len(chain))
 	for i, c := range chain {
@@ -87,7 +88,7 @@ func (db *DB) CheckDER(now time.Time, chain ...[]byte) (Answer, error) {
 	issuer, found, parents := db.checkOne(now, leaf, certs, len(certs) == 1)
 	a := Answer{
 		Status: Unknown, Reason: Reason(found.Reason), Detail: found.Detail, SignedByCA: found.CA,
-		Issuer: issuer, Serial: leaf.Serial, Release: r.Number, AsOf: r.Time, Channel: db.channel,
+		Issuer: issuer, Serial: leaf.Serial, Release: r.Number, Since: db.since(issuer, leaf, found), AsOf: r.Time, Channel: db.channel,
 	}
 	switch {
 	case found.Revoked:
@@ -100,15 +101,24 @@ func (db *DB) CheckDER(now time.Time, chain ...[]byte) (Answer, error) {
 	}
 	for i := 0; i < len(parents); i++ {
 		ca := parents[i]
-		_, found, above := db.checkOne(now, ca, certs, true)
+		issuer, found, above := db.checkOne(now, ca, certs, true)
 		if found.Revoked {
-			a.Status, a.Reason, a.SignedByCA = Revoked, "", found.CA
+			a.Status, a.Reason, a.SignedByCA, a.Since = Revoked, "", found.CA, db.since(issuer, ca, found)
 			a.Detail = fmt.Sprintf("%s has revoked %s, a CA in its chain", ca.Issuer.Short(), ca.Subject.Short())
 			break
 		}
 		parents = append(parents, slices.DeleteFunc(above, func(c *pki.Certificate) bool { return slices.Contains(parents, c) })...)
 	}
 	return a, nil
+}
+
+// since returns the oldest release whose filter was asked about c.
+func (db *DB) since(issuer formats.Issuer, c *pki.Certificate, found view.Answer) uint64 {
+	if len(db.view.Layers) == 1 || found.Reason != "" {
+		return db.bundle.Release.Number
+	}
+	_, layers := db.view.Revoked(view.KeyOf(issuer, c))
+	return layers[0].Number
 }
 
 // checkOne answers for c alone. It returns the issuer, and the certificates of
@@ -133,12 +143,19 @@ func (db *DB) checkOne(now time.Time, c *pki.Certificate, chain []*pki.Certifica
 	if len(parents) > 0 {
 		return parents[0].Key(), db.view.Check(now, parents[0].Key(), c), parents
 	}
-	if search {
-		for _, info := range db.view.Issuers {
-			if slices.ContainsFunc(info.Names, func(n []byte) bool { return signed(n, info.SPKI) }) {
-				return info.Issuer, db.view.Check(now, info.Issuer, c), nil
-			}
+	var fits []formats.Issuer
+	for _, info := range db.view.Issuers {
+		if search && slices.ContainsFunc(info.Names, func(n []byte) bool { return signed(n, info.SPKI) }) {
+			fits = append(fits, info.Issuer)
 		}
+	}
+	if len(fits) == 1 {
+		return fits[0], db.view.Check(now, fits[0], c), nil
+	}
+	if len(fits) > 1 {
+		// A signature does not name its key: one key has several encodings, and
+		// another can be made to fit.
+		why = fmt.Sprintf("its signature verifies under %d issuers named %s, so its issuer's certificate is needed", len(fits), c.Issuer.Short())
 	}
 	return formats.Issuer{}, view.Unknown(view.UnknownIssuer, why), nil
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/verify"
 )
 
 // Info describes the release that a database holds.
@@ -51,16 +52,8 @@ func (db *DB) Info() Info {
 		Origin: r.Origin, Source: db.source, Release: r.Number, Digest: r.Ref().Digest,
 		Time: r.Time, Expires: r.Time.Add(db.policy.MaxAge),
 		Channel: db.channel, Format: db.format.Name(), Deltas: len(v.Layers) - 1, Issuers: len(v.Issuers),
-		Witnesses: append([]string{}, db.checkpoint.Witnesses...), Signers: []Signer{}, Gaps: []Gap{},
+		Witnesses: append([]string{}, db.checkpoint.Witnesses...), Signers: db.signers(r.Number), Gaps: []Gap{},
 		Downloaded: db.downloaded,
-	}
-	for _, c := range db.policy.Cosigners {
-		signed := slices.Contains(v.Layers[len(v.Layers)-1].Signers, c.Key.Key)
-		if i := slices.IndexFunc(info.Signers, func(s Signer) bool { return s.Name == c.Name }); i < 0 {
-			info.Signers = append(info.Signers, Signer{c.Name, c.Role, signed})
-		} else if signed {
-			info.Signers[i].Signed = true
-		}
 	}
 	gaps := slices.Clone(v.Gaps)
 	for _, row := range v.Issuers {
@@ -77,4 +70,42 @@ func (db *DB) Info() Info {
 		info.Gaps = append(info.Gaps, named)
 	}
 	return info
+}
+
+// Vouchers are those who stand behind an answer. With no witness and no
+// cosigner, it rests on the log's key alone.
+type Vouchers struct {
+	Origin    string   `json:"origin"`    // of the log
+	Witnesses []string `json:"witnesses"` // of the policy, that cosigned the checkpoint
+	Cosigners []Signer `json:"cosigners"` // of the policy, that signed every release that the answer rests on
+}
+
+// Vouchers returns who stands behind an answer that db gave.
+func (db *DB) Vouchers(a Answer) Vouchers {
+	return Vouchers{
+		Origin:    db.bundle.Release.Origin,
+		Witnesses: append([]string{}, db.checkpoint.Witnesses...),
+		Cosigners: slices.DeleteFunc(db.signers(a.Since), func(s Signer) bool { return !s.Signed }),
+	}
+}
+
+// signers returns each cosigner of the policy once, and whether it signed every
+// release of the database from the given one on, with any of its keys.
+func (db *DB) signers(since uint64) []Signer {
+	layers, signed := 0, map[string]int{}
+	for _, l := range db.view.Layers {
+		if l.Number >= since {
+			layers++
+			for _, c := range verify.Cosigners(db.policy, l.Signers) {
+				signed[c.Name]++
+			}
+		}
+	}
+	signers := []Signer{}
+	for _, c := range db.policy.Cosigners {
+		if !slices.ContainsFunc(signers, func(s Signer) bool { return s.Name == c.Name }) {
+			signers = append(signers, Signer{c.Name, c.Role, layers > 0 && signed[c.Name] == layers})
+		}
+	}
+	return signers
 }
