@@ -13,13 +13,13 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/sections"
@@ -48,7 +48,7 @@ func Path(dir string) string { return filepath.Join(dir, "state") }
 
 // Read returns the encoded state, or nil if there is none.
 func Read(dir string) ([]byte, error) {
-	data, err := os.ReadFile(Path(dir))
+	data, err := durable.Read(Path(dir))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}

@@ -13,13 +13,18 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+	"github.com/rogpeppe/go-internal/robustio"
 )
 
 // Write replaces the file at path, and returns once the change is on disk. It
 // creates the folders that lead to it.
 func Write(path string, data []byte, perm fs.FileMode) error {
-	return place(path, data, perm, os.Rename)
+	return place(path, data, perm, robustio.Rename)
 }
+
+// Read returns a file that another process may be replacing. On Windows each
+// can be in the other's way for a moment, so both try again.
+func Read(path string) ([]byte, error) { return robustio.ReadFile(path) }
 
 // Create is like Write, but fails with fs.ErrExist if the file exists.
 func Create(path string, data []byte, perm fs.FileMode) error {
