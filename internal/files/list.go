@@ -1,7 +1,6 @@
 package files
 
 import (
-	"errors"
 	"fmt"
 	"iter"
 	"path/filepath"
@@ -169,8 +168,7 @@ func (f *file) keepRowsNotIn(current List) {
 		}
 	}
 	if f.lists[0].Entries = each(missing); len(missing) == 0 {
-		f.lists = nil
-		f.skip(errors.New("a backup of "+filepath.Base(current.Path)+", which has all of its certificates"), false)
+		f.lists = nil // like any repeat, it is not reported
 	}
 }
 

@@ -65,7 +65,7 @@ func TestIndexBackup(t *testing.T) {
 	})
 	old := filepath.Join(dir, "index.txt.old")
 	for _, s := range []*Set{read(t, dir), read(t, old, dir)} {
-		if summary(s) != "list list skip skip" {
+		if summary(s) != "list list" {
 			t.Fatalf("got %q: %v", summary(s), s.Skipped)
 		}
 		if got, want := rows(t, s.Lists[0])+"; "+rows(t, s.Lists[1]), "01 2030-01-02T15:04:05 revoked at 2025-03-04T05:06:07; 02 2030-01-02T15:04:05"; got != want {

@@ -88,6 +88,7 @@ func (w *walker) folder(ctx context.Context, path, resolved string) error {
 	for _, e := range entries {
 		switch e.Name() {
 		case ".git", ".hg", ".svn", ".bzr", ".jj":
+		case "index.txt.attr", "index.txt.attr.old": // a setting that openssl ca writes by itself
 		default:
 			w.entry(ctx, prefix+e.Name(), filepath.Join(resolved, e.Name()), e.Type())
 		}
