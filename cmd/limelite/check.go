@@ -5,13 +5,16 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/term"
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/internal/files"
+	"github.com/limelite-pki/limelite/internal/pki"
 )
+
+var errNoCertificate = errors.New("give a certificate, or --host")
 
 func checkCommand() *cobra.Command {
 	var db database
@@ -19,45 +22,47 @@ func checkCommand() *cobra.Command {
 	var host string
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:   "check --db DB [--at T] CERT [ISSUER...]",
+		Use:   "check [--db DB] [--at T] (CERT | --host HOST:PORT) [ISSUER...]",
 		Short: "Say whether a certificate is good, revoked or unknown",
 		Long: `Say whether the first certificate is good, revoked or unknown, without making any
-request. It is also revoked if a CA in its chain is. CERT may be a whole chain,
-and - is standard input.
+request. It is also revoked if a CA in its chain is. CERT may be a whole chain.
+If it is - or left out, it is read from standard input.
 
 With --host in place of CERT, it connects and checks the chain that the server
 shows. It does not validate that chain.
 
 The exit status is 0 for good, 1 for revoked and 3 for unknown.`,
 		Example: `  limelite check server.pem intermediate.pem
-  limelite check --host example.com:443`,
+  limelite check --host example.com:443
+  openssl s_client -showcerts -connect example.com:443 </dev/null | limelite check
+  curl -so /dev/null -w '%{certs}' https://example.com | limelite check`,
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			var chain [][]byte
-			subject := host
-			switch {
-			case host != "":
-				chain, err = fetchChain(cmd.Context(), host, cmd.ErrOrStderr())
-			case len(args) == 0:
-				err = errors.New("give a certificate, or --host")
-			default:
-				subject = args[0]
-			}
-			if err != nil {
-				return err
-			}
-			if chain, err = appendChain(cmd, chain, args); err != nil {
-				return err
+			connect := cmd.Flags().Changed("host")
+			if !connect && len(args) == 0 {
+				if f, ok := cmd.InOrStdin().(*os.File); ok && term.IsTerminal(int(f.Fd())) {
+					return errNoCertificate
+				}
+				args = []string{"-"}
 			}
 			opened, err := db.open()
 			if err != nil {
 				return err
 			}
-			answer, err := opened.CheckDER(at.now(), chain...)
+			var chain []*pki.Certificate
+			if connect {
+				if chain, err = fetchChain(cmd.Context(), host, cmd.ErrOrStderr()); err != nil {
+					return err
+				}
+			}
+			if chain, err = appendChain(cmd, chain, args); err != nil {
+				return err
+			}
+			answer, err := explain(opened, at.now(), chain)
 			if err != nil {
-				return fmt.Errorf("%s: %w", subject, err)
+				return err
 			}
 			if !asJSON {
-				printAnswer(cmd.OutOrStdout(), answer)
+				answer.print(cmd.OutOrStdout(), at.now())
 			} else if err := printJSON(cmd.OutOrStdout(), answer); err != nil {
 				return err
 			}
@@ -84,7 +89,7 @@ func (d *database) open() (*client.DB, error) {
 }
 
 // appendChain adds the certificates of paths. If chain is empty, the first has the leaf.
-func appendChain(cmd *cobra.Command, chain [][]byte, paths []string) ([][]byte, error) {
+func appendChain(cmd *cobra.Command, chain []*pki.Certificate, paths []string) ([]*pki.Certificate, error) {
 	for _, path := range paths {
 		first := len(chain) == 0
 		set, err := readCertificates(cmd, path, first)
@@ -103,9 +108,7 @@ func appendChain(cmd *cobra.Command, chain [][]byte, paths []string) ([][]byte, 
 				return nil, fmt.Errorf("%s: %w", path, err)
 			}
 		}
-		for _, c := range certificates {
-			chain = append(chain, c.Raw)
-		}
+		chain = append(chain, certificates...)
 	}
 	return chain, nil
 }
@@ -125,25 +128,28 @@ func readCertificates(cmd *cobra.Command, path string, first bool) (*files.Set, 
 		in, name = f, path
 	}
 	const limit = 64 << 20
-	data, err := io.ReadAll(io.LimitReader(in, limit+1))
-	if err != nil {
-		return nil, err
-	} else if len(data) > limit {
-		return nil, fmt.Errorf("%s is over 64 MiB, too large for a chain", name)
+	type result struct {
+		data []byte
+		err  error
 	}
-	return files.Decode(name, data)
-}
-
-func printAnswer(w io.Writer, a client.Answer) {
-	fmt.Fprint(w, a.Status)
-	if a.Reason != "" {
-		fmt.Fprintf(w, " (%s)", a.Reason)
+	// A read of standard input cannot be interrupted, so it is left behind.
+	done := make(chan result, 1)
+	go func() {
+		data, err := io.ReadAll(io.LimitReader(in, limit+1))
+		done <- result{data, err}
+	}()
+	select {
+	case <-cmd.Context().Done():
+		return nil, cmd.Context().Err()
+	case read := <-done:
+		switch {
+		case read.err != nil:
+			return nil, read.err
+		case len(read.data) > limit:
+			return nil, fmt.Errorf("%s is over 64 MiB, too large for a chain", name)
+		case len(read.data) == 0 && path == "-":
+			return nil, fmt.Errorf("standard input is empty: %w", errNoCertificate)
+		}
+		return files.Decode(name, read.data)
 	}
-	fmt.Fprintf(w, " - %s; release %d, as of %s", a.Detail, a.Release, a.AsOf.Format(time.RFC3339))
-	if a.SignedByCA != "" {
-		fmt.Fprintf(w, ", signed by its CA %s", a.SignedByCA)
-	} else if a.Status != client.Unknown {
-		fmt.Fprint(w, ", not signed by its CA")
-	}
-	fmt.Fprintln(w)
 }

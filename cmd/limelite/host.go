@@ -1,16 +1,22 @@
+// Without this, crypto/tls hangs up on a server whose serial is negative.
+//go:debug x509negativeserial=1
+
 package main
 
 import (
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
@@ -33,8 +39,9 @@ func hostAddress(host string) (name, port string, err error) {
 }
 
 // fetchChain returns the chain that a TLS server shows. It sends no data, and
-// does not validate the chain: a private or expired one has a status too.
-func fetchChain(ctx context.Context, host string, warnings io.Writer) (chain [][]byte, err error) {
+// does not validate the chain: a private or expired one has a status too. For
+// the same reason it speaks every version and cipher suite that Go has.
+func fetchChain(ctx context.Context, host string, warnings io.Writer) (chain []*pki.Certificate, err error) {
 	name, port, err := hostAddress(host)
 	if err != nil {
 		return nil, err
@@ -46,17 +53,35 @@ func fetchChain(ctx context.Context, host string, warnings io.Writer) (chain [][
 	if err != nil {
 		return nil, err
 	}
-	conn := tls.Client(raw, &tls.Config{ServerName: name, InsecureSkipVerify: true}) //nolint:gosec // see above
-	defer func() { _ = conn.Close() }()
-	if err := conn.HandshakeContext(ctx); err != nil {
-		return nil, fmt.Errorf("%s: %w", address, err)
+	var shown []*x509.Certificate
+	config := &tls.Config{
+		ServerName: name, InsecureSkipVerify: true, MinVersion: tls.VersionTLS10,
+		VerifyConnection: func(state tls.ConnectionState) error {
+			shown = state.PeerCertificates
+			return nil
+		},
 	}
-	shown := conn.ConnectionState().PeerCertificates
+	for _, suite := range slices.Concat(tls.CipherSuites(), tls.InsecureCipherSuites()) {
+		config.CipherSuites = append(config.CipherSuites, suite.ID)
+	}
+	conn := tls.Client(raw, config)
+	defer func() { _ = conn.Close() }()
+	if err := conn.HandshakeContext(ctx); len(shown) == 0 {
+		return nil, fmt.Errorf("%s showed no certificate (%w): if openssl s_client -showcerts gets one, pipe that in", address, err)
+	} else if errors.Is(err, context.Canceled) {
+		return nil, err
+	} else if err != nil {
+		fmt.Fprintf(warnings, "warning: the server showed its chain, and then the handshake failed, as it does if a client certificate is required: %s\n", oneLine(err))
+	}
 	if shown[0].VerifyHostname(name) != nil {
 		fmt.Fprintf(warnings, "warning: the certificate is not one for %s\n", text.Printable(name))
 	}
-	for _, c := range shown {
-		chain = append(chain, c.Raw)
+	for i, c := range shown {
+		parsed, err := pki.ParseCertificate(c.Raw)
+		if err != nil {
+			return nil, fmt.Errorf("certificate %d of %s: %w", i+1, address, err)
+		}
+		chain = append(chain, parsed)
 	}
 	return chain, nil
 }

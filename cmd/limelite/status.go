@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/client"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 func statusCommand() *cobra.Command {
@@ -18,7 +17,7 @@ func statusCommand() *cobra.Command {
 	var at clock
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:   "status --db DB",
+		Use:   "status [--db DB]",
 		Short: "Show the database's release: its age, signers and gaps",
 		Long: `Show the database's release: its age, signers and gaps. A release that is older
 than the policy allows is marked stale, and gives no good answers.`,
@@ -33,8 +32,9 @@ than the policy allows is marked stale, and gives no good answers.`,
 			if asJSON {
 				return printJSON(cmd.OutOrStdout(), struct {
 					client.Info
-					Stale bool `json:"stale"`
-				}{info, now.After(info.Expires)})
+					Age   int64 `json:"age_seconds"`
+					Stale bool  `json:"stale"`
+				}{info, int64(now.Sub(info.Time).Seconds()), now.After(info.Expires)})
 			}
 			printStatus(cmd.OutOrStdout(), info, now)
 			return nil
@@ -47,31 +47,49 @@ than the policy allows is marked stale, and gives no good answers.`,
 }
 
 func printStatus(w io.Writer, info client.Info, now time.Time) {
-	line := func(label, value string) { fmt.Fprintf(w, "%-11s%s\n", label, cmp.Or(value, "none")) }
-	freshness := "fresh until " + info.Expires.Format(time.RFC3339)
-	if now.After(info.Expires) {
-		freshness = "stale: run limelite update"
-	}
-	var signed, missing []string
+	var signed, missing []client.Signer
 	for _, s := range info.Signers {
-		if name := fmt.Sprintf("%s (%s)", s.Name, s.Role); s.Signed {
-			signed = append(signed, name)
+		if s.Signed {
+			signed = append(signed, s)
 		} else {
-			missing = append(missing, name)
+			missing = append(missing, s)
 		}
 	}
-	line("log", info.Origin)
-	line("source", text.Printable(info.Source))
-	line("release", fmt.Sprintf("%d, as of %s", info.Release, info.Time.Format(time.RFC3339)))
-	line("age", fmt.Sprintf("%s, %s", now.Sub(info.Time).Round(time.Second), freshness))
-	line("filter", fmt.Sprintf("%s of channel %s, with %s; %s", info.Format, info.Channel, count(info.Deltas, "delta"), count(info.Issuers, "issuer")))
-	line("witnesses", text.Printable(strings.Join(info.Witnesses, ", ")))
-	line("signed by", strings.Join(signed, ", "))
+	if now.After(info.Expires) {
+		fmt.Fprintf(w, "%s since %s: no answer is good until limelite update succeeds\n", red.paint(w, "stale"), dated(info.Expires, now))
+	} else {
+		fmt.Fprintf(w, "%s until %s\n", green.paint(w, "fresh"), dated(info.Expires, now))
+	}
+	printField(w, "  log", info.Origin)
+	printField(w, "  source", info.Source)
+	printField(w, "  release", fmt.Sprintf("%d, as of %s", info.Release, dated(info.Time, now)))
+	printField(w, "  filter", fmt.Sprintf("%s of channel %s, with %s; %s", info.Format, info.Channel, count(info.Deltas, "delta"), count(info.Issuers, "issuer")))
+	printField(w, "  witnesses", cmp.Or(strings.Join(info.Witnesses, ", "), "none"))
+	if signed == nil && len(info.Witnesses) == 0 {
+		printField(w, "  signed by", "the log's key alone")
+	} else {
+		printField(w, "  signed by", cmp.Or(listSigners(signed), "no cosigner"))
+	}
 	if missing != nil {
-		line("not by", strings.Join(missing, ", "))
+		printField(w, "  not by", listSigners(missing))
 	}
-	line("gaps", fmt.Sprint(len(info.Gaps)))
-	for _, g := range info.Gaps {
-		fmt.Fprintf(w, "  %s (%.16s): %s: %s\n", g.Name, g.Issuer, g.Code, g.Detail)
+	if len(info.Gaps) == 0 {
+		printField(w, "  gaps", "none")
+		return
 	}
+	printField(w, "  gaps", fmt.Sprintf("%d, where a certificate that is not revoked may read unknown", len(info.Gaps)))
+	for i, g := range info.Gaps {
+		if i == 0 || g.Issuer != info.Gaps[i-1].Issuer {
+			fmt.Fprintf(w, "    %s (%.16s)\n", g.Name, g.Issuer)
+		}
+		fmt.Fprintf(w, "      %s: %s\n", yellow.paint(w, string(g.Code)), g.Detail)
+	}
+}
+
+func listSigners(signers []client.Signer) string {
+	names := make([]string, len(signers))
+	for i, s := range signers {
+		names[i] = fmt.Sprintf("%s (%s)", s.Name, s.Role)
+	}
+	return strings.Join(names, ", ")
 }

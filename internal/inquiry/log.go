@@ -1,0 +1,178 @@
+// Package inquiry asks a log about one thing, without auditing it: whether it
+// holds a file, what a release's inputs are, and what an issuer has revoked.
+// It believes nothing that does not verify against a policy.
+//
+// docs/proofs.md is the manual.
+package inquiry
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/verify"
+)
+
+// ErrInconclusive is wrapped by the error for data that is unreachable, missing,
+// damaged or out of date. Anyone on the way can cause that, so it proves nothing.
+var ErrInconclusive = errors.New("inconclusive")
+
+func inconclusive(err error) error {
+	if err == nil || errors.Is(err, ErrInconclusive) || errors.Is(err, context.Canceled) {
+		return err
+	}
+	return fmt.Errorf("%w: %w", ErrInconclusive, err)
+}
+
+// readers is how many requests are in flight at once.
+const readers = 8
+
+// A Log is a source, and the policy that it is read under.
+type Log struct {
+	Policy *formats.Policy
+	Source *public.Source
+	Now    time.Time
+	Seen   *formats.Release // that the source must have; may be nil
+
+	Progress func(name string, done, total int64) // may be nil
+}
+
+func (l *Log) progress(name string, done, total int64) {
+	if l.Progress != nil {
+		l.Progress(name, done, total)
+	}
+}
+
+// blobs reads from the source, and says what a missing blob may mean.
+type blobs struct{ *public.Source }
+
+func (b blobs) Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byte, error) {
+	data, err := b.Source.Blob(ctx, ref, buf)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w: the publisher has pruned it or withholds it, so try a later release or a mirror", err)
+	}
+	return data, inconclusive(err)
+}
+
+// A head is the latest bundle, whose release is in a witnessed checkpoint.
+type head struct {
+	*formats.Bundle
+	checkpoint *verify.Checkpoint
+}
+
+func (l *Log) head(ctx context.Context) (*head, error) {
+	b, err := l.Source.Bundle(ctx, public.LatestBundlePath)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w: nothing is sealed yet, or this is not a Limelite source", err)
+	}
+	if err != nil {
+		return nil, inconclusive(err)
+	}
+	c, err := verify.Logged(l.Policy, b)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", l.Source.Where(public.LatestBundlePath), err)
+	}
+	h := &head{b, c}
+	if l.Seen == nil {
+		return h, nil
+	}
+	if b.Release.Number < l.Seen.Number {
+		return nil, inconclusive(fmt.Errorf("%s offers release %d, and the database has release %d", l.Source, b.Release.Number, l.Seen.Number))
+	}
+	seen, err := l.sealed(ctx, h, l.Seen.Number)
+	if err != nil {
+		return nil, err
+	}
+	if seen.Ref() != l.Seen.Ref() {
+		return nil, fmt.Errorf("refusing %s: %w: its release %d is not the database's", l.Source, public.ErrFork, l.Seen.Number)
+	}
+	return h, nil
+}
+
+// sealed returns a release that h's checkpoint holds with its seal. The release's
+// own bundle serves only to find the two leaves, since the keys that signed it
+// may have left the policy.
+func (l *Log) sealed(ctx context.Context, h *head, number uint64) (*formats.Release, error) {
+	if latest := h.Release.Number; number == latest {
+		return h.Release, nil
+	} else if number > latest {
+		return nil, fmt.Errorf("there is no sealed release %d: the latest is %d", number, latest)
+	}
+	path := public.BundlePath(number)
+	b, err := l.Source.Bundle(ctx, path)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w: release %d was never sealed, or is pruned or withheld", err, number)
+	}
+	if err != nil {
+		return nil, inconclusive(err)
+	}
+	damaged := inconclusive(fmt.Errorf("%s is %w: it is not release %d of the log", l.Source.Where(path), public.ErrDamaged, number))
+	indexes := [2]int64{b.ReleaseProof.N, b.SealProof.N}
+	if b.Release.Number != number || b.Seal.Release != b.Release.Ref() || min(indexes[0], indexes[1]) < 0 || max(indexes[0], indexes[1]) >= h.checkpoint.N {
+		return nil, damaged
+	}
+	hashes, err := l.Source.Tree(ctx, h.checkpoint.Tree).ReadHashes([]int64{tlog.StoredHashIndex(0, indexes[0]), tlog.StoredHashIndex(0, indexes[1])})
+	if err != nil {
+		return nil, inconclusive(err)
+	}
+	release := formats.Leaf{Kind: formats.KindRelease, Ref: b.Release.Ref()}
+	seal := formats.Leaf{Kind: formats.KindSeal, Ref: formats.RefOf(b.Seal.Marshal())}
+	if hashes[0] != tlog.RecordHash(release.Marshal()) || hashes[1] != tlog.RecordHash(seal.Marshal()) {
+		return nil, damaged
+	}
+	return b.Release, nil
+}
+
+// A Release is a sealed release that the policy accepts, with its issuers.
+type Release struct {
+	*formats.Release
+	log     *Log
+	issuers formats.Issuers
+}
+
+// Release returns the release with the given number, or for zero the latest.
+// The latest must meet the policy's quorums, and vouches for those before it.
+func (l *Log) Release(ctx context.Context, number uint64) (*Release, error) {
+	h, err := l.head(ctx)
+	if err != nil {
+		return nil, err
+	}
+	roster, err := public.Parse(ctx, blobs{l.Source}, h.Release.Roster.Full, formats.ParseRoster)
+	if err != nil {
+		return nil, err
+	}
+	signers, err := new(verify.Keys).Seal(h.Release, roster, h.Seal)
+	if err == nil {
+		err = l.Policy.CheckSigners(verify.Cosigners(l.Policy, signers))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("refusing release %d of %s: %w", h.Release.Number, l.Source, err)
+	}
+	r := &Release{Release: h.Release, log: l}
+	if number != 0 {
+		if r.Release, err = l.sealed(ctx, h, number); err != nil {
+			return nil, err
+		}
+	}
+	if err := rules.Check(r.Release); err != nil {
+		return nil, err
+	}
+	if r.issuers, err = public.Parse(ctx, r.blobs(), r.Issuers.Full, formats.ParseIssuers); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+func (r *Release) blobs() blobs { return blobs{r.log.Source} }
+
+// Stale reports whether the release is older than the policy's max-age.
+func (r *Release) Stale() bool { return r.log.stale(r.Release) }
+
+func (l *Log) stale(r *formats.Release) bool { return l.Now.Sub(r.Time) > l.Policy.MaxAge }
