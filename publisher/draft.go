@@ -236,7 +236,7 @@ func (d *draft) judge(ctx context.Context, issued map[formats.Issuer][]*pki.Cert
 	}
 	// Faults decide no answer, so the judgement stands.
 	d.SetInputs(d.Judged.Inputs.Inputs, d.Judged.ByIssuer)
-	d.report.describeIssuers(d.Judged)
+	d.report.describeIssuers(d.Judged, d.supply.sorted)
 	return nil
 }
 

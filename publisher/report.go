@@ -6,9 +6,11 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/ocsp"
+	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A Report says what went into a release. All its text is printable.
@@ -46,6 +48,7 @@ type IssuerReport struct {
 	Entries      int       `json:"entries"` // on those CRLs, with repeats
 	Vouched      int       `json:"vouched"` // by a fresh OCSP response
 	Declared     time.Time `json:"declared,omitzero"`
+	Lists        []string  `json:"lists,omitempty"` // the files of this run that were taken for lists of its certificates
 	Gaps         []Gap     `json:"gaps,omitempty"`
 }
 
@@ -79,13 +82,16 @@ func (s Skip) String() string { return s.Path + ": " + s.Cause }
 
 func (r *Report) warn(text string) { r.Warnings = append(r.Warnings, text) }
 
-func (r *Report) describeIssuers(j *derive.Judged) {
+func (r *Report) describeIssuers(j *derive.Judged, lists map[formats.Issuer][]files.List) {
 	r.Time, r.Issuers = j.Time, []IssuerReport{}
 	for _, is := range j.Issuers {
 		m := is.Manifest
 		report := IssuerReport{
 			Issuer: is.Issuer, Name: is.Name.Short(),
 			Revoked: len(is.Revoked), CRLs: len(m.CRLs), Entries: is.Entries, Vouched: len(is.Vouched), Declared: m.Declared,
+		}
+		for _, l := range lists[is.Issuer] {
+			report.Lists = append(report.Lists, text.Printable(l.Path))
 		}
 		for _, s := range m.Shards {
 			report.Certificates += s.Count

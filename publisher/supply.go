@@ -20,6 +20,8 @@ type supply struct {
 	roots   []*pki.Certificate
 	issuers map[formats.Issuer]datadir.IssuerConfig
 	owners  map[string]formats.Issuer // of the lists that the config names, by path
+
+	sorted map[formats.Issuer][]files.List // what sortLists returned
 }
 
 func (p *Publisher) readSupply(ctx context.Context, req Request) (_ *supply, err error) {
@@ -81,6 +83,7 @@ func (s *supply) sortLists(issued map[formats.Issuer][]*pki.Certificate, fallbac
 			s.Skipped = append(s.Skipped, files.Skip{Path: l.Path, Err: err, Damaged: !errors.Is(err, files.ErrUnknownIssuer)})
 		}
 	}
+	s.sorted = lists
 	return lists, nil
 }
 

@@ -70,6 +70,9 @@ func printPreview(w io.Writer, r *publisher.Report) {
 	for _, is := range r.Issuers {
 		fmt.Fprintf(w, "%s (%s)\n  found: %s, %s, %d revoked, %d good by OCSP\n",
 			is.Name, is.Issuer, count(is.Certificates, "certificate"), count(is.CRLs, "CRL"), is.Revoked, is.Vouched)
+		for _, path := range is.Lists {
+			fmt.Fprintln(w, "  list:", path)
+		}
 		if !is.Declared.IsZero() {
 			fmt.Fprintln(w, "  declared complete as of", is.Declared.Format(time.RFC3339))
 		}
