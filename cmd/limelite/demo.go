@@ -32,7 +32,7 @@ The demo needs no set-up, and writes only to its own folder.`,
 	cmd.Flags().IntVar(&opts.Certs, "certs", 100_000, "certificates on the first day")
 	cmd.Flags().IntVar(&opts.Issuers, "issuers", 3, "issuing CAs, under one root")
 	cmd.Flags().IntVar(&opts.Days, "days", 3, "days of honest releases")
-	cmd.Flags().BoolVar(&opts.Serve, "serve", false, "keep serving the log at the end")
+	cmd.Flags().BoolVar(&opts.Serve, "serve", false, "keep serving the log and its web page at the end")
 	at.register(cmd)
 	return cmd
 }

@@ -4,13 +4,14 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/httpd"
 	"github.com/limelite-pki/limelite/internal/progress"
-	"github.com/limelite-pki/limelite/logserver"
+	"github.com/limelite-pki/limelite/internal/web"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -19,8 +20,9 @@ func serveCommand() *cobra.Command {
 	var addr string
 	cmd := &cobra.Command{
 		Use:   "serve --dir D --listen ADDR",
-		Short: "Serve the public folder, take cosignatures, and publish on a schedule",
-		Long: `Serve the public folder, and take cosignatures. limelite publish can run beside it.
+		Short: "Serve the log and its web page, take cosignatures, and publish on a schedule",
+		Long: `Serve the public folder with a web page about it, and take cosignatures.
+limelite publish can run beside it.
 
 If the config has a schedule, also publish releases by it. A config that fetches
 from other servers has one of 6 hours by default. Only then is the log's key needed.`,
@@ -45,7 +47,7 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 				return err
 			}
 		}
-		server, err := httpd.Start(cmd.Context(), addr, logserver.NewHandler(dir.Public(), dir.Inbox(), opts.Logger))
+		server, err := httpd.Start(cmd.Context(), addr, web.NewHandler(dir, time.Now, opts.Logger))
 		if err != nil {
 			return err
 		}

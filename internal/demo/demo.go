@@ -66,10 +66,23 @@ func Run(ctx context.Context, opts Options) (err error) {
 	}
 	d.invite()
 	if opts.Serve {
-		d.say("", "Serving the log at "+d.URL+" until you press Ctrl-C.")
-		<-ctx.Done()
+		d.serve(ctx)
 	}
 	return nil
+}
+
+// serve lets the simulated clock run on, so that the web page tells true ages.
+func (d *demo) serve(ctx context.Context) {
+	d.say("", "Serving the log and its web page at "+d.URL+" until you press Ctrl-C.",
+		"The page is the publisher's word, and the publisher still lies: see who did not sign.")
+	for start, tick := time.Now(), time.Tick(time.Second); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick:
+			d.SetTime(d.End.Add(time.Since(start)))
+		}
+	}
 }
 
 func (d *demo) setUp(ctx context.Context) (err error) {

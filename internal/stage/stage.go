@@ -24,7 +24,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/httpd"
 	"github.com/limelite-pki/limelite/internal/keys"
-	"github.com/limelite-pki/limelite/logserver"
+	"github.com/limelite-pki/limelite/internal/web"
 	"github.com/limelite-pki/limelite/publisher"
 	"github.com/limelite-pki/limelite/witness"
 )
@@ -68,7 +68,7 @@ func New(ctx context.Context, dir, origin string, now time.Time) (_ *Stage, err 
 }
 
 func (s *Stage) start(ctx context.Context) (err error) {
-	s.URL, err = s.serve(ctx, logserver.NewHandler(s.Data.Public(), s.Data.Inbox(), slog.New(slog.DiscardHandler)))
+	s.URL, err = s.serve(ctx, web.NewHandler(s.Data, s.Now, slog.New(slog.DiscardHandler)))
 	return err
 }
 

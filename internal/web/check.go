@@ -1,0 +1,177 @@
+package web
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/limelite-pki/limelite/client"
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/files"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules"
+)
+
+const (
+	maxPaste = 128 << 10
+	maxChain = 10 // each may be tried as the issuer of each
+)
+
+// A checker is a real client of the server's own folder.
+type checker struct {
+	*client.DB
+	lists *formats.Lists // to say how a certificate is covered
+}
+
+// checker has the client verify the latest bundle as of that release's own time,
+// so that a stale one answers as it does for a client that holds it.
+func (s *site) checker(v *visit) (*checker, error) {
+	r := v.bundle.Release
+	return s.clients.get(v.judged(v.bundle), func() (*checker, error) {
+		dir, err := os.MkdirTemp("", "limelite-web-")
+		if err != nil {
+			s.logger.Error("the web page needs a temporary folder", "error", err)
+			return nil, errors.New("this server has no temporary folder to run a client in")
+		}
+		defer func() { _ = os.RemoveAll(dir) }()
+		db, err := client.Update(v.ctx, dir, client.Options{
+			Policy: v.policyText, Source: s.dir.Public(), Channel: charted(r).Name, Now: func() time.Time { return r.Time },
+		})
+		if err != nil {
+			return nil, err
+		}
+		if db.Info().Digest != r.Ref().Digest {
+			return nil, fmt.Errorf("a newer release has just come, and is %w", errLater)
+		}
+		lists, err := public.Parse(v.ctx, s.source, r.Lists.Full, formats.ParseLists)
+		return &checker{db, lists}, err
+	})
+}
+
+// A paste is what a visitor sent. None of it is logged, kept or sent back.
+type paste struct {
+	data   []byte
+	hasKey bool
+	err    error
+}
+
+var errTooLong = fmt.Errorf("that is over %d KiB, too long for a chain", maxPaste>>10)
+
+func readPaste(w http.ResponseWriter, r *http.Request) paste {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxPaste))
+	p := paste{hasKey: slices.ContainsFunc([]string{"PRIVATE KEY", "PRIVATE+KEY", "PRIVATE%20KEY"}, func(label string) bool {
+		return bytes.Contains(body, []byte(label))
+	})}
+	if _, tooLong := errors.AsType[*http.MaxBytesError](err); tooLong {
+		p.err = errTooLong
+	} else if form, formErr := url.ParseQuery(string(body)); err != nil || formErr != nil || !form.Has("certificate") {
+		p.err = errors.New("the form did not arrive whole: send it again")
+	} else {
+		p.data = bytes.TrimSpace([]byte(form.Get("certificate")))
+	}
+	return p
+}
+
+// chain reads the paste as limelite check reads a file.
+func (p *paste) chain() ([]*pki.Certificate, error) {
+	none := errors.New("no certificate was found: paste one from its BEGIN CERTIFICATE line to its END line")
+	switch {
+	case p.err != nil:
+		return nil, p.err
+	case len(p.data) == 0, bytes.HasPrefix(p.data, []byte("\x1f\x8b")): // gzip could grow past any limit
+		return nil, none
+	}
+	set, err := files.Decode("what you pasted", p.data)
+	if err != nil && p.hasKey {
+		return nil, none // the error might quote the key
+	} else if err != nil {
+		return nil, err
+	}
+	p.hasKey = p.hasKey || slices.ContainsFunc(set.Skipped, func(s files.Skip) bool { return errors.Is(s.Err, files.ErrPrivateKey) })
+	switch n := len(set.Certificates); {
+	case n == 0:
+		return nil, none
+	case n > maxChain:
+		return nil, fmt.Errorf("that is %d certificates, and a chain may have up to %d", n, maxChain)
+	}
+	return set.Chain()
+}
+
+type checkPage struct {
+	Commands commands
+	HasKey   bool
+	Refusal  *note
+
+	Answer      *client.Answer
+	Tone        tone
+	Certificate *pki.Certificate
+	Listed      bool // its issuer has a page
+	Steps       []note
+}
+
+func (s *site) checkForm(v *visit) (page, error) {
+	return page{Template: "check", Title: "Check a certificate", Section: "check", Body: &checkPage{Commands: v.commands()}}, nil
+}
+
+func (s *site) check(v *visit) (page, error) {
+	p := &checkPage{Commands: v.commands()}
+	out := page{Template: "check", Title: "Check a certificate", Section: "check", Body: p}
+	chain, err := v.paste.chain()
+	if p.HasKey = v.paste.hasKey; err != nil {
+		p.Refusal, out.status = &note{bad, "That could not be read", s.explain(err) + "."}, http.StatusBadRequest
+		if errors.Is(err, errTooLong) {
+			out.status = http.StatusRequestEntityTooLarge
+		}
+	} else if err := s.answer(v, chain, p); err != nil {
+		p.Refusal, out.status = &note{warning, "There is no release to answer from", s.explain(err) + "."}, http.StatusServiceUnavailable
+	}
+	return out, nil
+}
+
+func (s *site) answer(v *visit, chain []*pki.Certificate, p *checkPage) error {
+	switch {
+	case v.bundleErr != nil:
+		return v.bundleErr
+	case v.bundle == nil:
+		return errors.New("nothing is sealed yet")
+	case v.bundle.Release.Time.Sub(v.now) > rules.ClockSkew:
+		return errors.New("the latest release is dated in the future")
+	}
+	c, err := s.checker(v)
+	if err != nil {
+		return err
+	}
+	der := make([][]byte, len(chain))
+	for i, certificate := range chain {
+		der[i] = certificate.Raw
+	}
+	answer, err := c.CheckDER(v.now, der...)
+	if err != nil {
+		return err
+	}
+	// A revoked CA overrides the certificate's own answer, which the steps are of.
+	own := answer
+	if answer.Status == client.Revoked && len(chain) > 1 {
+		if own, err = c.CheckDER(v.now, der[0]); err != nil {
+			return err
+		}
+	}
+	p.Answer, p.Certificate, p.Listed = &answer, chain[0], c.lists.Find(answer.Issuer) != nil
+	p.Tone = map[client.Status]tone{client.Good: good, client.Revoked: bad, client.Unknown: warning}[answer.Status]
+	if own.Issuer != answer.Issuer { // alone, it fits several issuers
+		p.Steps = []note{{bad, "Is it revoked, or a CA in its chain?", "Yes: " + answer.Detail + "."}}
+		return nil
+	}
+	p.Steps = c.steps(v, own, chain[0])
+	if own.Status != answer.Status {
+		p.Steps = append(p.Steps, note{bad, "Is a CA in its chain revoked?", "Yes, and that decides the answer: " + answer.Detail + "."})
+	}
+	return nil
+}
