@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/klog/v2"
 
+	"github.com/limelite-pki/limelite/internal/inquiry"
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
@@ -59,10 +60,10 @@ Exit status: 0 good, clean or done; 1 revoked, or something does not hold;
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
-	group(root, "To check certificates", updateCommand(), checkCommand(), statusCommand())
+	group(root, "To check certificates", updateCommand(), checkCommand(), statusCommand(), exportCommand())
 	group(root, "To publish", initCommand(), publishCommand(), sealCommand(), serveCommand(), cosignerCommand(), rotateCommand())
 	group(root, "To co-sign, as a CA or a witness", keygenCommand(), cosignCommand(), witnessCommand(), resumeCommand())
-	group(root, "To audit", auditCommand(), evidenceCommand())
+	group(root, "To audit, or look into a log", auditCommand(), evidenceCommand(), proveCommand(), proofCommand(), inputsCommand(), revokedCommand())
 	group(root, "Other commands", demoCommand(), filterCommand(), versionCommand())
 	addHelp(root)
 	return root
@@ -80,6 +81,9 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		return int(status)
 	}
 	fmt.Fprintln(stderr, "limelite:", oneLine(err))
+	if errors.Is(err, inquiry.ErrInconclusive) {
+		return int(exitUnknown)
+	}
 	return int(exitRefused)
 }
 

@@ -46,15 +46,16 @@ func (l *Log) Prove(ctx context.Context, s *Subject) (*Proof, error) {
 	if err == nil {
 		found, err = l.search(ctx, newest.Tree, witnessed.N, s)
 	}
+	dated := h.Release.Time.Format(time.RFC3339)
 	switch err = cmp.Or(err, blind); {
 	case found != nil:
 		err = fmt.Errorf("%s is in the log, but the witnesses have not cosigned that part yet: try again after the next release", s.Description)
 	case err != nil:
 		err = fmt.Errorf("%s is not in what could be read of the log: %w", s.Description, err)
 	case l.stale(h.Release):
-		err = fmt.Errorf("%s is not in the log as %s has it, but that may be an old copy: its latest release is dated %s", s.Description, l.Source, h.Release.Time.Format(time.RFC3339))
+		err = fmt.Errorf("%s is not in the log as %s has it, but that may be an old copy: its latest release is dated %s", s.Description, l.Source, dated)
 	default:
-		return nil, fmt.Errorf("%w: %s is in none of the %d entries of %s", ErrNotLogged, s.Description, newest.N, newest.Origin)
+		return nil, fmt.Errorf("%w: %s is in none of the %d entries of %s, whose latest release is dated %s", ErrNotLogged, s.Description, newest.N, newest.Origin, dated)
 	}
 	return nil, inconclusive(err)
 }
