@@ -109,7 +109,7 @@ func (p *frontPage) describeSeal(policy *formats.Policy) {
 	case slices.ContainsFunc(p.Seal.Quorums, func(q quorum) bool { return q.Signed < q.Needed }):
 		p.note(bad, "Too few cosigners signed", "Not signed by "+some(absent)+".")
 	case len(absent) > 0:
-		p.note(warning, "Not every cosigner signed", "Not signed by "+some(absent)+". A client whose policy needs that refuses the release.")
+		p.note(warning, "Not every cosigner signed", "Not signed by "+some(absent)+". A stricter policy would refuse the release.")
 	default:
 		p.note(good, "Every cosigner signed", "The seal has the signatures of "+plural(p.Seal.Signed, "cosigner")+".")
 	}
