@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/filter/clubcard"
 )
 
 // Count returns the exact counts and information bound of a universe.
@@ -26,16 +25,5 @@ func Count(ctx context.Context, u *filter.Universe) (Cost, error) {
 		r.Issuers = append(r.Issuers, IssuerCost{b.Issuer, costOf(known, revoked)})
 	}
 	r.sumIssuers()
-	return r.Total, nil
-}
-
-// Estimate works the same out from a clubcard alone, as Inspect does.
-func Estimate(data []byte) (Cost, error) {
-	card, err := clubcard.Parse(data)
-	if err != nil {
-		return Cost{}, err
-	}
-	r := Inspection{Total: costOf(0, 0)}
-	r.addClubcard(card)
 	return r.Total, nil
 }

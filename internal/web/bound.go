@@ -1,26 +1,30 @@
 package web
 
 import (
-	"errors"
+	"cmp"
+	"fmt"
+	"math"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/filterfile"
+	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
-// The log states no count of revocations. Up to these sizes they are counted from
-// the inputs. Beyond them that would be an audit's work, and they are estimated.
+// The log states no counts, so they are worked out from a release's inputs. Beyond
+// maxCounted bytes that is an audit's work, and the bound is left out: an estimate
+// from the filter alone can be several times off.
 const (
-	maxCountedIssuers = 64
-	maxCountedBytes   = 8 << 20
+	maxCounted = 32 << 20
+	issuerCost = 16 << 10 // of its files and signatures, as bytes of a budget
 )
 
 // A bound is the information bound of a release's full filter.
 type bound struct {
-	Bytes                 float64
+	Bytes                 int64
 	Certificates, Revoked uint64
-	Estimated             bool
+	Missing               string // why it is not known, or empty
 }
 
 // charted returns the channel whose filters stand for a release.
@@ -31,46 +35,34 @@ func charted(r *formats.Release) formats.Channel {
 	return r.Channels[0] // "all" sorts first
 }
 
-func (s *site) bound(v *visit, r *formats.Release) (bound, error) {
-	return s.bounds.get(r.Ref(), func() (bound, error) {
-		cost, err := s.count(v, r)
-		estimated := err != nil
-		if estimated && !errors.Is(err, errLater) {
-			cost, err = s.estimate(v, r)
-		}
-		if err != nil {
-			return bound{}, err
-		}
-		return bound{*cost.Bound, *cost.Certificates, *cost.Revoked, estimated}, nil
-	})
+func (s *site) bound(v *visit, r *formats.Release) bound {
+	b, err := s.bounds.get(r.Ref(), func() (bound, error) { return s.count(v, r) })
+	if err != nil {
+		b.Missing = s.explain(err)
+	}
+	return b
 }
 
-func (s *site) count(v *visit, r *formats.Release) (none filterfile.Cost, err error) {
-	tooLarge := errors.New("too large to count")
-	const indexLine = 150 // about, for each manifest
-	if r.Inputs.Size > maxCountedIssuers*indexLine {
-		return none, tooLarge
-	}
-	if err := rules.Check(r); err != nil {
+func (s *site) count(v *visit, r *formats.Release) (none bound, err error) {
+	if err := cmp.Or(rules.Check(r), v.budget.spend(r.Inputs.Size)); err != nil {
 		return none, err
 	}
-	c, err := s.catalog(v, r)
+	index, err := public.Parse(v.ctx, s.source, r.Inputs, formats.ParseInputs)
 	if err != nil {
 		return none, err
 	}
 	var bytes int64
-	for _, is := range c.issuers {
-		h, err := s.holdings(v, c, is)
+	for _, m := range index.Manifests {
+		h, err := s.manifest(v, m.Ref)
 		if err != nil {
 			return none, err
 		}
-		if bytes += h.bytes; bytes > maxCountedBytes {
-			return none, tooLarge
+		v.budget -= issuerCost
+		if bytes += h.bytes; bytes > maxCounted {
+			return bound{Missing: fmt.Sprintf("its inputs are over %d MiB, too many to count for a page", maxCounted>>20)}, nil
 		}
 	}
-	if err := v.budget.spend(bytes); err != nil {
-		return none, err
-	}
+	v.budget -= budget(bytes)
 	judged, err := derive.Judge(v.ctx, s.source, r)
 	if err != nil {
 		return none, err
@@ -79,20 +71,9 @@ func (s *site) count(v *visit, r *formats.Release) (none filterfile.Cost, err er
 	if err != nil {
 		return none, err
 	}
-	return filterfile.Count(v.ctx, u)
-}
-
-func (s *site) estimate(v *visit, r *formats.Release) (none filterfile.Cost, err error) {
-	f, _ := r.Filter(charted(r).Name, "clubcard")
-	if f.Full.IsZero() {
-		return none, errors.New("its inputs cannot be counted here, and it has no clubcard to estimate from")
-	}
-	if err := v.budget.spend(f.Full.Size); err != nil {
-		return none, err
-	}
-	data, err := s.source.Blob(v.ctx, f.Full, nil)
+	cost, err := filterfile.Count(v.ctx, u)
 	if err != nil {
 		return none, err
 	}
-	return filterfile.Estimate(data)
+	return bound{Bytes: int64(math.Ceil(*cost.Bound)), Certificates: *cost.Certificates, Revoked: *cost.Revoked}, nil
 }

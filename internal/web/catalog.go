@@ -106,8 +106,12 @@ func (s *site) holdings(v *visit, c *catalog, is *issuer) (*holdings, error) {
 	if is.manifest.IsZero() {
 		return nil, cmp.Or(c.inputsErr, errors.New("the release has no manifest for this issuer"))
 	}
-	return s.manifests.get(is.manifest, func() (*holdings, error) {
-		m, err := public.Parse(v.ctx, s.source, is.manifest, formats.ParseManifest)
+	return s.manifest(v, is.manifest)
+}
+
+func (s *site) manifest(v *visit, ref formats.Ref) (*holdings, error) {
+	return s.manifests.get(ref, func() (*holdings, error) {
+		m, err := public.Parse(v.ctx, s.source, ref, formats.ParseManifest)
 		if err != nil {
 			return nil, err
 		}

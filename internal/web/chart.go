@@ -15,15 +15,13 @@ type sizes struct {
 	Formats     []string
 	Rows        []sizeRow // newest first
 	Full, Delta chart
-
-	Estimated, Unbounded bool // some bound is
+	Unbounded   string // why the newest release that lacks a bound does
 }
 
 type sizeRow struct {
 	entry
 	Full, Delta []int64 // for each format; zero if there is none
-	Bound       *bound
-	NoBound     string // why not
+	Bound       bound
 }
 
 // A chart has its x in percent and its y in pixels, so that it fits any width
@@ -56,16 +54,19 @@ func (s *site) sizes(v *visit) *sizes {
 			f, _ := e.Filter(z.Channel, format)
 			row.Full, row.Delta = append(row.Full, f.Full.Size), append(row.Delta, f.Download().Size)
 		}
-		if charted(e.Release).Name != z.Channel {
-			row.NoBound = "it is of another channel"
-		} else if b, err := s.bound(v, e.Release); err != nil {
-			row.NoBound = s.explain(err)
-		} else {
-			row.Bound, z.Estimated = &b, z.Estimated || b.Estimated
+		if row.Bound.Missing = "it is of another channel"; charted(e.Release).Name == z.Channel {
+			row.Bound = s.bound(v, e.Release)
 		}
-		z.Rows, z.Unbounded = append(z.Rows, row), z.Unbounded || row.Bound == nil
+		if z.Rows = append(z.Rows, row); z.Unbounded == "" && row.Bound.Missing != "" {
+			z.Unbounded = fmt.Sprintf("It is left out for release %d: %s.", e.Number, row.Bound.Missing)
+		}
 	}
-	z.Full = z.draw("Full filter", func(r sizeRow) ([]int64, *bound) { return r.Full, r.Bound })
+	z.Full = z.draw("Full filter", func(r sizeRow) ([]int64, *bound) {
+		if r.Bound.Missing != "" {
+			return r.Full, nil
+		}
+		return r.Full, &r.Bound
+	})
 	z.Delta = z.draw("Delta", func(r sizeRow) ([]int64, *bound) { return r.Delta, nil })
 	return z
 }
@@ -79,7 +80,7 @@ func (z *sizes) draw(title string, of func(sizeRow) ([]int64, *bound)) chart {
 			most = max(most, float64(value))
 		}
 		if b != nil {
-			most = max(most, b.Bytes)
+			most = max(most, float64(b.Bytes))
 		}
 	}
 	if most == 0 {
@@ -108,8 +109,8 @@ func (z *sizes) draw(title string, of func(sizeRow) ([]int64, *bound)) chart {
 		}
 		if b != nil {
 			c.Bounds = append(c.Bounds, mark{
-				X: percent(left + 0.05*slot), X2: percent(left + 0.95*slot), Y: y(b.Bytes), Class: map[bool]string{true: "estimated"}[b.Estimated],
-				Text: fmt.Sprintf("Release %d, bound: %s", row.Number, b),
+				X: percent(left + 0.05*slot), X2: percent(left + 0.95*slot), Y: y(float64(b.Bytes)),
+				Text: fmt.Sprintf("Release %d, bound: %s", row.Number, size(b.Bytes)),
 			})
 		}
 		if age%((len(z.Rows)+5)/6) == 0 {
@@ -129,8 +130,3 @@ func gridStep(most float64) float64 {
 		}
 	}
 }
-
-func (b bound) String() string { return b.About() + size(int64(math.Round(b.Bytes))) }
-
-// About returns what goes before a figure of the bound's.
-func (b bound) About() string { return map[bool]string{true: "≈ "}[b.Estimated] }

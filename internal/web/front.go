@@ -16,7 +16,7 @@ type frontPage struct {
 	Release *formats.Release // nil unless clients have one to get
 	Age     string
 	Filter  formats.Filter // the one that a client takes by default
-	Bound   *bound
+	Bound   bound
 	Seal    *sealing
 	Signers []signer // the first few
 
@@ -63,9 +63,7 @@ func (s *site) describeCurrent(v *visit, p *frontPage) {
 	if filters := charted(r).Filters; len(filters) > 0 {
 		p.Filter = filters[max(0, slices.IndexFunc(filters, func(f formats.Filter) bool { return f.Format == "clubcard" }))]
 	}
-	if b, err := s.bound(v, r); err == nil {
-		p.Bound = &b
-	}
+	p.Bound = s.bound(v, r)
 
 	if _, err := s.checker(v); err != nil {
 		p.note(bad, fmt.Sprintf("A client cannot take release %d", r.Number), s.explain(err)+".")

@@ -58,7 +58,7 @@ func (m *memo[K, V]) get(key K, load func() (V, error)) (V, error) {
 	return value, err
 }
 
-// A budget is the bytes of CRLs, shards and filters that a visit may still read.
+// A budget is the bytes of inputs that a visit may still read.
 // The last read may overdraw it, so each visit gets further than the one before.
 type budget int64
 

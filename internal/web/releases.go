@@ -66,7 +66,7 @@ type releasePage struct {
 	Self          blob
 	Files         []blob
 	AnyLost       bool
-	Bound         *bound
+	Bound         bound
 
 	Bundle   *formats.Bundle
 	NoBundle string // why a sealed release has none
@@ -94,9 +94,7 @@ func (s *site) releasePage(v *visit) (page, error) {
 		p.After = e.Number + 1
 	}
 	p.AnyLost = slices.ContainsFunc(p.Files, func(b blob) bool { return b.Lost != "" })
-	if b, err := s.bound(v, e.Release); err == nil {
-		p.Bound = &b
-	}
+	p.Bound = s.bound(v, e.Release)
 	if e.Sealed {
 		p.Bundle, err = s.bundleOf(v, e.Number)
 		p.NoBundle = s.explain(err)

@@ -4,22 +4,23 @@ import (
 	"encoding/pem"
 	"fmt"
 	"io"
-	"math"
 	"math/big"
 	"net/http"
 	"net/url"
 	"os"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/stage"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/logserver"
 )
 
 // thousandIssuers publishes 1,000 CAs, of which every tenth has no CRL.
@@ -42,7 +43,9 @@ func TestThousandIssuers(t *testing.T) {
 	w, cas := thousandIssuers(t)
 	var visitors sync.WaitGroup
 	for range 8 {
-		visitors.Go(func() { get(w, 200, "/").has("100 of 1,000 issuers", "All 100 issuers", "estimated from the") })
+		visitors.Go(func() {
+			get(w, 200, "/").has("100 of 1,000 issuers", "All 100 issuers", "Revoked 0 of 1,000 certificates")
+		})
 	}
 	visitors.Wait()
 
@@ -103,13 +106,18 @@ func TestBound(t *testing.T) {
 	pruned := w.Fork()
 	get(w, 200, "/releases/1").has("Revoked 2,000 of 20,000 certificates", fmt.Sprintf("Information bound %.2f kB", want/1000))
 
-	// Without its inputs, the bound is an estimate and says so.
+	// It is never guessed.
 	st.Check(t, os.Remove(blobFile(pruned, formats.RefOf(crl))))
-	r := get(pruned, 200, "/releases/1").has("estimated from the clubcard")
-	m := regexp.MustCompile(`Information bound ≈ (\S+) kB`).FindStringSubmatch(r.text)
-	if m == nil || math.Abs(1000*st.Must(strconv.ParseFloat(m[1], 64))(t)/want-1) > 0.05 {
-		t.Errorf("the estimate is %q, and the bound %.0f bytes", m, want)
-	}
+	get(pruned, 200, "/releases/1").has("Information bound Not known", "is not on this server").lacks("Revoked")
+	st.Must(w.Forge(t.Context(), stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
+		m := formats.Manifest{Issuer: w.CA.Issuer, CRLs: []formats.Ref{{Digest: formats.Sum(nil), Size: 33 << 20}}}
+		st.Check(t, logserver.Store{Dir: w.Data.Public()}.PutBlob(m.Marshal()))
+		index := formats.Inputs{Manifests: []formats.ManifestRef{{Issuer: m.Issuer, Ref: formats.RefOf(m.Marshal())}}}
+		r.InputsRoot = index.Root()
+		r.Inputs = blobs.Put(index.Marshal())
+		return nil
+	}}))(t)
+	get(w, 200, "/").has("left out for release 2: its inputs are over 32 MiB", "Release 1, bound").lacks("Release 2, bound")
 }
 
 // BenchmarkPages gives the cost of each page at 1,000 issuers, once it has been

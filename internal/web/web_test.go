@@ -161,7 +161,7 @@ func TestLostFiles(t *testing.T) {
 		w.Advance(time.Minute)
 		get(w, 200, c.page).lacks(c.want)
 	}
-	get(w, 200, "/").has("The release verifies", "Where it is left out, the table says why")
+	get(w, 200, "/").has("The release verifies", "It is left out for release 1")
 	crawl(w)
 	st.Check(t, os.Remove(blobFile(w, f.Full)))
 	get(w, 200, "/").has("not healthy", "A published file is lost")
