@@ -106,8 +106,14 @@ func (r *logReader) openRelease(cmd *cobra.Command, args []string) (*inquiry.Rel
 		return nil, err
 	}
 	release, err := log.Release(cmd.Context(), r.release)
-	if err == nil && r.release == 0 && release.Stale() {
+	if err != nil {
+		return nil, err
+	}
+	if release.Shortfall != nil {
+		fmt.Fprintf(cmd.ErrOrStderr(), "warning: a client would refuse release %d: %s\n", release.Number, oneLine(release.Shortfall))
+	}
+	if r.release == 0 && release.Stale() {
 		fmt.Fprintf(cmd.ErrOrStderr(), "warning: the latest release is stale: it is dated %s\n", release.Time.Format(time.RFC3339))
 	}
-	return release, err
+	return release, nil
 }

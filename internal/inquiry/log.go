@@ -6,6 +6,7 @@
 package inquiry
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -90,18 +91,17 @@ func (l *Log) head(ctx context.Context) (*head, error) {
 	if err != nil {
 		return nil, err
 	}
-	if seen.Ref() != l.Seen.Ref() {
+	if seen.Release.Ref() != l.Seen.Ref() {
 		return nil, fmt.Errorf("refusing %s: %w: its release %d is not the database's", l.Source, public.ErrFork, l.Seen.Number)
 	}
 	return h, nil
 }
 
-// sealed returns a release that h's checkpoint holds with its seal. The release's
-// own bundle serves only to find the two leaves, since the keys that signed it
-// may have left the policy.
-func (l *Log) sealed(ctx context.Context, h *head, number uint64) (*formats.Release, error) {
+// sealed returns a bundle whose release and seal are in h's checkpoint. Its own
+// checkpoint is not checked, since the keys that signed that may have left the policy.
+func (l *Log) sealed(ctx context.Context, h *head, number uint64) (*formats.Bundle, error) {
 	if latest := h.Release.Number; number == latest {
-		return h.Release, nil
+		return h.Bundle, nil
 	} else if number > latest {
 		return nil, fmt.Errorf("there is no sealed release %d: the latest is %d", number, latest)
 	}
@@ -127,42 +127,46 @@ func (l *Log) sealed(ctx context.Context, h *head, number uint64) (*formats.Rele
 	if hashes[0] != tlog.RecordHash(release.Marshal()) || hashes[1] != tlog.RecordHash(seal.Marshal()) {
 		return nil, damaged
 	}
-	return b.Release, nil
+	return b, nil
 }
 
-// A Release is a sealed release that the policy accepts, with its issuers.
+// A Release is a release that is sealed in a witnessed checkpoint.
 type Release struct {
 	*formats.Release
+
+	// Shortfall says which of the policy's cosigner quorums it misses, if any.
+	Shortfall error
+
 	log     *Log
 	issuers formats.Issuers
 }
 
 // Release returns the release with the given number, or for zero the latest.
-// The latest must meet the policy's quorums, and vouches for those before it.
+// Only one that is asked for by number may have a Shortfall: it may be older than
+// the policy, or be the one that its cosigners refused and an auditor wants to see.
 func (l *Log) Release(ctx context.Context, number uint64) (*Release, error) {
 	h, err := l.head(ctx)
 	if err != nil {
 		return nil, err
 	}
-	roster, err := public.Parse(ctx, blobs{l.Source}, h.Release.Roster.Full, formats.ParseRoster)
+	b, err := l.sealed(ctx, h, cmp.Or(number, h.Release.Number))
 	if err != nil {
 		return nil, err
 	}
-	signers, err := new(verify.Keys).Seal(h.Release, roster, h.Seal)
-	if err == nil {
-		err = l.Policy.CheckSigners(verify.Cosigners(l.Policy, signers))
-	}
-	if err != nil {
-		return nil, fmt.Errorf("refusing release %d of %s: %w", h.Release.Number, l.Source, err)
-	}
-	r := &Release{Release: h.Release, log: l}
-	if number != 0 {
-		if r.Release, err = l.sealed(ctx, h, number); err != nil {
-			return nil, err
-		}
-	}
+	r := &Release{Release: b.Release, log: l}
 	if err := rules.Check(r.Release); err != nil {
 		return nil, err
+	}
+	roster, err := public.Parse(ctx, r.blobs(), r.Roster.Full, formats.ParseRoster)
+	if err != nil {
+		return nil, err
+	}
+	signers, err := new(verify.Keys).Seal(r.Release, roster, b.Seal)
+	if err != nil {
+		return nil, fmt.Errorf("refusing release %d of %s: %w", r.Number, l.Source, err)
+	}
+	if r.Shortfall = l.Policy.CheckSigners(verify.Cosigners(l.Policy, signers)); r.Shortfall != nil && number == 0 {
+		return nil, fmt.Errorf("refusing release %d of %s: %w: name a release by its number to read it all the same", r.Number, l.Source, r.Shortfall)
 	}
 	if r.issuers, err = public.Parse(ctx, r.blobs(), r.Issuers.Full, formats.ParseIssuers); err != nil {
 		return nil, err

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/transparency-dev/formats/proof"
 	"golang.org/x/mod/sumdb/tlog"
@@ -51,6 +52,9 @@ func parseProof(data []byte) (*Proof, error) {
 	data, err := text.Decode(data)
 	if err != nil {
 		return nil, err
+	}
+	if !utf8.Valid(data) {
+		return nil, errors.New("it is not in UTF-8 or UTF-16, which the dashes of its signature lines need")
 	}
 	lines := bytes.Split(bytes.Trim(data, " \t\n\x00\x1a"), []byte("\n"))
 	for i := range lines {

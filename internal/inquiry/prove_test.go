@@ -148,7 +148,9 @@ func TestProofs(t *testing.T) {
 
 	good := st.Must(w.prove(responses[0]))(t)
 	st.Must(w.verify(append([]byte("\ufeff"), bytes.ReplaceAll(good, []byte("\n"), []byte(" \r\n"))...), responses[0]))(t)
-	_, err := w.verify(good, responses[2])
+	_, err := w.verify(bytes.ReplaceAll(good, []byte("—"), []byte{0x97}), responses[0])
+	st.WantError(t, err, "not in UTF-8")
+	_, err = w.verify(good, responses[2])
 	st.WantError(t, err, "another file")
 	_, err = w.verify(st.Must(w.prove(crl))(t), w.CA.CRL(w.Now(), time.Hour))
 	st.WantError(t, err, "another file")

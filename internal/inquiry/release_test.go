@@ -120,6 +120,10 @@ func TestReleaseIsVerified(t *testing.T) {
 	w.OwnCA()
 	_, err = w.log().Release(t.Context(), 0)
 	st.WantError(t, err, "needs 1 ca signature")
+	w.Advance(time.Hour)
+	w.Publish(w.Everything()...)
+	st.Check(t, w.release(0).Shortfall)
+	st.WantError(t, w.release(3).Shortfall, "needs 1 ca signature")
 }
 
 func TestIssuerNames(t *testing.T) {
