@@ -127,7 +127,7 @@ func TestProofs(t *testing.T) {
 		st.Check(t, p.Unmarshal(file))
 		content := c.bytes
 		if c.kind == formats.KindOCSP {
-			content = p.ExtraData[bytes.Index(p.ExtraData, []byte("limelite/ocsp/v1\n")):]
+			content = bytes.SplitAfterN(p.ExtraData, []byte("\n"), 3)[2]
 		}
 		leaf := fmt.Appendf(nil, "limelite/leaf/v1\n%s %x:%d\n", c.kind, sha256.Sum256(content), len(content))
 		var path [][]byte
@@ -162,7 +162,8 @@ func TestProofs(t *testing.T) {
 			p.ExtraData = append(formats.Leaf{Kind: formats.KindOCSP, Ref: formats.RefOf(swapped)}.Marshal(), swapped...)
 		},
 		"not the one that its leaf names": func(p *tlogproof.TLogProof) {
-			p.ExtraData = append(p.ExtraData[:bytes.Index(p.ExtraData, []byte("limelite/ocsp"))], swapped...)
+			leaf, _, _ := bytes.Cut(p.ExtraData, []byte("limelite/ocsp"))
+			p.ExtraData = slices.Concat(leaf, swapped)
 		},
 		"no leaf": func(p *tlogproof.TLogProof) { p.ExtraData = nil },
 		"witness quorum": func(p *tlogproof.TLogProof) {
