@@ -77,7 +77,9 @@ func (c *chromium) read() (int, devtoolsResult) {
 	var m struct {
 		ID     int
 		Method string
-		Params struct{ Entry struct{ Level, Text, URL string } }
+		Params struct {
+			Entry struct{ Level, Text, URL string }
+		}
 		Result devtoolsResult
 		Error  json.RawMessage
 	}

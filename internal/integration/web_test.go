@@ -159,7 +159,8 @@ func TestWebPageCommands(t *testing.T) {
 		c.open(site + path)
 		for link := range strings.Lines(c.eval(`[...document.querySelectorAll("a[download]")].map(a => (a.download || a.text) + " " + a.href).join("\n")`)) {
 			name, href, _ := strings.Cut(strings.TrimSpace(link), " ")
-			resp := st.Must(http.Get(href))(t)
+			resp, err := http.Get(href)
+			st.Check(t, err)
 			data, err := io.ReadAll(resp.Body)
 			if _ = resp.Body.Close(); err != nil || resp.StatusCode != http.StatusOK {
 				t.Fatalf("%s: %s, %v", href, resp.Status, err)

@@ -78,14 +78,13 @@ func (r reply) has(texts ...string) reply {
 	return r
 }
 
-func (r reply) lacks(texts ...string) reply {
+func (r reply) lacks(texts ...string) {
 	r.t.Helper()
 	for _, text := range texts {
 		if strings.Contains(r.text, text) || strings.Contains(r.html, text) {
 			r.t.Errorf("%s has %q: %.3000s", r.path, text, r.text)
 		}
 	}
-	return r
 }
 
 // crawl follows every link, as it would be behind a path prefix, and requires
