@@ -53,7 +53,7 @@ func (b *rebuild) checkReturn(ctx context.Context, is *derive.Issuer, ref format
 		err = b.checkRevocations(ctx, is, j.Find(is.Issuer), then)
 	}
 	if b.pruned(then, err) {
-		b.own.notePruned()
+		b.own.note(Pruned, b.r.Number, fmt.Sprintf("%s returns, and is not compared with release %d, whose blobs are gone", is.Name.Short(), then.Number))
 		return nil
 	}
 	return err

@@ -42,7 +42,10 @@ func newPass(a *Auditor) *pass {
 
 // readLog audits each entry in turn. It reports whether it reached the end.
 func (p *pass) readLog(ctx context.Context) bool {
-	defer func() { p.report.merge(&p.at.Report) }()
+	defer func() {
+		p.report.merge(&p.at.Report)
+		p.report.notePruned()
+	}()
 	if p.at.Sealed != nil {
 		if p.sealed, p.failed = formats.ParseRelease(p.at.Sealed); p.failed != nil {
 			return false
@@ -142,7 +145,7 @@ func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) er
 	roster, err := public.Parse(ctx, p.sources, r.Roster.Full, formats.ParseRoster)
 	if p.pruned(r, err) {
 		p.at.Signers = nil
-		report.notePruned()
+		report.lostToPruning(r.Number)
 	} else if err != nil && !public.IsMalformed(err) {
 		return err
 	} else if p.at.Signers, err = p.keys.Seal(r, roster, seal); err != nil {

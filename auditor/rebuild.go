@@ -46,7 +46,7 @@ func (p *pass) rebuild(ctx context.Context, e public.Entry, r, base *formats.Rel
 	errs := b.check(ctx)
 	if base != nil && slices.ContainsFunc(errs, func(err error) bool { return p.pruned(base, err) && !p.pruned(r, err) }) {
 		// If the blob was not the base's, it is missed again.
-		b.own.notePruned()
+		b.own.lostToPruning(b.r.Number)
 		b.base, b.old, b.basePruned, b.own.Rebuilt = nil, nil, true, 0
 		errs = b.check(ctx)
 	}
@@ -90,8 +90,13 @@ func (p *pass) pastRetention(r *formats.Release) bool {
 	return retention > 0 && p.opts.Now().Sub(r.Time) > retention
 }
 
+// lostToPruning records that the release could not be checked in full.
+func (r *Report) lostToPruning(release uint64) { r.Start = max(r.Start, release+1) }
+
 func (r *Report) notePruned() {
-	r.note(Pruned, 0, "some releases are older than the policy's min-retention and have lost blobs, so they were not rebuilt")
+	if r.Start > 0 {
+		r.note(Pruned, 0, fmt.Sprintf("the audit starts at release %d: earlier ones need blobs that are gone, as the policy's min-retention allows", r.Start))
+	}
 }
 
 // try presents a claim about the release. It fails only if it could not check it.
@@ -112,7 +117,7 @@ func (b *rebuild) fail(ctx context.Context, err error) {
 		claim.Issuer, claim.Blobs = b.owner(ctx, malformed.Ref)
 		b.charge(ctx, b.own, claim, Finding{Release: b.r.Number, Text: err.Error()}, b.entry)
 	case b.pruned(b.r, err):
-		b.own.notePruned()
+		b.own.lostToPruning(b.r.Number)
 	default:
 		b.retry = b.retry || !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, public.ErrDamaged)
 		b.own.unchecked(b.r.Number, err)

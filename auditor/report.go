@@ -100,6 +100,10 @@ type Report struct {
 	Sealed   int    `json:"sealed"`
 	Rebuilt  int    `json:"rebuilt"` // filters and deltas that matched
 
+	// Start, in a log whose oldest blobs are pruned, is the release after the last
+	// one that could not be rebuilt for that.
+	Start uint64 `json:"start,omitempty"`
+
 	Latest     uint64    `json:"latest,omitempty"` // the last sealed release
 	LatestTime time.Time `json:"latest_time,omitzero"`
 	Downloaded int64     `json:"downloaded"` // bytes, since the auditor was opened
@@ -136,6 +140,7 @@ func appendNew(list []Finding, findings ...Finding) []Finding {
 // merge adds what another report has of the same log.
 func (r *Report) merge(other *Report) {
 	r.Releases, r.Sealed, r.Rebuilt = r.Releases+other.Releases, r.Sealed+other.Sealed, r.Rebuilt+other.Rebuilt
+	r.Start = max(r.Start, other.Start)
 	r.Findings = appendNew(r.Findings, other.Findings...)
 	r.Inconclusive = appendNew(r.Inconclusive, other.Inconclusive...)
 	r.Notes = appendNew(r.Notes, other.Notes...)

@@ -264,12 +264,7 @@ func (p *policyParser) anchor(args []string) error {
 
 func (p *policyParser) duration(keyword string, into *time.Duration) func([]string) error {
 	return func(args []string) error {
-		d, err := time.ParseDuration(args[0])
-		if days, ok := strings.CutSuffix(args[0], "d"); ok {
-			var n uint64
-			n, err = strconv.ParseUint(days, 10, 16)
-			d = time.Duration(n) * 24 * time.Hour
-		}
+		d, err := text.ParseDuration(args[0])
 		if err != nil || d <= 0 {
 			return fmt.Errorf("%.30q is not a duration such as 12h or 3d", args[0])
 		}

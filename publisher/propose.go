@@ -97,7 +97,7 @@ func (p *Publisher) finishEarlier(ctx context.Context, h *assemble.Head, seal bo
 	var err error
 	if !h.Open() {
 		if h.Sealed != nil {
-			err = p.writeBundle(ctx, h)
+			err = p.publishBundle(ctx, h)
 		}
 	} else if seal && h.Last.Roster.Full == formats.RefOf(p.policy.Roster().Marshal()) {
 		if _, err = p.Seal(ctx, 0); err == nil {

@@ -26,7 +26,9 @@ import (
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/retention"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/storage"
 	"github.com/limelite-pki/limelite/internal/verify"
 	"github.com/limelite-pki/limelite/logserver"
 )
@@ -62,6 +64,7 @@ type Publisher struct {
 	store  logserver.Store
 	inbox  *logserver.Inbox
 	source *public.Source
+	bucket storage.Store // nil unless the config has one, and there is a signer
 }
 
 // Open opens the data folder dir. With a signer, it keeps other publishers out
@@ -78,6 +81,11 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	}
 	if p.policy, _, err = datadir.ReadPolicy(d.PolicyPath()); err != nil {
 		return nil, err
+	}
+	if p.Retains() {
+		if err := retention.Check(p.config.Retention.Duration, p.policy); err != nil {
+			return nil, fmt.Errorf("%s: %w", d.ConfigPath(), err)
+		}
 	}
 	if opts.Formats == nil {
 		for _, name := range p.config.Formats {
@@ -100,6 +108,9 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	}
 	if p.log, err = logserver.OpenLog(ctx, d.Public(), signers[0], signers[1:]...); err != nil {
 		return nil, err
+	}
+	if err := p.useBucket(ctx); err != nil {
+		return nil, errors.Join(err, p.Close())
 	}
 	return p, nil
 }

@@ -107,8 +107,15 @@ func (s *scheduler) write(ctx context.Context) (err error) {
 	if s.published(report, sealed); errors.Is(err, ErrQuorum) {
 		p.opts.Logger.Error("could not seal", "error", err)
 		return nil
+	} else if err != nil {
+		return err
 	}
-	return err
+	if pruned, err := p.Prune(ctx); err != nil {
+		p.opts.Logger.Warn("could not prune", "error", err)
+	} else if pruned.Blobs > 0 {
+		p.opts.Logger.Info("pruned", "blobs", pruned.Blobs, "bytes", pruned.Bytes, "first_kept", pruned.First)
+	}
+	return nil
 }
 
 // Schedule returns the config's time between releases, or zero if it has none.

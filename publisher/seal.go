@@ -64,7 +64,7 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 			return nil, err
 		}
 	}
-	if err := errors.Join(p.inbox.Close(), p.writeBundle(ctx, h)); err != nil {
+	if err := errors.Join(p.inbox.Close(), p.publishBundle(ctx, h)); err != nil {
 		return nil, err
 	}
 	s, _ := p.signers(roster, h.Seal)
@@ -150,7 +150,14 @@ func (p *Publisher) collect(ctx context.Context, h *assemble.Head, roster format
 	return seal, nil
 }
 
-// writeBundle has the last seal witnessed and publishes its bundle, unless that is done.
+// publishBundle has the last seal witnessed and publishes its bundle, unless that is done.
+func (p *Publisher) publishBundle(ctx context.Context, h *assemble.Head) error {
+	if err := p.writeBundle(ctx, h); err != nil {
+		return err
+	}
+	return p.upload(ctx)
+}
+
 func (p *Publisher) writeBundle(ctx context.Context, h *assemble.Head) error {
 	var before int64
 	if b, err := p.source.Bundle(ctx, public.LatestBundlePath); err == nil {

@@ -67,7 +67,10 @@ func (p *Publisher) witness(ctx context.Context) (c *verify.Checkpoint, failures
 	if c, err = verify.OpenCheckpoint(p.policy, slices.Concat(c.Data, slices.Concat(lines...))); err != nil {
 		return nil, nil, err
 	}
-	return c, failures, p.store.PutCheckpoint(c.Data)
+	if err := p.store.PutCheckpoint(c.Data); err != nil {
+		return nil, nil, err
+	}
+	return c, failures, p.upload(ctx)
 }
 
 // cosignature returns the line of a witness's reply that key signed.

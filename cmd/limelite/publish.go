@@ -72,6 +72,9 @@ the release was logged but missed its quorum; see "limelite seal".`,
 			printRelease(out, report)
 		}
 		sealed, err := s.seal(cmd, p)
+		if err == nil {
+			defer pruneAfterRelease(cmd, p)
+		}
 		if asJSON {
 			return cmp.Or(printJSON(out, struct {
 				*publisher.Report

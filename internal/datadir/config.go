@@ -17,6 +17,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/storage"
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
@@ -36,6 +37,15 @@ type Config struct {
 	CCADB    []string    `toml:"ccadb"`
 	CT       CTConfig    `toml:"ct"`
 	Fetch    FetchConfig `toml:"fetch"`
+
+	Retention Duration     `toml:"retention"` // zero for ever
+	Bucket    BucketConfig `toml:"bucket"`
+}
+
+// A BucketConfig names a bucket that gets all that the public folder does.
+type BucketConfig struct {
+	URL    string `toml:"url"`
+	Region string `toml:"region"`
 }
 
 // An IssuerConfig is the settings for one issuer.
@@ -60,8 +70,8 @@ func (d *Duration) UnmarshalText(value []byte) (err error) {
 		d.Duration = 0
 		return nil
 	}
-	if d.Duration, err = time.ParseDuration(string(value)); err != nil || d.Duration < 0 {
-		return fmt.Errorf(`%.30q is not a duration such as "90s" or "5m"`, value)
+	if d.Duration, err = text.ParseDuration(string(value)); err != nil || d.Duration < 0 {
+		return fmt.Errorf(`%.30q is not a duration such as "90s", "5m" or "30d"`, value)
 	}
 	return nil
 }
@@ -165,6 +175,11 @@ func (c *Config) complete() (err error) {
 	}
 	if slices.ContainsFunc(c.Issuers, func(i IssuerConfig) bool { return i.Certificate == "" }) {
 		return errors.New("an [[issuer]] has no certificate")
+	}
+	if c.Bucket != (BucketConfig{}) {
+		if _, _, _, err := storage.ParseBucketURL(c.Bucket.URL); err != nil {
+			return err
+		}
 	}
 	return c.completeSources()
 }

@@ -53,8 +53,10 @@ var ErrDamaged = errors.New("damaged")
 // A Source is a publisher's public folder, or a URL that serves it.
 type Source struct {
 	location string
-	client   *http.Client // nil for a folder
+	client   *http.Client // only for a URL
+	store    Opener       // only for a store
 	cache    *Source
+	spare    *Source
 	read     *atomic.Int64
 }
 
@@ -76,6 +78,17 @@ func Open(location string, client *http.Client) (*Source, error) {
 		return nil, err
 	}
 	return &Source{location: strings.TrimRight(location, "/"), client: Client(client), read: new(atomic.Int64)}, nil
+}
+
+// An Opener is a store of files, such as a bucket.
+type Opener interface {
+	Open(ctx context.Context, path string) (file io.ReadCloser, size int64, err error)
+	String() string
+}
+
+// InStore returns the source in a store.
+func InStore(store Opener) *Source {
+	return &Source{location: store.String(), store: store, read: new(atomic.Int64)}
 }
 
 // CheckURL returns an error unless s is an HTTP or HTTPS URL.
@@ -113,12 +126,22 @@ func (s *Source) BytesRead() int64 { return s.read.Load() }
 // Keeping returns a source that keeps each blob it reads in the folder dir, and
 // looks there first.
 func (s *Source) Keeping(dir string) *Source {
-	return &Source{s.location, s.client, Folder(dir), s.read}
+	keeping := *s
+	keeping.cache = Folder(dir)
+	return &keeping
+}
+
+// Or returns a source that asks spare for a blob that s has lost or damaged, and
+// for a numbered bundle that s lacks.
+func (s *Source) Or(spare *Source) *Source {
+	both := *s
+	both.spare = spare
+	return &both
 }
 
 // Where returns the URL or the file name of a path.
 func (s *Source) Where(path string) string {
-	if s.IsURL() {
+	if s.IsURL() || s.store != nil {
 		return s.location + "/" + path
 	}
 	return filepath.Join(s.location, filepath.FromSlash(path))
@@ -152,6 +175,9 @@ func (s *Source) readInto(ctx context.Context, path string, limit int64, buf []b
 func (s *Source) open(ctx context.Context, path string) (io.ReadCloser, int64, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, 0, err
+	}
+	if s.store != nil {
+		return s.store.Open(ctx, path)
 	}
 	if !s.IsURL() {
 		info, err := os.Stat(s.Where(path))
@@ -197,11 +223,13 @@ func (s *Source) Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byte,
 		}
 	}
 	data, err := s.readInto(ctx, path, ref.Size, buf)
-	if err != nil {
-		return nil, err
+	if err == nil && formats.RefOf(data) != ref {
+		err = fmt.Errorf("%s is %w: it does not match its digest", s.Where(path), ErrDamaged)
 	}
-	if formats.RefOf(data) != ref {
-		return nil, fmt.Errorf("%s is %w: it does not match its digest", s.Where(path), ErrDamaged)
+	if err != nil && s.spare != nil {
+		return s.spare.Blob(ctx, ref, buf)
+	} else if err != nil {
+		return nil, err
 	}
 	if s.cache != nil {
 		err = durable.Write(s.cache.Where(path), data, 0o644)
@@ -212,7 +240,9 @@ func (s *Source) Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byte,
 // Bundle returns the bundle at path, parsed but not verified.
 func (s *Source) Bundle(ctx context.Context, path string) (*formats.Bundle, error) {
 	data, err := s.File(ctx, path, MaxStatement)
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) && s.spare != nil && !Changes(path) {
+		return s.spare.Bundle(ctx, path)
+	} else if err != nil {
 		return nil, err
 	}
 	b, err := formats.ParseBundle(data)

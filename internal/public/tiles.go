@@ -10,6 +10,8 @@ import (
 
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/limelite-pki/limelite/formats"
 )
 
 const (
@@ -94,6 +96,29 @@ func (t *Tree) Entries(start int64) iter.Seq2[Entry, error] {
 	}
 }
 
+// A Leaf is an entry, parsed.
+type Leaf struct {
+	formats.Leaf
+	Index int64
+}
+
+// Leaves is like Entries, and ends with an error at an entry that is not a leaf.
+func (t *Tree) Leaves(start int64) iter.Seq2[Leaf, error] {
+	return func(yield func(Leaf, error) bool) {
+		for e, err := range t.Entries(start) {
+			leaf := Leaf{Index: e.Index}
+			if err == nil {
+				if leaf.Leaf, err = formats.ParseLeaf(e.Data); err != nil {
+					err = fmt.Errorf("entry %d of the log: %w", e.Index, err)
+				}
+			}
+			if !yield(leaf, err) || err != nil {
+				return
+			}
+		}
+	}
+}
+
 // Backward yields the entries from the last to the first.
 func (t *Tree) Backward() iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
@@ -132,15 +157,45 @@ func (t *Tree) entryBundle(n int64) ([]Entry, error) {
 	for i := range entries {
 		var entry cryptobyte.String
 		if !rest.ReadUint16LengthPrefixed(&entry) || tlog.RecordHash(entry) != hashes[i] {
-			return nil, fmt.Errorf("%s is %w: it does not match the log's hashes", t.tiles.source.Where(tilePath(tile)), ErrDamaged)
+			return nil, fmt.Errorf("%s is %w: it does not match the log's hashes", t.tiles.source.Where(TilePath(tile)), ErrDamaged)
 		}
 		entries[i] = Entry{n*tileWidth + int64(i), entry}
 	}
 	return entries, nil
 }
 
-// tilePath turns the checksum database's spelling into that of tlog-tiles.
-func tilePath(t tlog.Tile) string {
+// NewTiles returns the tiles that a log of size n has and one of size old lacks.
+// Each of level 0 comes after its entries.
+func NewTiles(old, n int64) (tiles []tlog.Tile) {
+	for _, t := range tlog.NewTiles(tileHeight, old, n) {
+		if t.L == 0 {
+			tiles = append(tiles, tlog.Tile{H: t.H, L: -1, N: t.N, W: t.W})
+		}
+		tiles = append(tiles, t)
+	}
+	return tiles
+}
+
+// Tile returns a tile of the tree, or of an earlier state. It encodes the tile
+// from what was checked, so it is never shorter or longer than its name says.
+func (t *Tree) Tile(tile tlog.Tile) ([]byte, error) {
+	if tile.L >= 0 {
+		return tlog.ReadTileData(tile, t)
+	}
+	entries, err := t.entryBundle(tile.N)
+	if err != nil {
+		return nil, err
+	}
+	var b cryptobyte.Builder
+	for _, e := range entries[:tile.W] {
+		b.AddUint16LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(e.Data) })
+	}
+	return b.Bytes()
+}
+
+// TilePath returns the path of a tile, where level -1 is the entries. It turns the
+// checksum database's spelling into that of tlog-tiles.
+func TilePath(t tlog.Tile) string {
 	return strings.NewReplacer("tile/8/data/", "tile/entries/", "tile/8/", "tile/").Replace(t.Path())
 }
 
@@ -154,10 +209,10 @@ func (r *tileReader) Height() int { return tileHeight }
 
 // read falls back on the full tile, since a log may delete partial ones.
 func (r *tileReader) read(t tlog.Tile, limit int64) ([]byte, error) {
-	data, err := r.source.File(r.ctx, tilePath(t), limit)
+	data, err := r.source.File(r.ctx, TilePath(t), limit)
 	if errors.Is(err, fs.ErrNotExist) && t.W < tileWidth {
 		t.W = tileWidth
-		if full, err := r.source.File(r.ctx, tilePath(t), limit); err == nil {
+		if full, err := r.source.File(r.ctx, TilePath(t), limit); err == nil {
 			return full, nil
 		}
 	}

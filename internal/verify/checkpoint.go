@@ -65,14 +65,11 @@ func OpenCheckpoint(p *formats.Policy, data []byte) (*Checkpoint, error) {
 		return nil, fmt.Errorf("%w: no key that the policy gives for %s signed it", ErrSignature, origin)
 	}
 
-	var body log.Checkpoint
-	if _, err := body.Unmarshal([]byte(n.Text)); err != nil || len(body.Hash) != tlog.HashSize || body.Size >= 1<<62 {
-		return nil, errors.New("malformed checkpoint: it lacks a size or a root")
+	c, err := ReadCheckpoint(data)
+	if err != nil {
+		return nil, err
 	}
-	if !bytes.HasPrefix(data, body.Marshal()) {
-		return nil, errors.New("malformed checkpoint: its size or root is not in its one valid form")
-	}
-	c := &Checkpoint{Origin: body.Origin, Tree: tlog.Tree{N: int64(body.Size), Hash: tlog.Hash(body.Hash)}, Note: n, Data: data}
+	c.Note = n
 	for _, w := range p.Witnesses {
 		if signedBy(w.Verifier) {
 			c.Witnesses = append(c.Witnesses, w.Name)
@@ -85,6 +82,19 @@ func OpenCheckpoint(p *formats.Policy, data []byte) (*Checkpoint, error) {
 	}
 	c.witnessed = p.Witnessed(c.Witnesses)
 	return c, nil
+}
+
+// ReadCheckpoint returns what a checkpoint states, and checks no signature. It is
+// for one that was checked before, or that will be compared with a checked tree.
+func ReadCheckpoint(data []byte) (*Checkpoint, error) {
+	var body log.Checkpoint
+	if _, err := body.Unmarshal(data); err != nil || len(body.Hash) != tlog.HashSize || body.Size >= 1<<62 {
+		return nil, errors.New("malformed checkpoint: it lacks a size or a root")
+	}
+	if !bytes.HasPrefix(data, body.Marshal()) {
+		return nil, errors.New("malformed checkpoint: its size or root is not in its one valid form")
+	}
+	return &Checkpoint{Origin: body.Origin, Tree: tlog.Tree{N: int64(body.Size), Hash: tlog.Hash(body.Hash)}, Data: data}, nil
 }
 
 func isBy(s note.Signature, v note.Verifier) bool { return s.Name == v.Name() && s.Hash == v.KeyHash() }
@@ -120,13 +130,19 @@ func Logged(p *formats.Policy, b *formats.Bundle) (*Checkpoint, error) {
 	if err := c.CheckQuorum(); err != nil {
 		return nil, err
 	}
+	return c, c.Proves(b)
+}
+
+// Proves checks that a bundle's release and seal belong together, and that its
+// proofs lead to c.
+func (c *Checkpoint) Proves(b *formats.Bundle) error {
 	if b.Release.Origin != c.Origin {
-		return nil, fmt.Errorf("the release is of the log %s, not %s", b.Release.Origin, c.Origin)
+		return fmt.Errorf("the release is of the log %s, not %s", b.Release.Origin, c.Origin)
 	}
 	if b.Seal.Release != b.Release.Ref() || b.Seal.Number != b.Release.Number || b.SealProof.N <= b.ReleaseProof.N {
-		return nil, errors.New("the seal is not that of the release")
+		return errors.New("the seal is not that of the release")
 	}
-	return c, errors.Join(
+	return errors.Join(
 		c.includes(formats.Leaf{Kind: formats.KindRelease, Ref: b.Release.Ref()}, b.ReleaseProof),
 		c.includes(formats.Leaf{Kind: formats.KindSeal, Ref: formats.RefOf(b.Seal.Marshal())}, b.SealProof))
 }

@@ -1,0 +1,81 @@
+package publisher
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/mirror"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/storage"
+	"github.com/limelite-pki/limelite/logserver"
+)
+
+// useBucket makes the config's bucket, if there is one, follow the public folder.
+// The folder in turn takes from the bucket what it lacks, which is how a standby
+// comes by the blobs of the publisher before it.
+func (p *Publisher) useBucket(ctx context.Context) (err error) {
+	if p.config.Bucket.URL == "" {
+		return nil
+	}
+	if p.bucket, err = storage.OpenBucket(p.config.Bucket.URL, p.config.Bucket.Region); err != nil {
+		return err
+	}
+	remote := public.InStore(p.bucket)
+	p.source = p.source.Or(remote.Keeping(p.dir.Public()))
+	p.log = uploadingLog{p.log, &mirror.Copy{From: p.source, To: p.bucket}}
+
+	// A bundle is read before the checkpoint that must contain it.
+	theirs, err := remote.Bundle(ctx, public.LatestBundlePath)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, public.ErrDamaged) {
+		return err
+	}
+	if err := p.upload(ctx); err != nil || theirs == nil {
+		return err
+	}
+	if ours, err := p.source.Bundle(ctx, public.LatestBundlePath); err == nil && ours.Release.Number >= theirs.Release.Number {
+		return nil
+	}
+	return p.store.PutBundle(theirs)
+}
+
+// upload brings the bucket up to the public folder.
+func (p *Publisher) upload(ctx context.Context) (err error) {
+	if p.bucket == nil {
+		return nil
+	}
+	c := &mirror.Copy{From: p.source, To: p.bucket}
+	if c.Checkpoint, err = p.checkpoint(ctx); err != nil {
+		return err
+	}
+	// One that is damaged is written again when the publisher finishes its release.
+	c.Bundle, _ = p.source.Bundle(ctx, public.LatestBundlePath)
+	if err = c.Run(ctx); errors.Is(err, mirror.ErrAhead) || errors.Is(err, public.ErrFork) {
+		return fmt.Errorf("%w: another publisher is at work, or this data folder is from an older backup", err)
+	}
+	return err
+}
+
+// An uploadingLog logs no leaf before the bucket has its blob. Otherwise a log on
+// another machine could outlive the only copy of what it names.
+type uploadingLog struct {
+	logserver.Log
+	copy *mirror.Copy
+}
+
+func (l uploadingLog) Append(ctx context.Context, entries ...[]byte) error {
+	refs := make([]formats.Ref, len(entries))
+	for i, entry := range entries {
+		leaf, err := formats.ParseLeaf(entry)
+		if err != nil {
+			return err
+		}
+		refs[i] = leaf.Ref
+	}
+	if err := l.copy.Blobs(ctx, refs); err != nil {
+		return err
+	}
+	return l.Log.Append(ctx, entries...)
+}
