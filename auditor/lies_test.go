@@ -20,7 +20,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/stage"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
-	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -368,7 +367,7 @@ var lies = []lie{
 	{
 		name: "an entry that is no leaf",
 		tell: func(s *scene) {
-			st.Check(s.t, s.WithLog(s.t.Context(), func(log logserver.Log) error { return log.Append(s.t.Context(), []byte("junk")) }))
+			st.Check(s.t, s.AppendEntries(s.t.Context(), []byte("junk")))
 		},
 		proved: "malformed",
 	},

@@ -1,6 +1,7 @@
 package logserver
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -32,15 +33,20 @@ var errClosed = errors.New("that release is not open for cosignatures")
 // errFalse is the error for a cosignature that does not verify.
 var errFalse = errors.New("false cosignature")
 
-// Open starts taking cosignatures for r, in place of any other release.
+// Open starts taking cosignatures for r, in place of any other release. If r is
+// open already, its cosignatures stay.
 func (in *Inbox) Open(r *formats.Release, roster formats.Roster) error {
-	if err := in.Close(); err != nil {
-		return err
-	}
 	w := sections.NewWriter("inbox")
 	w.Add("release", r.Marshal())
 	w.Add("roster", roster.Marshal())
-	return durable.Write(filepath.Join(in.Dir, "open"), w.Finish(), 0o644)
+	path, data := filepath.Join(in.Dir, "open"), w.Finish()
+	if held, _ := os.ReadFile(path); bytes.Equal(held, data) {
+		return nil
+	}
+	if err := in.Close(); err != nil {
+		return err
+	}
+	return durable.Write(path, data, 0o644)
 }
 
 // Close stops taking cosignatures, and forgets those it has.

@@ -20,7 +20,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/public"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -134,7 +133,7 @@ func TestTiles(t *testing.T) {
 		for ; size < next; size++ {
 			entries = append(entries, entry(size))
 		}
-		st.Check(t, w.WithLog(ctx, func(log logserver.Log) error { return log.Append(ctx, entries...) }))
+		st.Check(t, w.AppendEntries(ctx, entries...))
 		c := st.Must(verify.OpenCheckpoint(policy, get(t, w.URL+"/checkpoint").body))(t)
 		seen = append(seen, c)
 		hashes := st.Must(st.Must(tclient.NewProofBuilder(ctx, uint64(size), fetcher.ReadTile))(t).InclusionProof(ctx, uint64(size/2)))(t)

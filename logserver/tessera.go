@@ -127,9 +127,14 @@ func startTessera(ctx context.Context, dir string, signer note.Signer, more ...n
 	return l, nil
 }
 
-func (l *tesseraLog) Append(ctx context.Context, entries ...[]byte) error {
+func (l *tesseraLog) Append(ctx context.Context, size int64, entries ...[]byte) error {
 	if err := ctx.Err(); err != nil {
 		return err
+	}
+	if held, err := l.reader.IntegratedSize(ctx); err != nil {
+		return err
+	} else if held != uint64(size) {
+		return fmt.Errorf("%w: it has %d entries, not %d", ErrConflict, held, size)
 	}
 	l.age()
 	futures := make([]tessera.IndexFuture, len(entries))

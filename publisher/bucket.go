@@ -65,7 +65,7 @@ type uploadingLog struct {
 	copy *mirror.Copy
 }
 
-func (l uploadingLog) Append(ctx context.Context, entries ...[]byte) error {
+func (l uploadingLog) Append(ctx context.Context, size int64, entries ...[]byte) error {
 	refs := make([]formats.Ref, len(entries))
 	for i, entry := range entries {
 		leaf, err := formats.ParseLeaf(entry)
@@ -77,5 +77,5 @@ func (l uploadingLog) Append(ctx context.Context, entries ...[]byte) error {
 	if err := l.copy.Blobs(ctx, refs); err != nil {
 		return err
 	}
-	return l.Log.Append(ctx, entries...)
+	return l.Log.Append(ctx, size, entries...)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/logserver"
 )
 
 // maxLeap is how far a release may be from the one before. A wrong clock would
@@ -61,7 +62,7 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	if d.previous != nil {
 		logged = d.previousInputs.Leaves(d.previous)
 	}
-	if err := d.Log(ctx, p.log, p.store, p.inbox, logged); err != nil {
+	if err := d.Log(ctx, p.log, h, p.store, p.inbox, logged); err != nil {
 		return nil, err
 	}
 	d.pruneSpool()
@@ -107,5 +108,12 @@ func (p *Publisher) finishEarlier(ctx context.Context, h *assemble.Head, seal bo
 	if err != nil && !errors.Is(err, ErrQuorum) {
 		return nil, err
 	}
-	return p.readHead(ctx)
+	now, err := p.readHead(ctx)
+	if err == nil && (!same(now.Last, h.Last) || !seal && !same(now.Sealed, h.Sealed)) {
+		// A draft from h would drop the inputs that the other has brought.
+		return nil, fmt.Errorf("%w: it is at release %d now", logserver.ErrConflict, now.Last.Number)
+	}
+	return now, err
 }
+
+func same(a, b *formats.Release) bool { return a == b || a != nil && b != nil && a.Ref() == b.Ref() }

@@ -49,6 +49,10 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 		return nil, err
 	}
 	if h.Open() {
+		// The release may be that of a publisher in another folder.
+		if err := p.inbox.Open(h.Last, roster); err != nil {
+			return nil, err
+		}
 		seal, err := p.collect(ctx, h, roster, window)
 		if err != nil {
 			return nil, err
@@ -57,7 +61,7 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 		if err := p.store.PutBlob(data); err != nil {
 			return nil, err
 		}
-		if err := p.log.Append(ctx, formats.Leaf{Kind: formats.KindSeal, Ref: formats.RefOf(data)}.Marshal()); err != nil {
+		if err := p.log.Append(ctx, h.Checkpoint.N, formats.Leaf{Kind: formats.KindSeal, Ref: formats.RefOf(data)}.Marshal()); err != nil {
 			return nil, err
 		}
 		if h, err = p.readHead(ctx); err != nil {

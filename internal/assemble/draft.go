@@ -116,8 +116,8 @@ func patched(ctx context.Context, blobs *public.Staged, old, full formats.Ref) (
 
 // Log stores and logs the draft's new blobs, and only then its release:
 // whoever sees the release's leaf can fetch all that it names. The leaves
-// in earlier are not logged again.
-func (d *Draft) Log(ctx context.Context, log logserver.Log, store logserver.Store, inbox *logserver.Inbox, earlier []formats.Leaf) error {
+// in earlier are not logged again. It fails if the log is no longer at h.
+func (d *Draft) Log(ctx context.Context, log logserver.Log, h *Head, store logserver.Store, inbox *logserver.Inbox, earlier []formats.Leaf) error {
 	r := d.Release
 	if _, err := formats.ParseRelease(r.Marshal()); err != nil {
 		return err
@@ -140,11 +140,11 @@ func (d *Draft) Log(ctx context.Context, log logserver.Log, store logserver.Stor
 	if err := errors.Join(stores.Wait(), store.PutBlob(r.Marshal())); err != nil {
 		return err
 	}
-	if err := log.Append(ctx, entries...); err != nil {
+	if err := log.Append(ctx, h.Checkpoint.N, entries...); err != nil {
 		return err
 	}
 	if err := inbox.Open(r, d.roster); err != nil {
 		return err
 	}
-	return log.Append(ctx, formats.Leaf{Kind: formats.KindRelease, Ref: r.Ref()}.Marshal())
+	return log.Append(ctx, h.Checkpoint.N+int64(len(entries)), formats.Leaf{Kind: formats.KindRelease, Ref: r.Ref()}.Marshal())
 }

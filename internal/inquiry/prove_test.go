@@ -24,7 +24,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/simpki"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -74,7 +73,7 @@ func (w world) pad(n int) {
 	for i := range leaves {
 		leaves[i] = formats.Leaf{Kind: "padding", Ref: formats.RefOf(fmt.Append(nil, i))}.Marshal()
 	}
-	st.Check(w.T, w.WithLog(w.T.Context(), func(log logserver.Log) error { return log.Append(w.T.Context(), leaves...) }))
+	st.Check(w.T, w.AppendEntries(w.T.Context(), leaves...))
 }
 
 func wantIs(t *testing.T, err, kind error, text string) {

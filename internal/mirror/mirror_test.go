@@ -122,7 +122,7 @@ func TestTileBoundaries(t *testing.T) {
 	for _, size := range []int{1, 255, 256, 257, 65_537, 66_000} {
 		c := &mirror.Copy{From: public.Folder(s.Data.Public()), To: storage.Folder(s.dir)}
 		st.Check(t, s.WithLog(t.Context(), func(log logserver.Log) error {
-			st.Check(t, log.Append(t.Context(), slices.Repeat([][]byte{leaf}, size-held)...))
+			st.Check(t, log.Append(t.Context(), int64(held), slices.Repeat([][]byte{leaf}, size-held)...))
 			c.Checkpoint = st.Must(verify.ReadCheckpoint(st.Must(log.Checkpoint(t.Context()))(t)))(t)
 			return nil
 		}))

@@ -44,8 +44,21 @@ func (s *Stage) Append(ctx context.Context, kind formats.Kind, blob []byte) erro
 	if err := (logserver.Store{Dir: s.Data.Public()}).PutBlob(blob); err != nil {
 		return err
 	}
+	return s.AppendEntries(ctx, formats.Leaf{Kind: kind, Ref: formats.RefOf(blob)}.Marshal())
+}
+
+// AppendEntries logs entries, which need not be leaves.
+func (s *Stage) AppendEntries(ctx context.Context, entries ...[]byte) error {
 	return s.WithLog(ctx, func(log logserver.Log) error {
-		return log.Append(ctx, formats.Leaf{Kind: kind, Ref: formats.RefOf(blob)}.Marshal())
+		data, err := log.Checkpoint(ctx)
+		if err != nil {
+			return err
+		}
+		c, err := verify.ReadCheckpoint(data)
+		if err != nil {
+			return err
+		}
+		return log.Append(ctx, c.N, entries...)
 	})
 }
 
@@ -127,5 +140,5 @@ func (s *Stage) forge(ctx context.Context, log logserver.Log, f Forgery) error {
 			return err
 		}
 	}
-	return d.Log(ctx, log, logserver.Store{Dir: s.Data.Public()}, s.Data.Inbox(), logged)
+	return d.Log(ctx, log, h, logserver.Store{Dir: s.Data.Public()}, s.Data.Inbox(), logged)
 }
