@@ -3,6 +3,7 @@ package logserver
 import (
 	"bytes"
 	"os"
+	"path/filepath"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
@@ -31,7 +32,7 @@ func (s Store) PutBundle(b *formats.Bundle) error {
 func (s Store) put(path string, data []byte) error {
 	name := public.Folder(s.Dir).Where(path)
 	if old, err := os.ReadFile(name); err == nil && bytes.Equal(old, data) {
-		return nil
+		return durable.SyncDir(filepath.Dir(name))
 	}
 	return durable.Write(name, data, 0o644)
 }

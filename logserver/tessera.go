@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"time"
@@ -13,13 +14,16 @@ import (
 	"github.com/transparency-dev/formats/log"
 	"github.com/transparency-dev/tessera"
 	"golang.org/x/mod/sumdb/note"
+	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/verify"
 )
 
 // stateDir is where Tessera keeps what it alone may read.
-const stateDir = ".state"
+const stateDir = logstate.Dir
 
 // CreateLog starts an empty log in the folder dir, which must not hold one.
 func CreateLog(ctx context.Context, dir string, signer note.Signer) error {
@@ -28,38 +32,85 @@ func CreateLog(ctx context.Context, dir string, signer note.Signer) error {
 			return fmt.Errorf("%s holds a log already", dir)
 		}
 	}
-	l, err := startTessera(ctx, dir, signer)
+	l, err := lockTessera(ctx, dir, []note.Signer{signer})
 	if err != nil {
 		return err
 	}
-	return l.Close()
+	return errors.Join(l.integrate(ctx, nil), l.Close())
 }
 
 // OpenLog opens the Tessera log in the folder dir. It refuses signers of which
-// none is the log's, and a log whose state is behind its checkpoint. Tessera
-// would accept either, and fork the log.
+// none is the log's, and a log whose state does not extend its checkpoint.
+// Tessera would accept either, and fork the log.
 //
-// All the signers, which have one name, sign each checkpoint from the current one on.
+// Opening changes neither the log nor its checkpoint, so the caller can first
+// make sure that the folder is not from an older backup. From then on all the
+// signers, which have one name, sign each checkpoint, and the current one too.
 func OpenLog(ctx context.Context, dir string, signer note.Signer, more ...note.Signer) (Log, error) {
-	signers := append([]note.Signer{signer}, more...)
-	checkpoint, err := os.ReadFile(filepath.Join(dir, public.CheckpointPath))
-	if err != nil {
-		return nil, fmt.Errorf("opening the log: %w", err)
+	if _, err := os.Stat(filepath.Join(dir, public.CheckpointPath)); err != nil {
+		return nil, fmt.Errorf("opening the log: %w: %s", err, useRecover)
 	}
-	if _, err := os.Stat(filepath.Join(dir, stateDir, "treeState")); err != nil {
-		return nil, fmt.Errorf("the log's state is missing, so restore it from a backup: %w", err)
-	}
-	if missing, err := missingSignatures(checkpoint, signers); err != nil || len(missing) == len(signers) {
-		return nil, fmt.Errorf("%s is damaged, or this is not the log's key", filepath.Join(dir, public.CheckpointPath))
-	}
-	l, err := startTessera(ctx, dir, signer, more...)
+	l, err := lockTessera(ctx, dir, append([]note.Signer{signer}, more...))
 	if err != nil {
 		return nil, err
 	}
-	if err := l.signWithAll(ctx, signers); err != nil {
+	if _, _, err := l.read(ctx); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
+	logstate.Sweep(dir)
 	return l, nil
+}
+
+const useRecover = "see limelite recover --help"
+
+// A tesseraLog has Tessera sequence its entries and write its tiles, and signs
+// the checkpoints itself. Tessera would sign in the background, from the moment
+// it is opened, at a pace set by the clock, and would only log a failure.
+type tesseraLog struct {
+	dir     string
+	signers []note.Signer
+	driver  tessera.Driver
+	unlock  func()
+	settled bool // no entry bundle goes beyond the state
+}
+
+func lockTessera(ctx context.Context, dir string, signers []note.Signer) (l *tesseraLog, err error) {
+	l = &tesseraLog{dir: dir, signers: signers}
+	if l.driver, err = newDriver(ctx, dir); err != nil {
+		return nil, err
+	}
+	l.unlock, err = logstate.Lock(dir)
+	return l, err
+}
+
+// read returns the last checkpoint signed, and the state, which extends it.
+func (l *tesseraLog) read(ctx context.Context) (signed *verify.Checkpoint, state tlog.Tree, _ error) {
+	path := filepath.Join(l.dir, public.CheckpointPath)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, state, err
+	}
+	if missing, err := missingSignatures(data, l.signers); err != nil || len(missing) == len(l.signers) {
+		return nil, state, fmt.Errorf("%s is damaged, or this is not the log's key", path)
+	}
+	if signed, err = verify.ReadCheckpoint(data); err != nil {
+		return nil, state, fmt.Errorf("%s: %w", path, err)
+	}
+	switch state, err = logstate.Read(l.dir); {
+	case errors.Is(err, fs.ErrNotExist):
+		err = fmt.Errorf("the log's state is missing: %w", err)
+	case err != nil:
+	case state.N < signed.N:
+		err = fmt.Errorf("the log in %s has %d entries, but has signed for %d: its state is from an older backup", l.dir, state.N, signed.N)
+	case signed.N > 0:
+		if err = public.Folder(l.dir).Tree(ctx, state).Extends(signed.Tree); err != nil {
+			err = fmt.Errorf("the state of the log in %s does not match its checkpoint: %w", l.dir, err)
+		}
+	}
+	if err != nil && ctx.Err() == nil {
+		err = fmt.Errorf("%w: %s", err, useRecover)
+	}
+	return signed, state, err
 }
 
 // missingSignatures returns the signers' lines that checkpoint lacks. It can
@@ -78,117 +129,108 @@ func missingSignatures(checkpoint []byte, signers []note.Signer) (lines [][]byte
 	return lines, nil
 }
 
-// signWithAll adds to the checkpoint the signature of a key that is new to the log.
-func (l *tesseraLog) signWithAll(ctx context.Context, signers []note.Signer) error {
-	checkpoint, err := l.Checkpoint(ctx)
-	if err != nil {
-		return err
-	}
-	missing, err := missingSignatures(checkpoint, signers)
-	if err != nil || len(missing) == 0 {
-		return err
-	}
-	return Store{l.dir}.PutCheckpoint(append(checkpoint, bytes.Join(missing, nil)...))
-}
-
-type tesseraLog struct {
-	dir      string
-	appender *tessera.Appender
-	reader   tessera.LogReader
-	stop     context.CancelFunc
-	unlock   func()
-}
-
-func startTessera(ctx context.Context, dir string, signer note.Signer, more ...note.Signer) (*tesseraLog, error) {
-	driver, err := newDriver(ctx, dir)
-	if err != nil {
-		return nil, err
-	}
-	// Tessera's own locks belong to the process, so they let two drivers in one
-	// process hand out the same index.
-	unlock, err := durable.TryLock(filepath.Join(dir, stateDir, "writer.lock"))
-	if errors.Is(err, durable.ErrLocked) {
-		return nil, fmt.Errorf("the log in %s is %w", dir, durable.ErrLocked)
-	} else if err != nil {
-		return nil, err
-	}
-	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
-	l := &tesseraLog{dir: dir, stop: stop, unlock: unlock}
-	// Republishing would drop the witnesses' cosignatures from the file.
-	l.appender, _, l.reader, err = tessera.NewAppender(ctx, driver, tessera.NewAppendOptions().
-		WithCheckpointSigner(signer, more...).
-		WithCheckpointInterval(100*time.Millisecond).
-		WithCheckpointRepublishInterval(0).
-		WithGarbageCollectionInterval(0).
-		WithBatching(4096, 2*time.Millisecond))
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("opening the log in %s: %w", dir, err), l.Close())
-	}
-	return l, nil
-}
-
 func (l *tesseraLog) Append(ctx context.Context, size int64, entries ...[]byte) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	if held, err := l.reader.IntegratedSize(ctx); err != nil {
-		return err
-	} else if held != uint64(size) {
-		return fmt.Errorf("%w: it has %d entries, not %d", ErrConflict, held, size)
-	}
-	l.age()
-	futures := make([]tessera.IndexFuture, len(entries))
-	for i, e := range entries {
-		futures[i] = l.appender.Add(ctx, tessera.NewEntry(e))
-	}
-	var first error
-	for _, f := range futures {
-		if _, err := f(); err != nil && first == nil {
-			first = fmt.Errorf("appending to the log in %s: %w", l.dir, err)
+	for _, e := range entries {
+		if len(e) > math.MaxUint16 {
+			return fmt.Errorf("an entry of %d bytes is too large for the log", len(e))
 		}
 	}
-	return first
+	if err := l.settle(ctx); err != nil {
+		return err
+	}
+	switch state, err := logstate.Read(l.dir); {
+	case err != nil:
+		return err
+	case state.N != size:
+		return fmt.Errorf("%w: it has %d entries, not %d", ErrConflict, state.N, size)
+	case len(entries) == 0:
+		return nil
+	}
+	err := durable.Step(ctx, "append", func() error { return l.integrate(ctx, entries) })
+	l.settled = err == nil
+	return err
 }
 
-// age backdates the checkpoint file. Tessera replaces it only once it is old
-// enough, which is never if the clock has stepped back. If this fails, the next
-// checkpoint merely comes later.
-func (l *tesseraLog) age() {
-	_ = os.Chtimes(filepath.Join(l.dir, public.CheckpointPath), time.Time{}, time.Now().Add(-time.Second))
+// settle finishes a batch that was interrupted after its entries became
+// readable. Tessera would write other entries to the same immutable paths.
+func (l *tesseraLog) settle(ctx context.Context) error {
+	if err := ctx.Err(); err != nil || l.settled {
+		return err
+	}
+	state, err := logstate.Read(l.dir)
+	if err != nil {
+		return err
+	}
+	entries, err := logstate.Unfinished(l.dir, state.N)
+	if err != nil {
+		return fmt.Errorf("%w: %s", err, useRecover)
+	}
+	if len(entries) > 0 {
+		err = l.integrate(ctx, entries)
+	}
+	l.settled = err == nil
+	return err
+}
+
+// integrate starts Tessera for exactly one batch. Of several, a later one would
+// go on after an earlier one had failed, and write over its files.
+func (l *tesseraLog) integrate(ctx context.Context, entries [][]byte) error {
+	const never = time.Duration(math.MaxInt64)
+	if err := logstate.Ready(l.dir); err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
+	appender, _, _, err := tessera.NewAppender(ctx, l.driver, tessera.NewAppendOptions().
+		WithCheckpointSigner(l.signers[0], l.signers[1:]...). // for a new log's first
+		WithCheckpointInterval(never).
+		WithCheckpointRepublishInterval(0).
+		WithGarbageCollectionInterval(0).
+		WithBatching(uint(len(entries)), never))
+	if err != nil {
+		return fmt.Errorf("opening the log in %s: %w", l.dir, err)
+	}
+	var last tessera.IndexFuture
+	for _, e := range entries {
+		last = appender.Add(ctx, tessera.NewEntry(e))
+	}
+	if last == nil {
+		return nil
+	}
+	if _, err := last(); err != nil {
+		return fmt.Errorf("appending to the log in %s: %w", l.dir, err)
+	}
+	return nil
 }
 
 func (l *tesseraLog) Checkpoint(ctx context.Context) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, time.Minute)
-	defer cancel()
-	for {
-		// The checkpoint never passes the state, so it is read first.
-		checkpoint, err := l.reader.ReadCheckpoint(ctx)
-		if err != nil {
-			return nil, err
-		}
-		size, err := l.reader.IntegratedSize(ctx)
-		if err != nil {
-			return nil, err
-		}
-		var body log.Checkpoint
-		if _, err := body.Unmarshal(checkpoint); err != nil {
-			return nil, fmt.Errorf("checkpoint in %s: %w", l.dir, err)
-		}
-		if body.Size == size {
-			return checkpoint, nil
-		}
-		if body.Size > size {
-			return nil, fmt.Errorf("the log in %s has %d entries, but has signed for %d: its state is from an older backup", l.dir, size, body.Size)
-		}
-		l.age()
-		if err := durable.Sleep(ctx, 2*time.Millisecond); err != nil {
-			return nil, fmt.Errorf("waiting for a checkpoint in %s: %w", l.dir, err)
-		}
+	if err := l.settle(ctx); err != nil {
+		return nil, err
 	}
+	signed, state, err := l.read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	data := signed.Data
+	if state != signed.Tree {
+		data = append(log.Checkpoint{Origin: signed.Origin, Size: uint64(state.N), Hash: state.Hash[:]}.Marshal(), '\n')
+	}
+	missing, err := missingSignatures(data, l.signers)
+	if err != nil || len(missing) == 0 {
+		return data, err
+	}
+	// A writer that was killed may have left its last rename in memory.
+	if err := durable.SyncDir(filepath.Join(l.dir, stateDir)); err != nil {
+		return nil, err
+	}
+	data = append(data, bytes.Join(missing, nil)...)
+	if err := durable.Step(ctx, "checkpoint", func() error { return Store{l.dir}.PutCheckpoint(data) }); err != nil {
+		return nil, err
+	}
+	return data, nil
 }
 
 func (l *tesseraLog) Close() error {
-	l.stop()
 	l.unlock()
 	return nil
 }

@@ -28,7 +28,13 @@ func Read(path string) ([]byte, error) { return robustio.ReadFile(path) }
 
 // Create is like Write, but fails with fs.ErrExist if the file exists.
 func Create(path string, data []byte, perm fs.FileMode) error {
-	return place(path, data, perm, os.Link)
+	return place(path, data, perm, func(from, to string) error {
+		err := os.Link(from, to)
+		if err == nil {
+			_ = os.Remove(from)
+		}
+		return err
+	})
 }
 
 func place(path string, data []byte, perm fs.FileMode, move func(from, to string) error) error {
@@ -36,21 +42,22 @@ func place(path string, data []byte, perm fs.FileMode, move func(from, to string
 	if err := MakeDir(dir); err != nil {
 		return err
 	}
-	f, err := os.CreateTemp(dir, ".tmp-*")
+	f, release, err := createTemp(path)
 	if err != nil {
-		return err
-	}
-	defer func() { _ = os.Remove(f.Name()) }()
-	_, err = f.Write(data)
-	if err := errors.Join(err, f.Chmod(perm), f.Sync(), f.Close()); err != nil {
 		return fmt.Errorf("writing %s: %w", path, err)
 	}
-	if err := move(f.Name(), path); errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("%s: %w", path, fs.ErrExist)
-	} else if err != nil {
+	defer release()
+	_, err = f.Write(data)
+	if err = errors.Join(err, f.Chmod(perm), f.Sync(), f.Close()); err != nil {
+		err = fmt.Errorf("writing %s: %w", path, err)
+	} else if err = move(f.Name(), path); errors.Is(err, fs.ErrExist) {
+		err = fmt.Errorf("%s: %w", path, fs.ErrExist)
+	}
+	if err != nil {
+		_ = os.Remove(f.Name())
 		return err
 	}
-	return syncDir(dir)
+	return SyncDir(dir)
 }
 
 // MakeDir creates a folder and its parents, and returns once they are on disk.
@@ -64,10 +71,12 @@ func MakeDir(dir string) error {
 	if err := os.Mkdir(dir, 0o755); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	return syncDir(filepath.Dir(dir))
+	return SyncDir(filepath.Dir(dir))
 }
 
-func syncDir(dir string) error {
+// SyncDir returns once the names in a folder are on disk. A file that is there
+// may not be yet, if its writer failed or was killed at the last moment.
+func SyncDir(dir string) error {
 	if runtime.GOOS == "windows" { // where a folder cannot be flushed
 		return nil
 	}
