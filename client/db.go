@@ -80,7 +80,7 @@ func (db *DB) save(ctx context.Context, dir string, loaded []byte) error {
 	} else if !bytes.Equal(current, loaded) {
 		return errOvertaken
 	}
-	return durable.Write(database.Path(dir), data, 0o644)
+	return durable.Step(ctx, "database", func() error { return durable.Write(database.Path(dir), data, 0o644) })
 }
 
 func (db *DB) marshal() []byte {

@@ -180,12 +180,13 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 			return Result{}, err
 		}
 		s.signed = r
-		if err := s.save(); err != nil {
-			return Result{}, err
-		}
+	}
+	// A record that can be read is written again: its writer may have failed to flush it.
+	if err := s.save(ctx); err != nil {
+		return Result{}, err
 	}
 	// A key may be on a volume that cannot be written.
-	if err := keyuse.Releases(c.KeyFiles, s.origin).Begin(); err != nil {
+	if err := durable.Step(ctx, "key note", keyuse.Releases(c.KeyFiles, s.origin).Begin); err != nil {
 		c.Logger.Warn("could not note that the key has signed", "error", err)
 	}
 	if taken, err := c.post(ctx, r); err != nil {

@@ -53,7 +53,7 @@ func (c *Cosigner) findFloor(ctx context.Context, s *state) error {
 		if _, refusal := errors.AsType[*Refusal](err); refusal {
 			return err
 		} else if err != nil {
-			if err := s.save(); err != nil {
+			if err := s.save(ctx); err != nil {
 				return err
 			}
 			return fmt.Errorf("%w, and %w: give the --state that it used before; or, once you know that it signed no number above the log's latest, run: limelite resume --state %s --above %d",
@@ -61,7 +61,7 @@ func (c *Cosigner) findFloor(ctx context.Context, s *state) error {
 		}
 	}
 	c.Logger.Warn("the state was lost, so only later releases will be signed", "state", c.StateDir, "above", last)
-	return s.setFloor(last)
+	return s.setFloor(ctx, last)
 }
 
 func (c *Cosigner) checkWitnesses(ctx context.Context, s *state) error {
@@ -101,5 +101,5 @@ func Resume(ctx context.Context, stateDir string, above uint64) error {
 	if !s.lost {
 		return fmt.Errorf("no cosigner has stopped over a lost state in %s", stateDir)
 	}
-	return s.setFloor(above)
+	return s.setFloor(ctx, above)
 }

@@ -84,7 +84,7 @@ func loadState(dir string) (*state, error) {
 	return s, nil
 }
 
-func (s *state) save() error {
+func (s *state) save(ctx context.Context) error {
 	w := sections.NewWriter("cosigner-state")
 	w.Add("tree", log.Checkpoint{Origin: s.origin, Size: uint64(s.tree.N), Hash: s.tree.Hash[:]}.Marshal())
 	for i, name := range releaseSections() {
@@ -99,7 +99,7 @@ func (s *state) save() error {
 	} else if s.hasFloor {
 		w.Add("floor", strconv.AppendUint(nil, s.floor, 10))
 	}
-	return durable.Write(s.path, w.Finish(), 0o644)
+	return durable.Step(ctx, "cosigner state", func() error { return durable.Write(s.path, w.Finish(), 0o644) })
 }
 
 // follow reads the log from where the state stands up to a checkpoint, and saves
@@ -140,12 +140,12 @@ func (c *Cosigner) follow(ctx context.Context, s *state, to *verify.Checkpoint) 
 	if s.lost {
 		return nil // findFloor saves it, unless this is the wrong side of a fork
 	}
-	return s.save()
+	return s.save(ctx)
 }
 
-func (s *state) setFloor(number uint64) error {
+func (s *state) setFloor(ctx context.Context, number uint64) error {
 	s.lost, s.hasFloor, s.floor = false, true, number
-	return s.save()
+	return s.save(ctx)
 }
 
 func (s *state) nextNumber() uint64 {

@@ -58,7 +58,7 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 			return nil, err
 		}
 		data := seal.Marshal()
-		if err := p.store.PutBlob(data); err != nil {
+		if err := durable.Step(ctx, "seal", func() error { return p.store.PutBlob(data) }); err != nil {
 			return nil, err
 		}
 		if err := p.log.Append(ctx, h.Checkpoint.N, formats.Leaf{Kind: formats.KindSeal, Ref: formats.RefOf(data)}.Marshal()); err != nil {
@@ -68,7 +68,7 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 			return nil, err
 		}
 	}
-	if err := errors.Join(p.inbox.Close(), p.publishBundle(ctx, h)); err != nil {
+	if err := errors.Join(durable.Step(ctx, "close inbox", p.inbox.Close), p.publishBundle(ctx, h)); err != nil {
 		return nil, err
 	}
 	s, _ := p.signers(roster, h.Seal)
@@ -196,5 +196,5 @@ func (p *Publisher) writeBundle(ctx context.Context, h *assemble.Head) error {
 	if err := errors.Join(errs[:]...); err != nil {
 		return err
 	}
-	return p.store.PutBundle(b)
+	return durable.Step(ctx, "bundle", func() error { return p.store.PutBundle(b) })
 }

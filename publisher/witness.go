@@ -14,6 +14,7 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/verify"
 )
@@ -67,7 +68,7 @@ func (p *Publisher) witness(ctx context.Context) (c *verify.Checkpoint, failures
 	if c, err = verify.OpenCheckpoint(p.policy, slices.Concat(c.Data, slices.Concat(lines...))); err != nil {
 		return nil, nil, err
 	}
-	if err := p.store.PutCheckpoint(c.Data); err != nil {
+	if err := durable.Step(ctx, "cosigned checkpoint", func() error { return p.store.PutCheckpoint(c.Data) }); err != nil {
 		return nil, nil, err
 	}
 	return c, failures, p.upload(ctx)

@@ -70,12 +70,13 @@ func (w *Witness) advance(ctx context.Context, rw http.ResponseWriter, c *verify
 		return err
 	}
 	cosignatures := signed[len(c.Note.Text+"\n"):]
-	if err := durable.Write(l.path(), append(c.LogSigned(), cosignatures...), 0o644); err != nil {
+	record := func() error { return durable.Write(l.path(), append(c.LogSigned(), cosignatures...), 0o644) }
+	if err := durable.Step(ctx, "witnessed checkpoint", record); err != nil {
 		return err
 	}
 	if !l.cosigned {
 		// A key may be on a volume that cannot be written.
-		if err := l.use.Begin(); err != nil {
+		if err := durable.Step(ctx, "key note", l.use.Begin); err != nil {
 			w.config.Logger.Warn("could not note that the key has signed", "error", err)
 		}
 		l.cosigned = true

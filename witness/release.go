@@ -47,7 +47,7 @@ func CheckRelease(dir string, keepShards bool) cosign.Check {
 				if err != nil || leaf.Kind == formats.KindTable || leaf.Kind == formats.KindFilter || leaf.Kind == formats.KindDelta {
 					return err
 				}
-				return durable.Write(path, data, 0o644)
+				return durable.Step(ctx, "kept blob", func() error { return durable.Write(path, data, 0o644) })
 			})
 		}
 		return g.Wait()

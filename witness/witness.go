@@ -115,6 +115,7 @@ func Open(c Config) (_ *Witness, err error) {
 	if w.unlock, err = durable.TryLock(filepath.Join(c.StateDir, "lock")); err != nil {
 		return nil, err
 	}
+	durable.Sweep(c.StateDir)
 	return w, nil
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/patch"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
@@ -126,24 +127,27 @@ func (d *Draft) Log(ctx context.Context, log logserver.Log, h *Head, store logse
 	for _, leaf := range earlier {
 		logged[leaf] = true
 	}
+	put := func(blob []byte) error {
+		return durable.Step(ctx, "blob", func() error { return store.PutBlob(blob) })
+	}
 	var entries [][]byte
 	var stores errgroup.Group
 	stores.SetLimit(8)
 	for _, leaf := range d.Judged.Leaves(r) {
 		if data := d.Blobs.Held(leaf.Ref); data != nil {
-			stores.Go(func() error { return store.PutBlob(data) })
+			stores.Go(func() error { return put(data) })
 		}
 		if !logged[leaf] {
 			logged[leaf], entries = true, append(entries, leaf.Marshal())
 		}
 	}
-	if err := errors.Join(stores.Wait(), store.PutBlob(r.Marshal())); err != nil {
+	if err := errors.Join(stores.Wait(), put(r.Marshal())); err != nil {
 		return err
 	}
 	if err := log.Append(ctx, h.Checkpoint.N, entries...); err != nil {
 		return err
 	}
-	if err := inbox.Open(r, d.roster); err != nil {
+	if err := durable.Step(ctx, "open inbox", func() error { return inbox.Open(r, d.roster) }); err != nil {
 		return err
 	}
 	return log.Append(ctx, h.Checkpoint.N+int64(len(entries)), formats.Leaf{Kind: formats.KindRelease, Ref: r.Ref()}.Marshal())
