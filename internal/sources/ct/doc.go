@@ -8,6 +8,9 @@
 // calls [Spool.Prune]. [Coverage] turns a Reading into the interval of
 // timestamps whose certificates the release holds.
 //
+// With [Workers], other machines download and parse the entries, and the spool
+// comes to hold the same bytes.
+//
 // The logged Reading alone says where a log stands. The spool is a cache: if
 // any of it is lost or damaged, those entries are read again.
 //

@@ -38,18 +38,30 @@ var ErrStuck = errors.New("coverage stops short of an entry that cannot be parse
 //
 // Whatever the error, the spool keeps all that was verified and the Backlog says
 // what is left. When ctx ends Follow returns its error within two seconds.
-// See also [ErrFork] and [ErrStuck].
+// See also [ErrFork], [ErrStuck] and [ErrFalseResult].
 //
 // Progress, if not nil, is told how many of this call's entries are saved.
 func (s Spool) Follow(ctx context.Context, client *fetch.Client, log Log, logged *formats.Reading, progress func(done, total int64)) (Backlog, error) {
 	f := &follower{
-		log: log, dir: s.folder(log.ID()), remote: newRemote(client, log),
-		segmentSize: cmp.Or(s.SegmentSize, defaultSegmentSize), progress: progress, reading: logged,
+		spool: s, log: log, dir: s.folder(log.ID()), remote: newRemote(client, log),
+		segmentSize: cmp.Or(s.SegmentSize, defaultSegmentSize), report: progress, reading: logged,
 	}
 	if progress == nil {
-		f.progress = func(_, _ int64) {}
+		f.report = func(_, _ int64) {}
 	}
-	err := f.run(ctx, s)
+	distrust := s.distrusted()
+	if distrust == nil {
+		f.workers = s.Workers
+	}
+	err := f.run(ctx)
+	if errors.Is(err, ErrFalseResult) {
+		distrust, f.workers, f.reading = cmp.Or(s.distrusted(), err), nil, logged
+		err = f.run(ctx)
+	}
+	if distrust != nil && errors.Is(err, ctx.Err()) && !errors.Is(err, ErrFork) {
+		err = nil // running out of time is routine, and must not hide this
+	}
+	err = errors.Join(distrust, err)
 	backlog := BacklogOf(f.reading)
 	if end := f.goal(); f.head.Signature != nil {
 		backlog.Left = int64(end - min(end, f.next()))
@@ -65,11 +77,14 @@ func (s Spool) Follow(ctx context.Context, client *fetch.Client, log Log, logged
 
 // A follower is one call of Follow.
 type follower struct {
+	spool       Spool
+	workers     *Workers // nil if it reads alone
 	log         Log
 	dir         string
 	remote      remote
 	segmentSize uint64
-	progress    func(done, total int64)
+	report      func(done, total int64)
+	progress    func() // reports where the reading stands
 
 	reading *formats.Reading // after the last segment; nil before the first
 	head    formats.TreeHead // verified, and no older than the reading's
@@ -91,13 +106,14 @@ func (f *follower) goal() uint64 {
 	return f.head.Size
 }
 
-func (f *follower) run(ctx context.Context, s Spool) error {
+func (f *follower) run(ctx context.Context) error {
 	unlock, err := durable.Lock(ctx, filepath.Join(f.dir, "lock"))
 	if err != nil {
 		return err
 	}
 	defer unlock()
-	batch, err := s.pending(f.log, f.reading)
+	f.progress = func() {}
+	batch, err := f.spool.pending(f.log, f.reading)
 	if err != nil {
 		return err
 	}
@@ -122,20 +138,33 @@ func (f *follower) run(ctx context.Context, s Spool) error {
 
 	first, goal := f.next(), max(f.next(), f.goal())
 	if first == goal && newer(f.head, f.reading.Head) {
-		return f.save(ctx, nil)
+		r := *f.reading
+		r.Stuck = ""
+		return f.extend(ctx, r, nil, nil)
 	}
-	f.progress(0, int64(goal-first))
-	for start := first; start < goal; start = f.next() {
-		leaves, err := f.download(ctx, start, min(goal, start-start%f.segmentSize+f.segmentSize))
-		if len(leaves) > 0 {
-			err = errors.Join(err, f.save(lingering, leaves))
-			f.progress(int64(f.next()-first), int64(goal-first))
+	f.progress = func() { f.report(int64(f.next()-first), int64(goal-first)) }
+	f.progress()
+	for f.next() < goal {
+		// A log that is stuck will most likely stay so, and is not worth queueing.
+		if f.workers != nil && f.reading.Stuck == "" {
+			return f.delegate(ctx, lingering, goal)
 		}
-		if err != nil {
+		if err := f.read(ctx, lingering, f.segmentEnd(f.next(), goal)); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// segmentEnd returns where the segment that begins at start ends.
+func (f *follower) segmentEnd(start, goal uint64) uint64 {
+	return min(goal, start-start%f.segmentSize+f.segmentSize)
+}
+
+// read saves the entries before end or, with an error, as many as it got.
+func (f *follower) read(ctx, lingering context.Context, end uint64) error {
+	leaves, err := f.download(ctx, f.next(), end)
+	return errors.Join(err, f.save(lingering, leaves))
 }
 
 // sweep deletes the files that a killed follower left half written.
@@ -195,7 +224,7 @@ func (f *follower) begin(ctx context.Context) (err error) {
 			return fmt.Errorf("finding the start index %d: %w", f.log.Start, err)
 		}
 	}
-	return f.extend(ctx, formats.Reading{Start: before.size, End: before.size, Frontier: before.hashes}, nil)
+	return f.extend(ctx, formats.Reading{Start: before.size, End: before.size, Frontier: before.hashes}, nil, nil)
 }
 
 // download returns the entries from start and before end or, with an error, as
@@ -227,63 +256,4 @@ func (f *follower) download(ctx context.Context, start, end uint64) ([]leaf, err
 		}
 	}
 	return leaves, nil
-}
-
-// save verifies the next entries, and adds those that can be parsed to the spool.
-func (f *follower) save(ctx context.Context, leaves []leaf) error {
-	r := *f.reading
-	r.Stuck = ""
-	edge := frontierOf(&r)
-	for i, l := range leaves {
-		if l.err == nil {
-			continue
-		}
-		// The log is blamed only for an entry that it has really committed to.
-		for _, l := range leaves[:i+1] {
-			edge.append(l.hash)
-		}
-		if _, err := f.prove(ctx, edge.tree(), f.head); err != nil {
-			return fmt.Errorf("verifying entries %d to %d: %w", r.End, edge.size, err)
-		}
-		r.Stuck = oneLine(l.err.Error())
-		if err := f.extend(ctx, r, leaves[:i]); err != nil {
-			return err
-		}
-		return fmt.Errorf("%w: entry %d: %s", ErrStuck, f.next(), r.Stuck)
-	}
-	return f.extend(ctx, r, leaves)
-}
-
-// extend adds parsed entries to r, verifies the result against the head, and
-// saves it as a segment.
-func (f *follower) extend(ctx context.Context, r formats.Reading, leaves []leaf) (err error) {
-	edge := frontierOf(&r)
-	before := edge.tree()
-	for _, l := range leaves {
-		if edge.size == r.Start {
-			r.Earliest = l.Millis
-		}
-		r.Earliest, r.Latest = min(r.Earliest, l.Millis), max(r.Latest, l.Millis)
-		edge.append(l.hash)
-	}
-	r.End, r.Frontier, r.Head = edge.size, edge.hashes, f.head
-	if r.Proof, err = f.prove(ctx, edge.tree(), f.head); err != nil {
-		return fmt.Errorf("verifying entries %d to %d: %w", before.Size, edge.size, err)
-	}
-	seg := newSegment(before, f.log.describe(r), leaves)
-	if err := durable.Write(filepath.Join(f.dir, seg.name()), seg.marshal(), 0o644); err != nil {
-		return err
-	}
-	f.reading = seg.reading
-	return nil
-}
-
-// prove returns a verified proof that t begins the tree of a signed head.
-func (f *follower) prove(ctx context.Context, t Tree, head formats.TreeHead) (proof []formats.Digest, err error) {
-	if needsProof(t.Size, head.Size) {
-		if proof, err = f.remote.proof(ctx, t.Size, head.Size); err != nil {
-			return nil, err
-		}
-	}
-	return proof, checkPrefix(t, treeOf(head), proof)
 }

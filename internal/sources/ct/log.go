@@ -86,6 +86,13 @@ func (l Log) Check() error {
 	if _, err := parseKey(l.Key); err != nil {
 		return err
 	}
+	if l.MMD > maxMergeDelay {
+		return errors.New("its merge delay is over a year")
+	}
+	return l.checkServer()
+}
+
+func (l Log) checkServer() error {
 	if l.Protocol != formats.RFC6962 && l.Protocol != formats.StaticCT {
 		return fmt.Errorf("protocol %.40q is not %s or %s", l.Protocol, formats.RFC6962, formats.StaticCT)
 	}
@@ -95,9 +102,6 @@ func (l Log) Check() error {
 	}
 	if u.User != nil {
 		return errors.New("its URL holds a user name, which a release would publish")
-	}
-	if l.MMD > maxMergeDelay {
-		return errors.New("its merge delay is over a year")
 	}
 	return nil
 }

@@ -24,13 +24,39 @@ type frontier struct {
 
 func frontierOf(r *formats.Reading) frontier { return frontier{r.End, slices.Clone(r.Frontier)} }
 
-func (f *frontier) append(leaf formats.Digest) {
+func (f *frontier) append(leaf formats.Digest) { f.appendSubtree(0, leaf) }
+
+// appendSubtree appends the root of 2^level entries, which must divide f.size.
+func (f *frontier) appendSubtree(level int, root formats.Digest) {
 	n := len(f.hashes)
-	for carry := f.size; carry&1 == 1; carry >>= 1 {
+	for carry := f.size >> level; carry&1 == 1; carry >>= 1 {
 		n--
-		leaf = nodeHash(f.hashes[n], leaf)
+		root = nodeHash(f.hashes[n], root)
 	}
-	f.size, f.hashes = f.size+1, append(f.hashes[:n], leaf)
+	f.size, f.hashes = f.size+1<<level, append(f.hashes[:n], root)
+}
+
+// subtreeLevels returns the heights of the fewest complete subtrees that make up
+// the entries from start and before end, in order.
+func subtreeLevels(start, end uint64) (levels []int) {
+	for start < end {
+		level := min(bits.TrailingZeros64(start), bits.Len64(end-start)-1)
+		levels, start = append(levels, level), start+1<<level
+	}
+	return levels
+}
+
+// subtreesOf returns the roots of those subtrees, for leaves that begin at start.
+// They extend a frontier as the leaves would, and need nothing from before start.
+func subtreesOf(start uint64, leaves []leaf) (roots []formats.Digest) {
+	for _, level := range subtreeLevels(start, start+uint64(len(leaves))) {
+		var subtree frontier
+		for _, l := range leaves[:1<<level] {
+			subtree.append(l.hash)
+		}
+		roots, leaves = append(roots, subtree.root()), leaves[1<<level:]
+	}
+	return roots
 }
 
 func (f frontier) root() formats.Digest {

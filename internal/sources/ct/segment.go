@@ -24,8 +24,13 @@ import (
 type segment struct {
 	before  Tree
 	reading *formats.Reading
-	issuers []byte
-	entries []byte
+	table
+}
+
+// A table is the last two sections of a segment or a result.
+type table struct {
+	issuers, entries []byte
+	places           map[formats.Issuer]uint32 // while it is being written
 }
 
 const (
@@ -36,20 +41,10 @@ const (
 
 func newSegment(before Tree, after *formats.Reading, leaves []leaf) *segment {
 	s := &segment{before: before, reading: after}
-	places := map[formats.Issuer]uint32{}
 	for _, l := range leaves {
-		if l.Serial == "" {
-			continue
+		if l.Serial != "" {
+			s.add(l.Entry)
 		}
-		place, ok := places[l.Issuer]
-		if !ok {
-			place = uint32(len(places))
-			places[l.Issuer], s.issuers = place, append(s.issuers, l.Issuer[:]...)
-		}
-		s.entries = binary.BigEndian.AppendUint32(s.entries, place)
-		s.entries = binary.BigEndian.AppendUint64(s.entries, l.Millis)
-		s.entries = binary.BigEndian.AppendUint64(s.entries, uint64(l.Expiry))
-		s.entries = append(append(s.entries, byte(len(l.Serial))), l.Serial...)
 	}
 	return s
 }
@@ -74,7 +69,7 @@ func readSegment(path string) (*segment, error) {
 	}
 	r := sections.NewReader(segmentFormat, data)
 	before, reading := cryptobyte.String(r.Next("before")), r.Next("reading")
-	s := &segment{issuers: r.Next("issuers"), entries: r.Next("entries")}
+	s := &segment{table: table{issuers: r.Next("issuers"), entries: r.Next("entries")}}
 	if err = r.Close(); err == nil {
 		s.reading, err = formats.ParseReading(reading)
 	}
@@ -87,8 +82,23 @@ func readSegment(path string) (*segment, error) {
 	return s, nil
 }
 
+func (s *table) add(e Entry) {
+	if s.places == nil {
+		s.places = map[formats.Issuer]uint32{}
+	}
+	place, ok := s.places[e.Issuer]
+	if !ok {
+		place = uint32(len(s.places))
+		s.places[e.Issuer], s.issuers = place, append(s.issuers, e.Issuer[:]...)
+	}
+	s.entries = binary.BigEndian.AppendUint32(s.entries, place)
+	s.entries = binary.BigEndian.AppendUint64(s.entries, e.Millis)
+	s.entries = binary.BigEndian.AppendUint64(s.entries, uint64(e.Expiry))
+	s.entries = append(append(s.entries, byte(len(e.Serial))), e.Serial...)
+}
+
 // each yields the entries, and reports whether it reached the last.
-func (s *segment) each(yield func(Entry, error) bool) bool {
+func (s *table) each(yield func(Entry, error) bool) bool {
 	for rest := cryptobyte.String(s.entries); !rest.Empty(); {
 		var place uint32
 		var millis, expiry uint64

@@ -18,6 +18,7 @@ import (
 //	ID/START-END.segment    see segment
 //	ID/lock                 held while the log is followed
 //	ID/fork                 two heads that cannot both be true, if the log signed such
+//	false-result            see ErrFalseResult
 //
 // Any number of goroutines and processes may use one. Followers of a log take
 // turns. Pending and Prune wait for nobody, since a segment appears whole and
@@ -28,6 +29,9 @@ type Spool struct {
 	// SegmentSize is the number of entries that are verified and saved together,
 	// and so the most that a crash loses. Zero means 16,384.
 	SegmentSize uint64
+
+	// Workers, if not nil, do the reading.
+	Workers *Workers
 }
 
 func (s Spool) folder(log formats.Digest) string { return filepath.Join(s.Dir, log.String()) }
