@@ -11,12 +11,29 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/queue"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/text"
 	"github.com/limelite-pki/limelite/internal/universe"
 )
 
 func (p *Publisher) spool() ct.Spool { return ct.Spool{Dir: p.dir.Cache("ct")} }
+
+// workers connects to the config's queue. Without one that answers it returns
+// nil, and the logs are read here.
+func (p *Publisher) workers(ctx context.Context) (_ *ct.Workers, disconnect func()) {
+	c := p.config.Queue
+	if c.URL == "" {
+		return nil, func() {}
+	}
+	warn := func(err error) { p.opts.Logger.Warn("reading CT without workers", "error", err) }
+	q, err := queue.Open(ctx, queue.Options{URL: c.URL, CA: c.CA, PasswordFile: c.PasswordFile})
+	if err != nil {
+		warn(err)
+		return nil, func() {}
+	}
+	return &ct.Workers{Queue: q, Window: c.Ranges, Patience: c.Patience.Duration, Warn: warn}, q.Close
+}
 
 // withdrawn reports whether the operator or the list has disowned a log. A list
 // drops a log that it rejects, perhaps for losing entries, so absence counts too.
@@ -33,13 +50,18 @@ type followed struct {
 
 // followLogs reads every log into the spool, until it is caught up or ctx ends.
 func (d *draft) followLogs(ctx context.Context, at time.Time) {
+	workers, disconnect := d.p.workers(ctx)
+	defer disconnect()
+	spool := d.p.spool()
+	spool.Workers = workers
+
 	var mu sync.Mutex
 	var wg sync.WaitGroup
 	results := map[formats.Digest]followed{}
 	for _, l := range d.remote.logs {
 		if l.Followed(at) && !d.withdrawn(l.ID()) {
 			wg.Go(func() {
-				backlog, err := d.p.spool().Follow(ctx, d.client, l, d.remote.readings[l.ID()], d.p.progress(l.String()))
+				backlog, err := spool.Follow(ctx, d.client, l, d.remote.readings[l.ID()], d.p.progress(l.String()))
 				mu.Lock()
 				defer mu.Unlock()
 				results[l.ID()] = followed{backlog, err}

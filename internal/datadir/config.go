@@ -37,6 +37,7 @@ type Config struct {
 	CCADB    []string    `toml:"ccadb"`
 	CT       CTConfig    `toml:"ct"`
 	Fetch    FetchConfig `toml:"fetch"`
+	Queue    QueueConfig `toml:"queue"`
 
 	Retention Duration     `toml:"retention"` // zero for ever
 	Bucket    BucketConfig `toml:"bucket"`
@@ -90,6 +91,11 @@ func (d Dir) Config() (*Config, error) {
 	}
 	resolve := func(path *string) {
 		*path = d.Resolve(*path)
+	}
+	for _, path := range []*string{&c.Queue.CA, &c.Queue.PasswordFile} {
+		if *path != "" {
+			resolve(path)
+		}
 	}
 	lists := [][]string{c.Inputs, c.Roots}
 	for i := range c.Issuers {

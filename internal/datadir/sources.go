@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/queue"
 )
 
 // A CTConfig says which Certificate Transparency logs to read.
@@ -30,6 +31,15 @@ type FetchConfig struct {
 
 	FollowCertificateURLs bool `toml:"follow_certificate_urls"`
 	AllowPrivate          bool `toml:"allow_private"`
+}
+
+// A QueueConfig names the NATS server through which workers read the CT logs.
+type QueueConfig struct {
+	URL          string   `toml:"url"`
+	CA           string   `toml:"ca"`
+	PasswordFile string   `toml:"password_file"`
+	Ranges       int      `toml:"ranges"`
+	Patience     Duration `toml:"patience"`
 }
 
 // LogID returns the ID of a CT log as the config and log lists spell it.
@@ -61,6 +71,13 @@ func (c *Config) completeSources() error {
 		return errors.New("a limit in [fetch] is below zero")
 	case (c.CT.LogListKey == "") != (c.CT.LogListSignature == ""):
 		return errors.New("log_list_key and log_list_signature go together")
+	case c.Queue.Ranges < 0:
+		return errors.New("ranges in [queue] is below zero")
+	}
+	if c.Queue != (QueueConfig{}) {
+		if err := queue.CheckURL(c.Queue.URL); err != nil {
+			return err
+		}
 	}
 	for _, id := range slices.AppendSeq(slices.Clone(c.CT.Withdraw), maps.Keys(c.CT.Start)) {
 		if b, err := base64.StdEncoding.Strict().DecodeString(id); err != nil || len(b) != len(formats.Digest{}) {

@@ -154,7 +154,7 @@ func TestUnits(t *testing.T) {
 		_, line, _ := strings.Cut(string(st.Must(os.ReadFile(path))(t)), "ExecStart=/usr/local/bin/")
 		line, _, _ = strings.Cut(line, "\n")
 		// With its flags and arguments accepted, it gets as far as its first file.
-		if out := s.run(2, "", "SOURCE=. RECORDS=.; "+strings.ReplaceAll(line, "/etc/limelite/", "etc/")); !strings.Contains(out, "no such file") && !strings.Contains(out, "limelite init") {
+		if out := s.run(2, "", "SOURCE=. RECORDS=. QUEUE=tls://127.0.0.1; "+strings.ReplaceAll(line, "/etc/limelite/", "etc/")); !strings.Contains(out, "no such file") && !strings.Contains(out, "limelite init") {
 			t.Errorf("%s: %s", filepath.Base(path), out)
 		}
 	}
