@@ -29,12 +29,12 @@ func fatal(ctx context.Context, err error) bool {
 // the way, since the bundles of the deltas prove that for free.
 func (u *updater) fetchStack(ctx context.Context, signers []formats.PublicKey) (*view.Stack, error) {
 	r := u.latest.Release
-	reusable := u.held != nil && !u.full && bytes.Equal(u.policyText, u.held.policyText) &&
+	reusable := u.held != nil && bytes.Equal(u.policyText, u.held.policyText) &&
 		u.channel == u.held.channel && u.format.Name() == u.held.format.Name()
-	if reusable && r.Number == u.held.bundle.Release.Number {
+	if reusable && r.Number == u.held.bundle.Release.Number && (!u.full || len(u.held.view.Layers) == 1) {
 		return u.held.view.Stack, u.extends(ctx, u.held.checkpoint, u.latest)
 	}
-	if reusable && u.deltasAreCheaper() {
+	if reusable && !u.full && u.deltasAreCheaper() {
 		if stack, err := u.applyDeltas(ctx, signers); err == nil || fatal(ctx, err) {
 			return stack, err
 		}

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -80,13 +81,18 @@ type Vouchers struct {
 	Cosigners []Signer `json:"cosigners"` // of the policy, that signed every release that the answer rests on
 }
 
-// Vouchers returns who stands behind an answer that db gave.
-func (db *DB) Vouchers(a Answer) Vouchers {
+// Vouchers returns who stands behind an answer that db gave. It fails for an answer
+// that rests on other releases, as one from before an update of a [Checker] may.
+func (db *DB) Vouchers(a Answer) (Vouchers, error) {
+	r := db.bundle.Release
+	if a.Release != r.Number || !a.AsOf.Equal(r.Time) || a.Since < db.view.Layers[0].Number {
+		return Vouchers{}, errors.New("the answer is from another state of the database: check the certificate again")
+	}
 	return Vouchers{
-		Origin:    db.bundle.Release.Origin,
+		Origin:    r.Origin,
 		Witnesses: append([]string{}, db.checkpoint.Witnesses...),
 		Cosigners: slices.DeleteFunc(db.signers(a.Since), func(s Signer) bool { return !s.Signed }),
-	}
+	}, nil
 }
 
 // signers returns each cosigner of the policy once, and whether it signed every

@@ -78,7 +78,8 @@ func (c *Checker) TLSConfig(base *tls.Config) *tls.Config {
 }
 
 // HTTPClient returns a copy of base, which may be nil, that checks each server
-// when it connects. A connection that is kept alive is not checked again.
+// when it connects. A connection that is kept alive is not checked again. An
+// https proxy is a server too, so its certificate must pass as well.
 //
 // The transport must be an *http.Transport that makes its own TLS connections.
 // For any other, use [Checker.TLSConfig].

@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"os"
 	"path/filepath"
 	"sync"
@@ -244,4 +245,72 @@ func TestCheckerWithoutItsSource(t *testing.T) {
 	w.Publish()
 	w.checker(w.options())
 	await(t, c, 2)
+}
+
+// A leaf may have several verified chains, of which one that passes is enough.
+func TestSeveralChains(t *testing.T) {
+	t.Parallel()
+	w := newTLSWorld(t)
+	sub, other := simpki.NewCA("Intermediate", w.CA, w.Now()), simpki.NewCA("Another root", nil, w.Now())
+	cross, kept, gone := other.CrossCertify(sub), sub.Issue(w.Now(), simpki.Day), sub.Issue(w.Now(), simpki.Day)
+	sub.Self.Revoke(w.Now(), simpki.Superseded)
+	gone.Revoke(w.Now(), simpki.KeyCompromise)
+	w.Advance(time.Hour)
+	w.Publish(append(w.Everything(), w.Files(simpki.PEM(kept, gone, cross, other.Self), sub.CRL(w.Now(), simpki.Day), other.CRL(w.Now(), simpki.Day))...)...)
+	checker := w.checker(w.options())
+	expect := func(leaf *simpki.Certificate, want string) {
+		t.Helper()
+		for _, cas := range [][][]byte{{sub.Self.DER, cross.DER}, {cross.DER, sub.Self.DER}} {
+			server := w.config(leaf)
+			server.Certificates[0].Certificate = append([][]byte{leaf.DER}, cas...)
+			if got, _, _ := handshake(t, checker.TLSConfig(w.config(nil)), server); got != want {
+				t.Errorf("got %s, want %s", got, want)
+			}
+		}
+	}
+	expect(kept, "revoked") // the other chain is shown, and leads to no trusted root
+	w.roots.AddCert(st.Must(x509.ParseCertificate(other.Self.DER))(t))
+	expect(kept, "accepted")
+	expect(gone, "revoked")
+}
+
+func TestThroughAProxy(t *testing.T) {
+	t.Parallel()
+	w := newTLSWorld(t)
+	checker := w.checker(w.options())
+	serve := func(c *simpki.Certificate, handler http.Handler) *httptest.Server {
+		server := httptest.NewUnstartedServer(handler)
+		server.Config.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, 0)
+		if t.Cleanup(server.Close); c == nil {
+			server.Start()
+		} else {
+			server.TLS = w.config(c)
+			server.StartTLS()
+		}
+		return server
+	}
+	for _, c := range []struct {
+		proxy, site *simpki.Certificate
+		want        string
+	}{{nil, w.good, "accepted"}, {nil, w.revoked, "revoked"}, {w.good, w.good, "accepted"}, {w.good, w.revoked, "revoked"}, {w.revoked, w.good, "revoked"}} {
+		site := serve(c.site, http.NotFoundHandler())
+		proxy := serve(c.proxy, http.HandlerFunc(func(rw http.ResponseWriter, _ *http.Request) {
+			far := st.Must(new(net.Dialer).DialContext(t.Context(), "tcp", site.Listener.Addr().String()))(t)
+			near, _, err := http.NewResponseController(rw).Hijack()
+			st.Check(t, err)
+			_, _ = io.WriteString(near, "HTTP/1.1 200 OK\r\n\r\n")
+			go func() { _, _ = io.Copy(far, near); _ = far.Close() }()
+			_, _ = io.Copy(near, far)
+			_ = near.Close()
+		}))
+		transport := &http.Transport{TLSClientConfig: w.config(nil), DisableKeepAlives: true, Proxy: http.ProxyURL(st.Must(url.Parse(proxy.URL))(t))}
+		web := st.Must(checker.HTTPClient(&http.Client{Transport: transport}))(t)
+		resp, err := web.Do(st.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, site.URL, nil))(t))
+		if err == nil {
+			st.Check(t, resp.Body.Close())
+		}
+		if got := outcome(err); got != c.want {
+			t.Errorf("through %s: %s, want %s", proxy.URL, got, c.want)
+		}
+	}
 }

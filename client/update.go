@@ -25,7 +25,7 @@ type Options struct {
 	Channel string // "all" by default; a good from "priority" speaks only of its reasons
 	Format  string // "clubcard" or "cascade"; by default the first of these in the release
 
-	Full bool // take the full filter, even if deltas are fewer bytes
+	Full bool // hold the full filter alone, even if deltas are fewer bytes to fetch
 
 	HTTPClient *http.Client     // by default one with time limits
 	Now        func() time.Time // time.Now by default

@@ -30,8 +30,12 @@ func explain(db *client.DB, now time.Time, chain []*pki.Certificate) (*explained
 	if err != nil {
 		return nil, err
 	}
+	vouchers, err := db.Vouchers(a)
+	if err != nil {
+		return nil, err
+	}
 	first := chain[0]
-	e := &explained{Answer: a, Subject: first.Subject.Short(), VouchedBy: db.Vouchers(a), Next: remedy(a.Reason)}
+	e := &explained{Answer: a, Subject: first.Subject.Short(), VouchedBy: vouchers, Next: remedy(a.Reason)}
 	switch {
 	case first.IsCA && slices.ContainsFunc(chain[1:], func(c *pki.Certificate) bool { return !c.IsCA }):
 		e.Note = "this answer is about a CA, since it came first: to check the certificate after it, put that first"
