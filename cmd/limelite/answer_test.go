@@ -52,7 +52,7 @@ func TestAnswerText(t *testing.T) {
 	wantText(t, w.check(0, c), "the CAs above it were not checked")
 	wantText(t, w.check(0, w.CA.Self, c), "this answer is about a CA")
 	wantText(t, w.check(3, w.Issue(1, 0)...), "unknown (not-covered) - ", "  next         if it is new")
-	wantText(t, w.do(0, "status", "--db", filepath.Join(w.Dir, "db")), "fresh until 2025-03-04T12:00:00Z, in 2 days", "3 hours ago", "the log's key alone")
+	wantText(t, w.do(0, "status", "--db", filepath.Join(w.Dir, "db")), "fresh until 2025-03-04T12:00:00Z, in 3 days", "3 hours ago", "the log's key alone")
 	w.Advance(3 * simpki.Day)
 	wantText(t, w.check(3, c), "unknown (stale) - ", "  next         run limelite update")
 }

@@ -86,6 +86,8 @@ func TestAuditAndEvidence(t *testing.T) {
 	w.expect(0, "holds for "+st.Origin+": "+f.String(), verify(f.Evidence))
 	w.expect(0, `"holds": true`, verify("--json", f.Evidence))
 	w.expect(1, "does not hold", verify("--policy", st.New(t).Data.PolicyPath(), f.Evidence))
+	w.expect(0, f.Evidence+": holds for ", verify(f.Evidence, f.Evidence))
+	w.expect(1, f.Evidence+": holds for ", verify(w.Data.PolicyPath(), f.Evidence))
 	data := st.Must(os.ReadFile(f.Evidence))(t)
 	altered := slices.Clone(data)
 	altered[len(data)/2] ^= 1

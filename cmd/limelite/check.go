@@ -76,6 +76,9 @@ The exit status is 0 for good, 1 for revoked and 3 for unknown.`,
 	return cmd
 }
 
+// firstUpdate is the advice for a database that does not exist.
+const firstUpdate = "run limelite update --policy FILE SOURCE, with the publisher's policy and its URL or public folder"
+
 func (d *database) open() (*client.DB, error) {
 	dir, err := d.path()
 	if err != nil {
@@ -83,7 +86,7 @@ func (d *database) open() (*client.DB, error) {
 	}
 	db, err := client.Open(dir)
 	if errors.Is(err, client.ErrNoDatabase) {
-		err = fmt.Errorf("%w: run limelite update", err)
+		err = fmt.Errorf("%w: %s", err, firstUpdate)
 	}
 	return db, err
 }

@@ -11,13 +11,14 @@ import (
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/text"
 )
 
 func evidenceCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "evidence verify",
 		Short:   "Check the evidence that an audit wrote",
-		Example: "  limelite evidence verify --policy policy evidence/omitted-revocation-4-5f1c09a2b3d4.evidence",
+		Example: "  limelite evidence verify --policy policy evidence/*",
 	}
 	cmd.AddCommand(evidenceVerifyCommand())
 	return cmd
@@ -27,40 +28,37 @@ func evidenceVerifyCommand() *cobra.Command {
 	var policyPath string
 	var asJSON bool
 	cmd := &cobra.Command{
-		Use:   "verify --policy FILE EVIDENCE",
-		Short: "Check an evidence file offline, with only the policy",
-		Long: `Check an evidence file offline, with only the policy, and say what it proves.
+		Use:   "verify --policy FILE EVIDENCE...",
+		Short: "Check evidence files offline, with only the policy",
+		Long: `Check evidence files offline, with only the policy, and say what each proves.
+With --json there is one object for each.
 
-The exit status is 0 if the evidence holds, and 1 if it does not.`,
-		Example: "  limelite evidence verify --policy policy evidence/omitted-revocation-4-5f1c09a2b3d4.evidence",
-		Args:    cobra.ExactArgs(1),
+The exit status is 0 if all of it holds, and 1 if any does not.`,
+		Example: "  limelite evidence verify --policy policy evidence/*",
+		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			policy, _, err := datadir.ReadPolicy(policyPath)
 			if err != nil {
 				return err
 			}
-			data, err := os.ReadFile(args[0])
-			if err != nil {
-				return err
-			}
-			finding, err := auditor.VerifyEvidence(cmd.Context(), policy, data)
-			if errors.Is(err, formats.ErrVersion) || errors.Is(err, context.Canceled) {
-				return fmt.Errorf("%s: %w", args[0], err)
-			}
-			result := struct {
-				Holds   bool            `json:"holds"`
-				Finding auditor.Finding `json:"finding,omitzero"`
-				Error   string          `json:"error,omitempty"`
-			}{Holds: err == nil, Finding: finding}
-			line, status := "holds for "+finding.Origin+": "+finding.String(), error(nil)
-			if err != nil {
-				result.Error = oneLine(err)
-				line, status = "does not hold: "+result.Error, exitFound
-			}
-			if !asJSON {
-				fmt.Fprintln(cmd.OutOrStdout(), line)
-			} else if err := printJSON(cmd.OutOrStdout(), result); err != nil {
-				return err
+			var status error
+			for _, path := range args {
+				v, err := verifyEvidence(cmd.Context(), policy, path)
+				if err != nil {
+					return err
+				}
+				line := "holds for " + v.Finding.Origin + ": " + v.Finding.String()
+				if !v.Holds {
+					line, status = "does not hold: "+v.Error, exitFound
+				}
+				if len(args) > 1 {
+					line = text.Printable(path) + ": " + line
+				}
+				if !asJSON {
+					fmt.Fprintln(cmd.OutOrStdout(), line)
+				} else if err := printJSON(cmd.OutOrStdout(), v); err != nil {
+					return err
+				}
 			}
 			return status
 		},
@@ -69,4 +67,29 @@ The exit status is 0 if the evidence holds, and 1 if it does not.`,
 	require(cmd, "policy")
 	jsonFlag(cmd, &asJSON)
 	return cmd
+}
+
+// An evidenceVerdict is what one file proves, or why it proves nothing.
+type evidenceVerdict struct {
+	File    string          `json:"file"`
+	Holds   bool            `json:"holds"`
+	Finding auditor.Finding `json:"finding,omitzero"`
+	Error   string          `json:"error,omitempty"`
+}
+
+// verifyEvidence returns an error only if the file could not be judged.
+func verifyEvidence(ctx context.Context, policy *formats.Policy, path string) (*evidenceVerdict, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	finding, err := auditor.VerifyEvidence(ctx, policy, data)
+	if errors.Is(err, formats.ErrVersion) || errors.Is(err, context.Canceled) {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	v := &evidenceVerdict{File: path, Holds: err == nil, Finding: finding}
+	if err != nil {
+		v.Error = oneLine(err)
+	}
+	return v, nil
 }

@@ -83,7 +83,7 @@ func newExport(db *database, now time.Time, keep []string) (*export.Export, erro
 		return nil, err
 	}
 	if s == nil {
-		return nil, fmt.Errorf("database %s: %w: run limelite update", dir, client.ErrNoDatabase)
+		return nil, fmt.Errorf("database %s: %w: %s", dir, client.ErrNoDatabase, firstUpdate)
 	}
 	var causes []export.Cause
 	for _, c := range keep {

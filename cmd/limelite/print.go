@@ -62,21 +62,7 @@ func printField(w io.Writer, label, value string) {
 // dated returns a time, and how far it is from now.
 func dated(t, now time.Time) string {
 	if t.After(now) {
-		return fmt.Sprintf("%s, in %s", t.Format(time.RFC3339), roughly(t.Sub(now)))
+		return fmt.Sprintf("%s, in %s", t.Format(time.RFC3339), text.Roughly(t.Sub(now)))
 	}
-	return fmt.Sprintf("%s, %s ago", t.Format(time.RFC3339), roughly(now.Sub(t)))
-}
-
-// roughly rounds a duration down to the largest unit of which it has two.
-func roughly(d time.Duration) string {
-	const day = 24 * time.Hour
-	switch {
-	case d >= 2*day:
-		return count(int64(d/day), "day")
-	case d >= 2*time.Hour:
-		return count(int64(d/time.Hour), "hour")
-	case d >= 2*time.Minute:
-		return count(int64(d/time.Minute), "minute")
-	}
-	return count(int64(d/time.Second), "second")
+	return fmt.Sprintf("%s, %s ago", t.Format(time.RFC3339), text.Roughly(now.Sub(t)))
 }

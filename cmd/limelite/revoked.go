@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -63,7 +62,7 @@ The exit status is 0 with any list, and 3 if an input could not be fetched.`,
 // printScope says what a list is of, and what it may lack.
 func printScope(w io.Writer, list *inquiry.Revocations) {
 	fmt.Fprintf(w, "%s (%.16s): %d revoked in release %d, as of %s\n",
-		strings.Join(list.Names, "; "), list.Issuer, len(list.Revoked), list.Release, list.AsOf.Format(time.RFC3339))
+		list.Name, list.Issuer, len(list.Revoked), list.Release, list.AsOf.Format(time.RFC3339))
 	for _, g := range list.Gaps {
 		fmt.Fprintf(w, "gap, so more may be revoked: %s: %s\n", g.Code, g.Detail)
 	}

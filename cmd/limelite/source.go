@@ -45,7 +45,7 @@ func (t *trust) read() (*formats.Policy, *store.State, error) {
 	if err != nil {
 		return nil, nil, err
 	} else if state == nil {
-		return nil, nil, fmt.Errorf("database %s: %w: run limelite update, or give --policy", dir, client.ErrNoDatabase)
+		return nil, nil, fmt.Errorf("database %s: %w: give --policy, or %s", dir, client.ErrNoDatabase, firstUpdate)
 	}
 	return state.Policy, state, nil
 }

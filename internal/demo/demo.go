@@ -225,5 +225,6 @@ func (d *demo) invite() {
 	d.say("", "All of it is in "+d.Options.Dir+". Try:",
 		fmt.Sprintf("  %s status --db %s", d.Program, path("client")),
 		fmt.Sprintf("  %s check --db %s %s", d.Program, path("client"), path("revoked.pem")),
+		fmt.Sprintf("  %s revoked --db %s --release %d %s %q", d.Program, path("client"), d.db.Info().Release, d.Data.Public(), d.cas[1].Name),
 		fmt.Sprintf("  %s audit --policy %s %s", d.Program, path("policy"), d.Data.Public()))
 }

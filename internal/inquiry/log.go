@@ -166,12 +166,24 @@ func (l *Log) Release(ctx context.Context, number uint64) (*Release, error) {
 		return nil, fmt.Errorf("refusing release %d of %s: %w", r.Number, l.Source, err)
 	}
 	if r.Shortfall = l.Policy.CheckSigners(verify.Cosigners(l.Policy, signers)); r.Shortfall != nil && number == 0 {
-		return nil, fmt.Errorf("refusing release %d of %s: %w: name a release by its number to read it all the same", r.Number, l.Source, r.Shortfall)
+		return nil, fmt.Errorf("refusing release %d, the latest of %s: %w: %s", r.Number, l.Source, r.Shortfall, l.instead(r.Release))
 	}
 	if r.issuers, err = public.Parse(ctx, r.blobs(), r.Issuers.Full, formats.ParseIssuers); err != nil {
 		return nil, err
 	}
 	return r, nil
+}
+
+// instead says what can be read when the latest release is refused.
+func (l *Log) instead(latest *formats.Release) string {
+	anyway := fmt.Sprintf("--release %d to read this one all the same", latest.Number)
+	switch {
+	case l.Seen != nil && l.Seen.Number < latest.Number:
+		return fmt.Sprintf("give --release %d for the one that the database holds, or %s", l.Seen.Number, anyway)
+	case latest.BaseNumber > 0:
+		return fmt.Sprintf("give --release %d for the one before, or %s", latest.BaseNumber, anyway)
+	}
+	return "give " + anyway
 }
 
 func (r *Release) blobs() blobs { return blobs{r.log.Source} }

@@ -24,7 +24,8 @@ type Revocations struct {
 	Release uint64         `json:"release"`
 	AsOf    time.Time      `json:"as_of"`
 	Issuer  formats.Issuer `json:"issuer"`
-	Names   []string       `json:"names"`
+	Name    string         `json:"name"`  // short, as other commands have it
+	Names   []string       `json:"names"` // in full
 
 	Gaps           []formats.Gap    `json:"gaps"`                      // for which more may be revoked
 	MissingAnchors []formats.Issuer `json:"missing_anchors,omitempty"` // that some entries may rest on, and the policy lacks
@@ -56,7 +57,7 @@ func (r *Release) Revoked(ctx context.Context, issuer formats.Issuer) (*Revocati
 	if err != nil {
 		return nil, err
 	}
-	out := &Revocations{Origin: r.Origin, Release: r.Number, AsOf: r.Time, Issuer: issuer, Gaps: []formats.Gap{}}
+	out := &Revocations{Origin: r.Origin, Release: r.Number, AsOf: r.Time, Issuer: issuer, Name: r.name(issuer), Gaps: []formats.Gap{}}
 	// A gap that the inputs show counts, whether or not the publisher admits it.
 	for _, g := range slices.Concat(is.AllGaps(), published) {
 		if g.Detail = text.Printable(g.Detail); g.Issuer == issuer && !slices.Contains(out.Gaps, g) {

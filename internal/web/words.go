@@ -47,15 +47,10 @@ func date(t time.Time) string { return t.UTC().Format("2\u00a0Jan\u00a02006, 15:
 
 // span returns a duration, rounded down to one unit.
 func span(d time.Duration) string {
-	switch {
-	case d < time.Minute:
-		return "less than a minute"
-	case d < 2*time.Hour:
-		return plural(int64(d/time.Minute), "minute")
-	case d < 48*time.Hour:
-		return plural(int64(d/time.Hour), "hour")
+	if d < 2*time.Minute {
+		return "less than 2 minutes"
 	}
-	return plural(int64(d/(24*time.Hour)), "day")
+	return text.Roughly(d)
 }
 
 func ago(now, t time.Time) string {
