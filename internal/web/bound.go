@@ -2,8 +2,10 @@ package web
 
 import (
 	"cmp"
-	"fmt"
+	"context"
+	"errors"
 	"math"
+	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
@@ -12,19 +14,26 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
-// The log states no counts, so they are worked out from a release's inputs. Beyond
-// maxCounted bytes that is an audit's work, and the bound is left out: an estimate
-// from the filter alone can be several times off.
-const (
-	maxCounted = 32 << 20
-	issuerCost = 16 << 10 // of its files and signatures, as bytes of a budget
-)
+// The log states no counts, and its shards repeat serials and keep expired ones.
+// So the counts are worked out from a release's inputs, within these limits.
+type limits struct {
+	bytes   int64  // of inputs that a visit counts itself, and of CRLs that are judged together
+	serials uint64 // of one issuer, beyond which a sample is counted
+}
+
+func defaultLimits() limits { return limits{bytes: 32 << 20, serials: 1 << 22} }
+
+// issuerCost is that of an issuer's files and signatures, as bytes of a budget.
+const issuerCost = 16 << 10
 
 // A bound is the information bound of a release's full filter.
 type bound struct {
 	Bytes                 int64
 	Certificates, Revoked uint64
+	About                 string // goes before Certificates and Bytes, if they come from a sample
 	Missing               string // why it is not known, or empty
+
+	large bool // left to the counter
 }
 
 // charted returns the channel whose filters stand for a release.
@@ -36,14 +45,19 @@ func charted(r *formats.Release) formats.Channel {
 }
 
 func (s *site) bound(v *visit, r *formats.Release) bound {
-	b, err := s.bounds.get(r.Ref(), func() (bound, error) { return s.count(v, r) })
+	b, err := s.bounds.get(r.Ref(), func() (bound, error) { return s.countSmall(v, r) })
+	recent := r.Number+chartLength > v.last.Number || r.Number == v.current().Number
+	if b.large || errors.Is(err, errLater) && recent {
+		b, err = s.counter.get(r, recent)
+	}
 	if err != nil {
 		b.Missing = s.explain(err)
 	}
 	return b
 }
 
-func (s *site) count(v *visit, r *formats.Release) (none bound, err error) {
+// countSmall counts a release if the visitor can wait for that.
+func (s *site) countSmall(v *visit, r *formats.Release) (none bound, err error) {
 	if err := cmp.Or(rules.Check(r), v.budget.spend(r.Inputs.Size)); err != nil {
 		return none, err
 	}
@@ -58,22 +72,66 @@ func (s *site) count(v *visit, r *formats.Release) (none bound, err error) {
 			return none, err
 		}
 		v.budget -= issuerCost
-		if bytes += h.bytes; bytes > maxCounted {
-			return bound{Missing: fmt.Sprintf("its inputs are over %d MiB, too many to count for a page", maxCounted>>20)}, nil
+		if bytes += h.bytes; bytes > s.limits.bytes {
+			return bound{large: true}, nil
 		}
 	}
 	v.budget -= budget(bytes)
-	judged, err := derive.Judge(v.ctx, s.source, r)
+	return s.count(v.ctx, r)
+}
+
+// count judges a few issuers at a time, so its memory follows the largest issuer
+// and not the release.
+func (s *site) count(ctx context.Context, r *formats.Release) (none bound, err error) {
+	if err := rules.Check(r); err != nil {
+		return none, err
+	}
+	index, err := public.Parse(ctx, s.source, r.Inputs, formats.ParseInputs)
 	if err != nil {
 		return none, err
 	}
-	u, err := derive.Universe(v.ctx, s.source, charted(r).Name, judged, nil)
-	if err != nil {
-		return none, err
+	var tally filterfile.Tally
+	var batch []formats.Issuer
+	var bytes int64
+	for i, named := range index.Manifests {
+		m, err := public.Parse(ctx, s.source, named.Ref, formats.ParseManifest)
+		if err != nil {
+			return none, err
+		}
+		for _, ref := range slices.Concat([]formats.Ref{named.Ref}, m.CRLs, m.Packs) {
+			bytes += ref.Size
+		}
+		if batch = append(batch, named.Issuer); bytes < s.limits.bytes && i+1 < len(index.Manifests) {
+			continue
+		}
+		if err := s.tally(ctx, &tally, r, batch); err != nil {
+			return none, err
+		}
+		batch, bytes = nil, 0
 	}
-	cost, err := filterfile.Count(v.ctx, u)
-	if err != nil {
-		return none, err
+	b := bound{Bytes: int64(math.Ceil(tally.Bound)), Certificates: tally.Certificates, Revoked: tally.Revoked}
+	if tally.Sampled {
+		b.About = "about "
 	}
-	return bound{Bytes: int64(math.Ceil(*cost.Bound)), Certificates: *cost.Certificates, Revoked: *cost.Revoked}, nil
+	return b, nil
+}
+
+func (s *site) tally(ctx context.Context, t *filterfile.Tally, r *formats.Release, issuers []formats.Issuer) error {
+	judged, err := derive.JudgeSome(ctx, s.source, r, issuers...)
+	if err != nil {
+		return err
+	}
+	// The issuers of their signers came too, and are counted in their own turn.
+	judged.Issuers = slices.DeleteFunc(judged.Issuers, func(is *derive.Issuer) bool { return !slices.Contains(issuers, is.Issuer) })
+	u, err := derive.Universe(ctx, s.source, charted(r).Name, judged, nil)
+	if err != nil {
+		return err
+	}
+	for i, block := range u.Blocks {
+		u.Blocks[i].Parts = nil // which keep all that they have seen
+		if err := t.Add(ctx, block, s.limits.serials); err != nil {
+			return err
+		}
+	}
+	return nil
 }

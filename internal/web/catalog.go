@@ -33,8 +33,14 @@ type issuer struct {
 	Scopes int // that have a fresh CRL
 	Gaps   []formats.Gap
 
+	anchors    []formats.Issuer
 	manifest   formats.Ref
 	hex, words string // to search in
+}
+
+// lacksAnchor reports whether one of the issuer's signers needs an anchor that the policy lacks.
+func (is *issuer) lacksAnchor(policy *formats.Policy) bool {
+	return slices.ContainsFunc(is.anchors, func(a formats.Issuer) bool { return !slices.Contains(policy.Anchors, a) })
 }
 
 func (c *catalog) incomplete() bool { return c.inputsErr != nil }
@@ -51,7 +57,7 @@ func (s *site) catalog(v *visit, r *formats.Release) (*catalog, error) {
 		}
 		c := &catalog{byKey: map[formats.Issuer]*issuer{}}
 		for _, row := range table {
-			is := &issuer{Key: row.Issuer, Scopes: len(row.Scopes), hex: row.Issuer.String()}
+			is := &issuer{Key: row.Issuer, Scopes: len(row.Scopes), anchors: row.Anchors, hex: row.Issuer.String()}
 			for _, name := range row.Names {
 				is.Name, is.Names = cmp.Or(is.Name, pki.Name(name).Short()), append(is.Names, pki.Name(name).String())
 			}

@@ -110,7 +110,7 @@ func (z *sizes) draw(title string, of func(sizeRow) ([]int64, *bound)) chart {
 		if b != nil {
 			c.Bounds = append(c.Bounds, mark{
 				X: percent(left + 0.05*slot), X2: percent(left + 0.95*slot), Y: y(float64(b.Bytes)),
-				Text: fmt.Sprintf("Release %d, bound: %s", row.Number, size(b.Bytes)),
+				Text: fmt.Sprintf("Release %d, bound: %s%s", row.Number, b.About, size(b.Bytes)),
 			})
 		}
 		if age%((len(z.Rows)+5)/6) == 0 {

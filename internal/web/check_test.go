@@ -131,3 +131,24 @@ func TestPastes(t *testing.T) {
 		post(w, status, paste).has("You pasted a private key").lacks(lines[1][40:60], lines[2][:12])
 	}
 }
+
+func TestMissingAnchor(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	before, c, root := w.Policy(), w.Issue(2, 0), simpki.NewCA("Another root", nil, w.Now())
+	c[1].Revoke(w.Now(), simpki.KeyCompromise)
+	signer := root.CRLSigner(w.CA, w.Now(), c[1])
+	w.Publish(w.Files(simpki.PEM(c[0], c[1], w.CA.Self, root.Self, root.CrossCertify(w.CA), signer.Self), signer.CRL(w.Now(), simpki.Day), root.CRL(w.Now(), simpki.Day))...)
+	db := w.Sync()
+	explained(w, db, "good", c[0])
+	explained(w, db, "revoked", c[1])
+	get(w, 200, "/").has("The log is healthy")
+
+	st.Check(t, os.WriteFile(w.Data.PolicyPath(), before, 0o644))
+	db = w.Sync()
+	for _, c := range c {
+		explained(w, db, "unknown (missing-anchor)", c).has("By list", "The policy does not let the filter answer", "anchor "+root.Issuer.String(), "Is the release fresh? Not asked")
+	}
+	get(w, 200, "/").has("with warnings", "The policy lacks an anchor", "Test CA")
+	get(w, 200, "/issuers/"+w.CA.Issuer.String()).has("The policy lacks an anchor")
+}

@@ -96,6 +96,15 @@ func (s *site) describeCurrent(v *visit, p *frontPage) {
 	if p.Gapped > 0 {
 		p.note(warning, "There are gaps", fmt.Sprintf("Revocation data is missing or stale for %d of %s.", p.Gapped, plural(p.Issuers, "issuer")))
 	}
+	var unanchored []string
+	for _, is := range c.issuers {
+		if is.lacksAnchor(v.policy) {
+			unanchored = append(unanchored, is.Name)
+		}
+	}
+	if len(unanchored) > 0 {
+		p.note(warning, "The policy lacks an anchor", "Certificates of "+some(unanchored)+" can read unknown. limelite status names the anchor.")
+	}
 }
 
 func (p *frontPage) describeSeal(policy *formats.Policy) {

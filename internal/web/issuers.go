@@ -123,7 +123,7 @@ func (s *site) issuerPage(v *visit) (page, error) {
 		return page{}, notFound("No such issuer", fmt.Sprintf("Release %d has no issuer with the key hash %s.", r.Number, key))
 	}
 	p := &issuerPage{
-		issuer: is, Release: r, Current: v.bundle != nil && r.Number == v.bundle.Release.Number, Verdict: is.verdict(),
+		issuer: is, Release: r, Current: v.bundle != nil && r.Number == v.bundle.Release.Number, Verdict: is.verdict(v.policy),
 		Shown: first(20, is.Gaps), GapsFile: s.blob(v, "Gaps", r.Gaps.Full, ".txt"), CAs: speakersFor(v.policy, is.Key),
 	}
 	if p.Current && v.now.Sub(r.Time) > v.policy.MaxAge {
@@ -137,10 +137,12 @@ func (s *site) issuerPage(v *visit) (page, error) {
 	return page{Template: "issuer", Title: is.Name, Section: "issuers", Body: p}, nil
 }
 
-func (is *issuer) verdict() note {
+func (is *issuer) verdict(policy *formats.Policy) note {
 	switch {
 	case len(is.Gaps) > 0:
 		return note{warning, "This issuer has a gap", "A certificate that no fresh CRL or OCSP response speaks of reads unknown. Known revocations still read revoked."}
+	case is.lacksAnchor(policy):
+		return note{warning, "The policy lacks an anchor", "A certificate whose status rests on another signer reads unknown. limelite status names the anchor."}
 	case is.Scopes == 0:
 		return note{neutral, "No fresh CRL, and no gap", "A certificate reads good only if a fresh OCSP response says so."}
 	}

@@ -4,8 +4,10 @@ import (
 	"encoding/pem"
 	"fmt"
 	"io"
+	"math"
 	"math/big"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"os"
 	"regexp"
@@ -16,11 +18,9 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	"github.com/limelite-pki/limelite/internal/stage"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
-	"github.com/limelite-pki/limelite/logserver"
+	"github.com/limelite-pki/limelite/internal/web"
 )
 
 // thousandIssuers publishes 1,000 CAs, of which every tenth has no CRL.
@@ -78,12 +78,20 @@ func TestManyReleases(t *testing.T) {
 	t.Parallel()
 	w := st.New(t)
 	w.Publish(w.Everything()...)
-	for range 51 {
+	for range 102 {
 		w.Publish()
 	}
-	get(w, 200, "/releases").has("1–50 of 52", "Release 52 sealed", "Release 3 sealed").lacks("Release 2<")
-	get(w, 200, "/releases?page=2").has("51–52 of 52", "Release 2 sealed", "Release 1 sealed").lacks("Release 3<")
-	get(w, 200, "/").has("Release 29, clubcard").lacks("Release 28, clubcard")
+	get(w, 200, "/releases").has("1–50 of 103", "Release 103 sealed", "Release 54 sealed").lacks("Release 53<")
+	get(w, 200, "/releases?page=2").has("51–100 of 103", "Release 53 sealed", "Release 4 sealed").lacks("Release 54<", "Release 3<")
+	get(w, 200, "/releases?page=3").has("101–103 of 103", "Release 3 sealed", "Release 1 sealed").lacks("Release 4<")
+	get(w, 404, "/releases?page=4").has("3 pages")
+	get(w, 200, "/").has("Release 80, clubcard").lacks("Release 79, clubcard")
+	get(w, 200, "/releases/1").has("Revoked 0 of 1 certificate")
+
+	// If they are large, visitors can have only those on the chart counted.
+	limit(w, 1, 1<<20)
+	counted(w, "/").has("Release 103, bound", "Release 80, bound")
+	get(w, 200, "/releases/79").has("counted only while it is on the chart")
 }
 
 func TestBound(t *testing.T) {
@@ -109,15 +117,51 @@ func TestBound(t *testing.T) {
 	// It is never guessed.
 	st.Check(t, os.Remove(blobFile(pruned, formats.RefOf(crl))))
 	get(pruned, 200, "/releases/1").has("Information bound Not known", "is not on this server").lacks("Revoked")
-	st.Must(w.Forge(t.Context(), stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
-		m := formats.Manifest{Issuer: w.CA.Issuer, CRLs: []formats.Ref{{Digest: formats.Sum(nil), Size: 33 << 20}}}
-		st.Check(t, logserver.Store{Dir: w.Data.Public()}.PutBlob(m.Marshal()))
-		index := formats.Inputs{Manifests: []formats.ManifestRef{{Issuer: m.Issuer, Ref: formats.RefOf(m.Marshal())}}}
-		r.InputsRoot = index.Root()
-		r.Inputs = blobs.Put(index.Marshal())
-		return nil
-	}}))(t)
-	get(w, 200, "/").has("left out for release 2: its inputs are over 32 MiB", "Release 1, bound").lacks("Release 2, bound")
+
+	// A large release is counted in the background, and a large issuer from a sample.
+	limit(w, 1000, 1<<20)
+	get(w, 200, "/").has("left out for release 1: it is being counted").lacks("Release 1, bound")
+	counted(w, "/releases/1").has("Revoked 2,000 of 20,000 certificates", fmt.Sprintf("Information bound %.2f kB", want/1000))
+	limit(w, 1000, 8000)
+	var got float64
+	_, rest, _ := strings.Cut(counted(w, "/releases/1").has("Revoked 2,000 of about ").text, "Information bound about ")
+	if _, err := fmt.Sscan(rest, &got); err != nil || math.Abs(1000*got-want) > 0.04*want { // over 10 standard deviations
+		t.Errorf("a sample gives a bound of %.20q, want %.0f bytes", rest, want)
+	}
+	limit(pruned, 1000, 1<<20)
+	counted(pruned, "/releases/1").has("Information bound Not known", "is not on this server").lacks("Revoked")
+}
+
+// limit moves the world to a new server with the given limits.
+func limit(w *st.World, bytes int64, serials uint64) {
+	server := httptest.NewServer(web.NewLimitedHandler(w.Data, w.Now, bytes, serials))
+	w.T.Cleanup(server.Close)
+	w.URL = server.URL
+}
+
+// counted reloads a page until nothing on it is being counted.
+func counted(w *st.World, path string) reply {
+	for {
+		if r := get(w, 200, path); !strings.Contains(r.text, "being counted") {
+			return r
+		}
+		time.Sleep(5 * time.Millisecond)
+	}
+}
+
+// Issuers that are judged apart give the same counts, though one brings in another.
+func TestBoundInBatches(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	c, root := w.Issue(30, 0), simpki.NewCA("Another root", nil, w.Now())
+	c[0].Revoke(w.Now(), simpki.KeyCompromise)
+	signer := root.CRLSigner(w.CA, w.Now(), c[0])
+	w.Publish(w.Files(simpki.PEM(append(c, w.CA.Self, root.Self, root.CrossCertify(w.CA), signer.Self)...), signer.CRL(w.Now(), simpki.Day), root.CRL(w.Now(), simpki.Day))...)
+	want := regexp.MustCompile(`Revoked 1 of \d+ certificates Information bound \d+ B`).FindString(get(w, 200, "/releases/1").text)
+	if limit(w, 1, 1<<20); want == "" {
+		t.Fatal("the page has no bound")
+	}
+	counted(w, "/releases/1").has(want)
 }
 
 // BenchmarkPages gives the cost of each page at 1,000 issuers, once it has been

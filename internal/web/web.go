@@ -44,6 +44,8 @@ type site struct {
 	logger    *slog.Logger
 	templates *template.Template
 	building  chan struct{}
+	limits    limits
+	counter   *counter
 
 	keys verify.Keys // for the loads of seals, which come one at a time
 
@@ -60,11 +62,15 @@ type site struct {
 // NewHandler serves all that a data folder shows the world: the pages, and on
 // every other path what [logserver.NewHandler] does.
 func NewHandler(dir datadir.Dir, now func() time.Time, logger *slog.Logger) http.Handler {
+	return newHandler(dir, now, logger, defaultLimits())
+}
+
+func newHandler(dir datadir.Dir, now func() time.Time, logger *slog.Logger, limits limits) http.Handler {
 	if abs, err := filepath.Abs(string(dir)); err == nil {
 		dir = datadir.Dir(abs)
 	}
 	s := &site{
-		dir: dir, source: public.Folder(dir.Public()), now: now, logger: logger,
+		dir: dir, source: public.Folder(dir.Public()), now: now, logger: logger, limits: limits,
 		templates: template.Must(template.New("").Funcs(functions()).ParseFS(assets, "templates/*.html")),
 		building:  make(chan struct{}, maxBuilding),
 		heads:     newMemo[headKey, *head](1, now),
@@ -76,6 +82,7 @@ func NewHandler(dir datadir.Dir, now func() time.Time, logger *slog.Logger) http
 		manifests: newMemo[formats.Ref, *holdings](2048, now),
 		crls:      newMemo[formats.Ref, *crlFacts](8192, now),
 	}
+	s.counter = newCounter(s.count, now)
 	mux := http.NewServeMux()
 	mux.Handle("/", logserver.NewHandler(dir.Public(), dir.Inbox(), logger))
 	mux.Handle("GET /{$}", s.handle(s.front))

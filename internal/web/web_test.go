@@ -214,3 +214,28 @@ func TestCommandsNameThePolicysURL(t *testing.T) {
 	st.Check(t, os.WriteFile(w.Data.PolicyPath(), policy, 0o644))
 	get(w, 200, "/").has(`limelite update --policy policy 'https://log.example/it'\''s;here'`).lacks("add that to the URL")
 }
+
+func TestPrunedLog(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	st.Check(t, os.WriteFile(w.Data.PolicyPath(), w.Policy("min-retention 3d"), 0o644))
+	w.Configure(`retention = "3d"`)
+	w.Witness("one", 1)
+	for range 6 {
+		w.Advance(2 * simpki.Day)
+		w.Issue(3, 0)[0].Revoke(w.Now(), simpki.Superseded)
+		w.Publish(w.Everything()...)
+	}
+	p := st.Must(w.Publisher(t.Context()))(t)
+	st.Must(p.Prune(t.Context()))(t)
+	st.Check(t, p.Close())
+
+	get(w, 200, "/").has("The log is healthy", "Release 6, bound", "Release 1, clubcard").lacks("Release 1, bound")
+	get(w, 200, "/releases").has("Release 1 sealed").lacks("not whole")
+	get(w, 200, "/releases/1").has("no longer on this server", "Both verify", "Information bound Not known")
+	get(w, 200, "/releases/6").lacks("no longer on this server")
+	explained(w, w.Sync(), "revoked", w.CA.Issued[len(w.CA.Issued)-3])
+	if seen := crawl(w); !seen["/releases/1/seal.tlog-proof"] {
+		t.Error("no link leads to the proofs of a pruned release")
+	}
+}
