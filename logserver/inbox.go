@@ -97,10 +97,18 @@ func (in *Inbox) add(c *formats.Cosignature) error {
 	if c.Release != release.Ref() {
 		return errClosed
 	}
+	// Neither a stranger nor a repeat costs a pairing.
+	if roster.Index(c.Key) < 0 {
+		return verify.ErrNotInRoster
+	}
+	path := in.path(c.Release, c.Key)
+	if held, _ := os.ReadFile(path); bytes.Equal(held, c.Marshal()) {
+		return nil
+	}
 	if err := in.check(release, roster, c); err != nil {
 		return fmt.Errorf("%w: %w", errFalse, err)
 	}
-	return durable.Write(in.path(c.Release, c.Key), c.Marshal(), 0o644)
+	return durable.Write(path, c.Marshal(), 0o644)
 }
 
 func (in *Inbox) check(r *formats.Release, roster formats.Roster, c *formats.Cosignature) error {

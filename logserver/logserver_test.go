@@ -78,7 +78,7 @@ func TestStaticFiles(t *testing.T) {
 	}
 
 	st.Check(t, os.Symlink(w.Data.KeyPath(), filepath.Join(w.Data.Public(), "bundles", "7")))
-	for _, path := range []string{".state/treeState", "../log.key", "%2e%2e/log.key", "blobs/", "tile/0/000.p", "bundles/9", "bundles/7"} {
+	for _, path := range []string{".state/treeState", "../log.key", "%2e%2e/log.key", "bundles/../.state/treeState", "tile/0/..%2f..%2f.state/treeState", ".state/", "blobs/", "tile/0/000.p", "bundles/9", "bundles/7"} {
 		if r := get(t, w.URL+"/"+path); r.status < 400 || r.header.Get("Cache-Control") != "no-store" {
 			t.Errorf("%q: status %d, Cache-Control %q", path, r.status, r.header.Get("Cache-Control"))
 		}

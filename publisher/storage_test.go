@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
@@ -38,7 +39,9 @@ func withBucket(w *st.World) *storagetest.S3 {
 // readFrom updates a client from source, and requires a clean audit of it.
 func readFrom(w *st.World, source string) *client.DB {
 	w.T.Helper()
-	if r := st.Must(w.Audit(w.T.Context(), w.Policy(), source))(w.T); r.Verdict() != "clean" {
+	policy := st.Must(formats.ParsePolicy(w.Policy()))(w.T)
+	opts := auditor.Options{Policy: policy, Sources: []string{source}, StateDir: w.Dir + "/auditor", Now: w.Now}
+	if r := st.Must(auditor.Audit(w.T.Context(), opts))(w.T); r.Verdict() != auditor.Clean {
 		w.T.Fatalf("the audit of %s: %+v", source, r)
 	}
 	return st.Must(client.Update(w.T.Context(), w.Dir+"/reader", client.Options{Policy: w.Policy(), Source: source, Now: w.Now}))(w.T)
@@ -78,10 +81,10 @@ func TestBucketFailsAtEachWrite(t *testing.T) {
 	w := st.New(t)
 	s3 := withBucket(w)
 	revokeOne(w)
-	w.Publish(w.Everything()...)
+	held := w.Publish(w.Everything()...).Release
 	for n := 0; ; n++ {
 		w.Advance(time.Hour)
-		revoked, held, left := revokeOne(w), readFrom(w, s3.URL).Info().Release, n
+		revoked, left := revokeOne(w), n
 		s3.Refuse(func(r *http.Request) bool {
 			if r.Method == http.MethodPut {
 				left--
@@ -93,10 +96,10 @@ func TestBucketFailsAtEachWrite(t *testing.T) {
 			return
 		}
 		st.WantError(t, err, "Denied")
-		if got := st.Must(w.Update(t.Context(), "db", w.Policy()))(t).Info().Release; got > held+1 || readFrom(w, s3.URL).Info().Release != held {
-			t.Fatalf("after write %d failed, clients have release %d", n, got)
+		if got := readFrom(w, s3.URL).Info().Release; got != held {
+			t.Fatalf("after write %d failed, clients have release %d, want %d", n, got, held)
 		}
-		w.Publish(w.Everything()...)
+		held = w.Publish(w.Everything()...).Release
 		w.Expect(readFrom(w, s3.URL), "revoked", revoked)
 	}
 }

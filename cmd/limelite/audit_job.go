@@ -97,7 +97,7 @@ func (j *auditJob) run(cmd *cobra.Command, opts auditor.Options, show func(*audi
 		follow(ctx)
 		return nil
 	}
-	server, err := httpd.Start(ctx, j.metrics, gauges)
+	server, err := httpd.Start(ctx, j.metrics, httpd.Limit{Rate: defaultRate, Kind: byMethod}.Wrap(gauges))
 	if err != nil {
 		return err
 	}

@@ -3,26 +3,28 @@ package main
 import (
 	"context"
 	"fmt"
-	"sync"
+	"log/slog"
+	"net/http"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/internal/datadir"
-	"github.com/limelite-pki/limelite/internal/httpd"
+	"github.com/limelite-pki/limelite/internal/metrics"
 	"github.com/limelite-pki/limelite/internal/progress"
+	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/web"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
 func serveCommand() *cobra.Command {
 	var dir datadir.Dir
-	var addr string
 	cmd := &cobra.Command{
 		Use:   "serve --dir D --listen ADDR",
 		Short: "Serve the log and its web page, take cosignatures, and publish on a schedule",
 		Long: `Serve the public folder with a web page about it, and take cosignatures.
-limelite publish can run beside it.
+limelite publish can run beside it. /healthz and /metrics are for monitoring.
 
 If the config has a schedule, also publish releases by it. A config that fetches
 from other servers has one of 6 hours by default. Only then is the log's key needed.`,
@@ -30,7 +32,7 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 		Args:    cobra.NoArgs,
 	}
 	dirFlag(cmd, &dir)
-	listenFlag(cmd, &addr, "127.0.0.1:8080")
+	listen := listenFlags(cmd, "127.0.0.1:8080")
 	protect := keyFlags(cmd, false)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -40,14 +42,14 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 		}
 		bars := progress.New(cmd.ErrOrStderr())
 		defer bars.Close()
-		opts := publisher.Options{Logger: logger(bars.Writer(), true), Progress: bars.Track}
+		opts := publisher.Options{NoteDir: noteDir(), Logger: logger(bars.Writer(), true), Progress: bars.Track}
 		scheduled := config.Schedule.Duration > 0
 		if scheduled {
 			if opts.Signer, opts.NextSigner, err = dir.Signers(*protect); err != nil {
 				return err
 			}
 		}
-		server, err := httpd.Start(cmd.Context(), addr, web.NewHandler(dir, time.Now, opts.Logger))
+		server, err := listen.start(cmd.Context(), siteHandler(dir, opts.Logger), siteKind, opts.Logger)
 		if err != nil {
 			return err
 		}
@@ -69,16 +71,28 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 	return cmd
 }
 
-// serveBeside runs work while the server does, and waits for both to stop.
-func serveBeside(ctx context.Context, server *httpd.Server, work func(context.Context)) error {
-	ctx, stop := context.WithCancel(ctx)
-	var working sync.WaitGroup
-	working.Go(func() { work(ctx) })
-	defer working.Wait()
-	defer stop()
-	return server.Wait(ctx)
+// siteHandler adds /healthz and /metrics to the published files and the web page.
+func siteHandler(dir datadir.Dir, logger *slog.Logger) http.Handler {
+	site, gauges := web.NewHandler(dir, time.Now, logger), &metrics.Log{Dir: dir, Logger: logger}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch r.URL.Path {
+		case "/healthz":
+			gauges.ServeHealth(w, r)
+		case "/metrics":
+			gauges.ServeMetrics(w, r)
+		default:
+			site.ServeHTTP(w, r)
+		}
+	})
 }
 
-func listenFlag(cmd *cobra.Command, addr *string, byDefault string) {
-	cmd.Flags().StringVar(addr, "listen", byDefault, "the `address` to listen on; without a host, loopback")
+// siteKind sorts the requests of siteHandler for the rate limit.
+func siteKind(r *http.Request) string {
+	switch path := strings.TrimPrefix(r.URL.Path, "/"); {
+	case path == public.CosignaturePath || path == "healthz" || path == "metrics":
+		return path
+	case public.IsPublished(path):
+		return ""
+	}
+	return "page"
 }

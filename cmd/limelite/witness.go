@@ -11,15 +11,14 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/datadir"
-	"github.com/limelite-pki/limelite/internal/httpd"
 	"github.com/limelite-pki/limelite/witness"
 )
 
 func witnessCommand() *cobra.Command {
 	var (
-		config                    witness.Config
-		keyPath, policyPath, addr string
-		at                        clock
+		config              witness.Config
+		keyPath, policyPath string
+		at                  clock
 	)
 	cmd := &cobra.Command{
 		Use:   "witness --key FILE --policy FILE --state DIR [--listen ADDR] [URL]",
@@ -35,7 +34,7 @@ check and sign that log's releases, and keep their inputs in the state folder.`,
 	pathFlag(cmd, &policyPath, "policy", "the policy `file` that names the logs")
 	pathFlag(cmd, &config.StateDir, "state", "the `folder` that remembers what was signed")
 	require(cmd, "key", "policy", "state")
-	listenFlag(cmd, &addr, "127.0.0.1:7380")
+	listen := listenFlags(cmd, "127.0.0.1:7380")
 	cmd.Flags().BoolVar(&config.KeepShards, "keep-shards", false, "keep the universe too, and not only the signed inputs")
 	at.register(cmd)
 	rotating := oldKeyFlag(cmd)
@@ -78,7 +77,7 @@ check and sign that log's releases, and keep their inputs in the state folder.`,
 			return err
 		}
 		defer w.Close()
-		server, err := httpd.Start(cmd.Context(), addr, w)
+		server, err := listen.start(cmd.Context(), w, byMethod, config.Logger)
 		if err != nil {
 			return err
 		}

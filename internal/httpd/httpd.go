@@ -1,8 +1,9 @@
-// Package httpd runs an HTTP server with time limits and a clean stop.
+// Package httpd runs an HTTP server with limits, optional TLS and a clean stop.
 package httpd
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -20,6 +21,11 @@ type Server struct {
 
 // Start serves handler at addr. An address without a host is on loopback.
 func Start(ctx context.Context, addr string, handler http.Handler) (*Server, error) {
+	return StartTLS(ctx, addr, handler, nil)
+}
+
+// StartTLS is like Start, and serves HTTPS unless config is nil.
+func StartTLS(ctx context.Context, addr string, handler http.Handler, config *tls.Config) (*Server, error) {
 	host, port, err := net.SplitHostPort(addr)
 	if err != nil {
 		return nil, fmt.Errorf("%q is not an address such as 127.0.0.1:8080", addr)
@@ -38,8 +44,13 @@ func Start(ctx context.Context, addr string, handler http.Handler) (*Server, err
 		WriteTimeout:      30 * time.Minute, // a large CRL on a slow line
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    16 << 10,
+		TLSConfig:         config,
 	}}
-	go func() { s.done <- s.server.Serve(l) }()
+	serve := s.server.Serve
+	if config != nil {
+		s.URL, serve = "https://"+l.Addr().String(), func(l net.Listener) error { return s.server.ServeTLS(l, "", "") }
+	}
+	go func() { s.done <- serve(l) }()
 	return s, nil
 }
 
