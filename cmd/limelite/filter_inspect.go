@@ -104,7 +104,7 @@ func printFilterCosts(w io.Writer, r filterfile.Inspection) {
 	}
 	row("whole file", r.Total)
 	if r.Estimated {
-		fmt.Fprintln(w, "\n~ is an estimate from the file alone. Give --known and --revoked for exact figures.")
+		fmt.Fprintln(w, "\n~ is an estimate from the file alone, and - is what it cannot tell. Give --known and --revoked for exact figures.")
 	}
 	if r.Apportioned {
 		fmt.Fprintln(w, "\nA cascade does not keep issuers apart: each is given a share by its revocations.")

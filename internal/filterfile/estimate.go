@@ -17,13 +17,49 @@ func estimateBlock(b clubcard.BlockInfo) Cost {
 	// Builders pick a rank that lets one or two keys through for each member,
 	// and may state a band up to some hundred bits short of its keys.
 	const throughEach, overhang = 1.5, 96
-	approx, through := float64(b.ApproxM), float64(b.ExactM)-float64(b.ApproxM)
-	members := min(max(through/throughEach, approx), approx+overhang)
-	if b.ApproxM == 1 { // the least that can be stated, which tells nothing
-		members = max(float64(b.ColumnBits)/(float64(b.Rank)+1+throughEach), 1)
-		through = throughEach * members
+	approx, exact := float64(b.ApproxM), float64(b.ExactM)
+	switch {
+	case b.Rank == 0 && b.ApproxM == 1 && exact >= 3*overhang:
+		// All keys are in the exact column, and a third to two thirds are members.
+		const bitsEach = 0.96
+		return Cost{Certificates: new(whole(exact + overhang/2)), Bound: new(bitsEach * (exact + overhang/2) / 8)}
+	case approx < overhang:
+		return Cost{} // the band says little more than that its keys are few
 	}
+	through := exact - approx
+	members := min(max(through/throughEach, approx), approx+overhang)
 	return estimated(members, math.Ldexp(through, b.Rank), b.Inverted)
+}
+
+// settleTotals allows for the blocks with no estimate, or takes out a total that they
+// could change much. Revocations and bounds go with bits, but a block of no bits may
+// have any number of certificates.
+func (r *Inspection) settleTotals(blocks []clubcard.BlockInfo) {
+	var all, noRevoked, noBound uint64
+	for i, b := range blocks {
+		c := r.Issuers[i]
+		if all += b.ColumnBits; c.Bound == nil {
+			noBound += b.ColumnBits
+		}
+		if c.Revoked == nil {
+			noRevoked += b.ColumnBits
+		}
+		if c.Certificates == nil {
+			r.Total.Certificates = nil
+		}
+		if c.Revoked == nil && b.Inverted {
+			r.Total.Revoked = nil
+		}
+	}
+	if noRevoked > all/5 {
+		r.Total.Revoked = nil
+	}
+	if noBound > all/3 {
+		r.Total.Bound = nil
+	} else if r.Total.Bound != nil {
+		// The bound of such a block is between nothing and its size.
+		r.Total.Bound = new(*r.Total.Bound + float64(noBound)/2/8)
+	}
 }
 
 // uniform is the cost of one answer for all keys, however many they are.

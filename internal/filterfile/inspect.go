@@ -99,12 +99,14 @@ func (r *Inspection) addClubcard(card *clubcard.Filter) {
 	for _, log := range card.Logs() {
 		r.Logs = append(r.Logs, Log{hex.EncodeToString(log.Log[:]), log.Low, log.High})
 	}
-	for _, b := range card.Blocks() {
+	blocks := card.Blocks()
+	for _, b := range blocks {
 		cost := estimateBlock(b)
 		cost.Bytes = float64(b.IndexBytes) + float64(b.ColumnBits)/8
 		r.Issuers = append(r.Issuers, IssuerCost{b.Issuer, cost})
 	}
 	r.sumIssuers()
+	r.settleTotals(blocks)
 }
 
 func (r *Inspection) addCascade(info cascade.Info) {

@@ -1,12 +1,16 @@
 package filterfile
 
 import (
+	"context"
+	"encoding/binary"
 	"encoding/json"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
 
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/internal/shareddata"
 )
 
@@ -88,6 +92,54 @@ func TestInspectDamagedFiles(t *testing.T) {
 			}
 			if err != nil {
 				t.Fatalf("%s: %v", name, err)
+			}
+		}
+	}
+}
+
+// Whatever is stated from the file alone must be near the truth.
+func TestEstimatesOfEachShape(t *testing.T) {
+	const issuers = 4
+	for _, n := range []int{30, 400, 3000, 40_000} {
+		for _, revoked := range []int{0, 1, 3, 20, 100, 150, 300, n / 10, n / 4, n * 2 / 5, n / 2, n * 3 / 5, n - 300, n - 20, n - 1, n} {
+			if revoked < 0 || revoked > n {
+				continue
+			}
+			u := new(filter.Universe)
+			for i := range issuers {
+				var all filter.Serials
+				b := filter.Block{Issuer: filter.Issuer{byte(i)}, Count: uint64(n)}
+				for j := range n {
+					if all = all.Append(binary.BigEndian.AppendUint32(nil, uint32(j))); j < revoked {
+						b.Revoked = slices.Clip(all)
+					}
+				}
+				b.Parts = []filter.Part{func(_ context.Context, yield func(filter.Serials) error) error { return yield(all) }}
+				u.Blocks = append(u.Blocks, b)
+			}
+			built, err := clubcard.Format{}.Build(t.Context(), u, nil)
+			if err != nil {
+				t.Fatal(err)
+			}
+			card, err := clubcard.Parse(built.Full)
+			if err != nil {
+				t.Fatal(err)
+			}
+			var r Inspection
+			r.addClubcard(card)
+			check := func(c Cost, times float64) {
+				want := costOf(uint64(n), uint64(revoked))
+				if c.Bound != nil && !near(*c.Bound, times**want.Bound, 0.3) ||
+					c.Certificates != nil && !near(float64(*c.Certificates), times*float64(n), 0.4) ||
+					c.Revoked != nil && !near(float64(*c.Revoked), times*float64(revoked), 0.4) ||
+					c.Bound == nil && min(revoked, n-revoked) >= 300 {
+					got, _ := json.Marshal(c)
+					t.Errorf("%v times %d of %d, with a bound of %.0f: %s", times, revoked, n, *want.Bound, got)
+				}
+			}
+			check(r.Total, issuers)
+			for _, c := range r.Issuers {
+				check(c.Cost, 1)
 			}
 		}
 	}
