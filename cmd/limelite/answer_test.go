@@ -50,7 +50,12 @@ func TestAnswerText(t *testing.T) {
 		t.Errorf("got:\n%swant:\n%s", got, want)
 	}
 	wantText(t, w.check(0, c), "the CAs above it were not checked")
-	wantText(t, w.check(0, w.CA.Self, c), "this answer is about a CA")
+	// The CA's good must never pass for that of a certificate after it.
+	paths := w.Files(simpki.PEM(w.CA.Self), simpki.PEM(c), simpki.PEM(c, w.CA.Self))
+	db := filepath.Join(w.Dir, "db")
+	wantText(t, w.check(2, w.CA.Self, c), "put the certificate to check first")
+	wantText(t, w.do(2, "check", "--db", db, paths[0], paths[1]), "put it first")
+	wantText(t, w.do(0, "check", "--db", db, paths[0], paths[2]), "this answer is about a CA")
 	wantText(t, w.check(3, w.Issue(1, 0)...), "unknown (not-covered) - ", "  next         if it is new")
 	wantText(t, w.do(0, "status", "--db", filepath.Join(w.Dir, "db")), "fresh until 2025-03-04T12:00:00Z, in 3 days", "3 hours ago", "the log's key alone")
 	w.Advance(3 * simpki.Day)
