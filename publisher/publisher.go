@@ -20,12 +20,14 @@ import (
 	"time"
 
 	"golang.org/x/mod/sumdb/note"
+	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/recovery"
 	"github.com/limelite-pki/limelite/internal/retention"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/storage"
@@ -40,6 +42,16 @@ type Options struct {
 
 	// NextSigner, during a rotation of the log's key, signs beside Signer.
 	NextSigner note.Signer
+
+	// NoteDir, if set, is a folder outside the data folder and its backups. The
+	// publisher notes each checkpoint there, and refuses a data folder that is
+	// behind its note. Where too few witnesses answer to rule out an older
+	// backup, it refuses one that has no note yet.
+	NoteDir string
+
+	// Standby, if set, makes Run leave its work for that long to a publisher in
+	// another folder, with which it shares a log in Trillian and a bucket.
+	Standby time.Duration
 
 	// Formats, if set, take the place of the config's. They are in order of name.
 	Formats []filter.Format
@@ -65,10 +77,15 @@ type Publisher struct {
 	inbox  *logserver.Inbox
 	source *public.Source
 	bucket storage.Store // nil unless the config has one, and there is a signer
+
+	note  recovery.Note
+	noted tlog.Tree
+	leave func() // nil until guard has passed
 }
 
 // Open opens the data folder dir. With a signer, it keeps other publishers out
-// of the folder until Close.
+// of the folder until Close, and first asks the witnesses whether the folder is
+// from an older backup.
 func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err error) {
 	d := datadir.Dir(dir)
 	opts.HTTPClient, opts.Logger = public.Client(opts.HTTPClient), cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
@@ -106,8 +123,11 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	if err := p.checkSigners(signers); err != nil {
 		return nil, err
 	}
-	if p.log, err = logserver.OpenLog(ctx, d.Public(), signers[0], signers[1:]...); err != nil {
+	if p.log, err = d.OpenLog(ctx, p.config, signers...); err != nil {
 		return nil, err
+	}
+	if err := p.guardShared(ctx); err != nil {
+		return nil, errors.Join(err, p.Close())
 	}
 	if err := p.useBucket(ctx); err != nil {
 		return nil, errors.Join(err, p.Close())
@@ -147,6 +167,10 @@ func (p *Publisher) Close() error {
 	if p.log == nil {
 		return nil
 	}
+	if p.leave != nil {
+		p.leave()
+		p.leave = nil
+	}
 	return p.log.Close()
 }
 
@@ -183,6 +207,9 @@ func (p *Publisher) checkpoint(ctx context.Context) (_ *verify.Checkpoint, err e
 	c, err := verify.OpenCheckpoint(p.policy, data)
 	if err != nil {
 		return nil, fmt.Errorf("%s does not accept %s: %w", p.dir.PolicyPath(), p.source.Where(public.CheckpointPath), err)
+	}
+	if p.log != nil {
+		p.keepNote(ctx, c)
 	}
 	return c, nil
 }

@@ -10,7 +10,7 @@ import (
 
 func initCommand() *cobra.Command {
 	var dir datadir.Dir
-	var origin string
+	var origin, trillian string
 	var webPKI bool
 	cmd := &cobra.Command{
 		Use:   "init --dir D --origin NAME",
@@ -24,14 +24,26 @@ empty log. It is usable at once, with no cosigners. Nothing is ever overwritten.
 	cmd.Flags().StringVar(&origin, "origin", "", "the log's `name` for good: by custom its URL without the scheme")
 	require(cmd, "origin")
 	cmd.Flags().BoolVar(&webPKI, "webpki", false, "write a config that follows CCADB and the public CT logs")
+	cmd.Flags().StringVar(&trillian, "trillian", "", "keep the log in the Trillian at this loopback `address`; for another, see limelite move")
 	protect := keyFlags(cmd, true)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		config := datadir.PrivatePKI
 		if webPKI {
 			config = datadir.WebPKI
 		}
+		if trillian != "" {
+			if config, err = config.WithTrillian(trillian); err != nil {
+				return fmt.Errorf("%w: run init without --trillian, and then limelite move", err)
+			}
+		}
 		if err := dir.Init(cmd.Context(), origin, config, *protect); err != nil {
 			return err
+		}
+		noteNewLog(cmd, dir, origin)
+		if trillian != "" {
+			if _, err := dir.MoveToTrillian(cmd.Context(), false, *protect); err != nil {
+				return fmt.Errorf("%s is made, but its log is not in Trillian yet, so run limelite move --to trillian: %w", dir, err)
+			}
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "created the log %s: serve %s, and give verifiers %s\n", origin, dir.Public(), dir.PolicyPath())
 		return nil

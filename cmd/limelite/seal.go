@@ -62,7 +62,7 @@ func sealerFlags(cmd *cobra.Command) *sealer {
 
 func (s *sealer) open(cmd *cobra.Command, withKey bool) (*publisher.Publisher, error) {
 	s.bars = progress.New(cmd.ErrOrStderr())
-	opts := publisher.Options{Logger: logger(s.bars.Writer(), false), Progress: s.bars.Track, Now: s.now}
+	opts := publisher.Options{NoteDir: noteDir(), Logger: logger(s.bars.Writer(), false), Progress: s.bars.Track, Now: s.now}
 	// A folder that init did not make should not be reported as a missing key.
 	_, err := s.dir.Config()
 	if err == nil && withKey {

@@ -54,7 +54,7 @@ func (d Dir) Init(ctx context.Context, origin string, config Template, protect k
 	}
 	for _, path := range []string{d.ConfigPath(), d.PolicyPath(), d.KeyPath()} {
 		if _, err := os.Lstat(path); err == nil {
-			return fmt.Errorf("%s exists already, and init overwrites nothing", path)
+			return fmt.Errorf("%s exists already, and init overwrites nothing%s", path, d.unfinished())
 		} else if !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
@@ -69,7 +69,7 @@ func (d Dir) Init(ctx context.Context, origin string, config Template, protect k
 	}
 	if err := logserver.CreateLog(ctx, d.Public(), key); err != nil {
 		// The key has signed nothing that anyone has seen, and would block another try.
-		return errors.Join(err, os.Remove(d.KeyPath()))
+		return errors.Join(err, d.undoInit())
 	}
 	if err := durable.Create(d.PolicyPath(), fmt.Appendf(nil, policyTemplate, key.vkey), 0o644); err != nil {
 		return err

@@ -43,10 +43,10 @@ func Sweep(dir string) {
 	})
 }
 
-// Occupy marks a folder as in use until leave. If the last user never left, it
-// sweeps first. That spares a large folder the walk after each orderly run.
-func Occupy(dir string) (leave func()) {
-	mark := filepath.Join(dir, ".in-use")
+// Occupy keeps the empty file mark in dir until leave. If the last user never
+// left, it sweeps. That spares a large folder the walk after each orderly run.
+func Occupy(dir, mark string) (leave func()) {
+	mark = filepath.Join(dir, mark)
 	if f, err := os.OpenFile(mark, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644); err == nil {
 		_ = f.Close()
 	} else {

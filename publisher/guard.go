@@ -1,0 +1,36 @@
+package publisher
+
+import (
+	"context"
+	"path/filepath"
+
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/logstate"
+	"github.com/limelite-pki/limelite/internal/recovery"
+	"github.com/limelite-pki/limelite/internal/verify"
+)
+
+// guard makes sure that the folder has all that the log ever signed, and then
+// clears away what a killed publisher has left. It comes between opening the log
+// and its first use.
+func (p *Publisher) guard(ctx context.Context) error {
+	p.note = recovery.NoteIn(p.opts.NoteDir, p.dir.Public(), p.config.Origin)
+	f := recovery.Folder{Dir: p.dir.Public(), Origin: p.config.Origin, Policy: p.policy, Note: p.note, Client: p.opts.HTTPClient, Logger: p.opts.Logger}
+	if err := f.Check(ctx); err != nil {
+		return err
+	}
+	p.leave = durable.Occupy(p.dir.Public(), filepath.Join(logstate.Dir, "in-use"))
+	return nil
+}
+
+// keepNote notes a checkpoint of the log outside the data folder. A note that
+// lags only notices less, so a failure does not stop the release.
+func (p *Publisher) keepNote(ctx context.Context, c *verify.Checkpoint) {
+	if c.Tree == p.noted {
+		return
+	}
+	p.noted = c.Tree
+	if err := durable.Step(ctx, "note", func() error { return p.note.Write(c.LogSigned()) }); err != nil {
+		p.opts.Logger.Warn("could not note the checkpoint outside the data folder, so an older backup may go unnoticed", "error", err)
+	}
+}
