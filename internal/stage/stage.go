@@ -39,6 +39,8 @@ type Stage struct {
 	// Formats, if set, take the place of the publisher's own.
 	Formats []filter.Format
 
+	NoteDir string // the publisher's; none by default
+
 	Cosigners []*Cosigner
 
 	clock   atomic.Int64
@@ -175,7 +177,7 @@ func (s *Stage) enrol(ctx context.Context, c *Cosigner, quorum int) error {
 
 // Publisher opens the publisher. The caller closes it.
 func (s *Stage) Publisher(ctx context.Context) (*publisher.Publisher, error) {
-	return publisher.Open(ctx, string(s.Data), publisher.Options{Signer: s.Signer, Formats: s.Formats, Now: s.Now})
+	return publisher.Open(ctx, string(s.Data), publisher.Options{Signer: s.Signer, Formats: s.Formats, NoteDir: s.NoteDir, Now: s.Now})
 }
 
 // A Round is the course of one release.
