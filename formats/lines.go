@@ -3,31 +3,22 @@ package formats
 import (
 	"bytes"
 	"encoding/base64"
-	"errors"
 	"fmt"
 	"sort"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/limelite-pki/limelite/internal/version"
 )
 
 // ErrVersion is the error for data in a version of a format that this package
 // does not know.
-var ErrVersion = errors.New("this program does not read that version, so upgrade it")
+var ErrVersion = version.Err
 
-// cutHeader removes the line that names a format and its version.
-func cutHeader(data []byte, name string) ([]byte, error) {
-	if rest, ok := bytes.CutPrefix(data, []byte(header(name))); ok {
-		return rest, nil
-	}
-	if rest, ok := bytes.CutPrefix(data, []byte("limelite/"+name+"/v")); ok {
-		version, _, _ := bytes.Cut(rest, []byte("\n"))
-		return nil, fmt.Errorf("%s has version %.10q: %w", name, version, ErrVersion)
-	}
-	return nil, fmt.Errorf("not a Limelite %s", name)
-}
+func cutHeader(data []byte, name string) ([]byte, error) { return version.Cut(data, name) }
 
-func header(name string) string { return "limelite/" + name + "/v1\n" }
+func header(name string) string { return version.Header(name) }
 
 // parseLines reads a text format: after the header, each line is a keyword and
 // its fields. It calls parse for each line, and then requires that marshal

@@ -102,7 +102,7 @@ func (p *policyParser) grammar() grammar {
 func (g grammar) line(keyword string, args []string) error {
 	rule, ok := g[keyword]
 	if !ok {
-		return fmt.Errorf("unknown keyword %.30q", keyword)
+		return fmt.Errorf("unknown keyword %.30q: mend it or, if a newer Limelite wrote it, upgrade", keyword)
 	}
 	if len(args) < rule.least || len(args) > rule.most {
 		return fmt.Errorf("expected: %s %s", keyword, rule.usage)

@@ -20,6 +20,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/version"
 )
 
 // A Card is what a cosigner sends a publisher in order to be enrolled. Its file
@@ -98,8 +99,13 @@ func ReadCard(path string) (c Card, err error) {
 		return c, fmt.Errorf("%s is a private key: give the .pub file beside it", path)
 	}
 	words := strings.Fields(string(data))
+	if len(words) > 0 {
+		if _, err := version.Cut([]byte(words[0]+"\n"), "cosigner"); errors.Is(err, version.Err) {
+			return c, fmt.Errorf("%s: %w", path, err)
+		}
+	}
 	if len(words) < 4 || len(words) > 5 || words[0] != cardHeader {
-		return c, fmt.Errorf("%s is not a .pub file of this version of limelite keygen", path)
+		return c, fmt.Errorf("%s is not a .pub file of limelite keygen", path)
 	}
 	key, err := base64.StdEncoding.DecodeString(words[3])
 	if err != nil || len(key) != bls.PublicKeySize+bls.SignatureSize {

@@ -11,9 +11,9 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
-)
 
-const header = "limelite/patch/v1\n"
+	"github.com/limelite-pki/limelite/internal/version"
+)
 
 // word is the shortest match that Make looks for.
 const word = 8
@@ -25,7 +25,7 @@ func Make(old, next []byte) []byte {
 	for i := (len(old)/word - 1) * word; i >= 0; i -= word {
 		index[binary.LittleEndian.Uint64(old[i:])] = i
 	}
-	out := []byte(header)
+	out := []byte(version.Header("patch"))
 	done, end := 0, 0 // how much of next is written, and where in old the last copy ended
 	step := func(literal []byte, from, n int) {
 		out = append(binary.AppendUvarint(out, uint64(len(literal))), literal...)
@@ -61,9 +61,9 @@ func Make(old, next []byte) []byte {
 // Apply returns the blob of the given size that patch makes of old.
 func Apply(old, patch []byte, size int64) ([]byte, error) {
 	malformed := errors.New("malformed patch")
-	rest, ok := bytes.CutPrefix(patch, []byte(header))
-	if !ok {
-		return nil, errors.New("not a Limelite patch of version 1")
+	rest, err := version.Cut(patch, "patch")
+	if err != nil {
+		return nil, err
 	}
 	var out []byte
 	var end int64

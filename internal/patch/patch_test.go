@@ -28,7 +28,7 @@ func TestEdits(t *testing.T) {
 			t.Fatalf("%x from %x: %v", next, old, err)
 		}
 		// Each edit may cost a step, and a stretch too short to be found.
-		if limit := len(header) + added + (edits+1)*(2*word+6); len(p) > limit {
+		if limit := len("limelite/patch/v1\n") + added + (edits+1)*(2*word+6); len(p) > limit {
 			t.Fatalf("%d edits take %d bytes, over %d", edits, len(p), limit)
 		}
 	}
@@ -37,7 +37,7 @@ func TestEdits(t *testing.T) {
 func FuzzApply(f *testing.F) {
 	old := []byte("a table with some rows in it, and some more rows")
 	f.Add(Make(old, append([]byte("not "), old...)), uint8(len(old)+4))
-	f.Add([]byte(header+"\x00\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01\x01"), uint8(9))
+	f.Add([]byte("limelite/patch/v1\n\x00\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01\x01"), uint8(9))
 	f.Fuzz(func(t *testing.T, patch []byte, size uint8) {
 		if got, err := Apply(old, patch, int64(size)); err == nil && len(got) != int(size) {
 			t.Errorf("%d bytes, want %d", len(got), size)

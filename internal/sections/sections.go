@@ -13,6 +13,8 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"strconv"
+
+	"github.com/limelite-pki/limelite/internal/version"
 )
 
 const trailerSize = len("sha256 \n") + 2*sha256.Size
@@ -43,18 +45,15 @@ type Reader struct {
 // NewReader checks the header and checksum of a file of the named format.
 func NewReader(format string, data []byte) *Reader {
 	r := &Reader{format: format}
+	rest, err := version.Cut(data, format)
 	body := data[:max(0, len(data)-trailerSize)]
-	rest, named := bytes.CutPrefix(body, []byte("limelite/"+format+"/v"))
-	version, rest, _ := bytes.Cut(rest, []byte("\n"))
 	switch {
-	case !named:
-		r.err = fmt.Errorf("not a Limelite %s", format)
-	case string(version) != "1":
-		r.err = fmt.Errorf("%s has version %.10q, and this program reads version 1: upgrade it", format, version)
-	case !bytes.Equal(data[len(body):], trailer(body)):
+	case err != nil:
+		r.err = err
+	case len(rest) < trailerSize || !bytes.Equal(data[len(body):], trailer(body)):
 		r.err = fmt.Errorf("%s is damaged: its checksum does not match", format)
 	default:
-		r.rest = rest
+		r.rest = rest[:len(rest)-trailerSize]
 	}
 	return r
 }
