@@ -157,7 +157,7 @@ func (b *builder) goodMatching(ctx context.Context, top *layer, limit uint64) (c
 		return nil
 	}
 	err := scan(ctx, b.tasks, func(h *hasher, block int, batch filter.Serials) error {
-		for s := range h.streams(b.blocks[block].Issuer, batch, 0) {
+		for s := range h.candidates(top, b.blocks[block].Issuer, batch) {
 			if top.matches(s) && !b.sets[block].has(s.key.serial) {
 				if err := keep(block, s.key.serial); err != nil {
 					return err
@@ -183,6 +183,10 @@ func (b *builder) check(ctx context.Context, encoded []byte) error {
 	if err != nil {
 		return fmt.Errorf("checking the new cascade: %w", err)
 	}
+	// Only then is a key good if the top layer turns it away.
+	if c.inverted || c.mode != modeStream || len(c.salt) > 0 {
+		return errors.New("checking the new cascade: it is inverted, salted or in another hash mode")
+	}
 	wrong := func(s *stream, answer string) error {
 		return fmt.Errorf("the new cascade wrongly calls serial %x of issuer %x %s: did the input change?",
 			s.key.serial, s.key.issuer, answer)
@@ -195,7 +199,7 @@ func (b *builder) check(ctx context.Context, encoded []byte) error {
 		}
 	}
 	err = scan(ctx, b.tasks, func(h *hasher, block int, batch filter.Serials) error {
-		for s := range h.streams(b.blocks[block].Issuer, batch, 0) {
+		for s := range h.candidates(&c.layers[0], b.blocks[block].Issuer, batch) {
 			if c.hasStream(s) && !b.sets[block].has(s.key.serial) {
 				return wrong(s, "revoked")
 			}

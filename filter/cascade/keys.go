@@ -26,18 +26,23 @@ type hasher struct {
 // fastest cache.
 const hashBatch = 256
 
+// start readies h for so many bytes of an issuer's serials, and returns its stream.
+func (h *hasher) start(issuer filter.Issuer, size int, counter uint32) *stream {
+	binary.LittleEndian.PutUint32(h.prefix[:], counter)
+	copy(h.prefix[4:], issuer[:])
+	h.stream.key.issuer = h.prefix[4:]
+	if want := min(hashBatch, 1+size/8); len(h.digests) < want {
+		h.digests = make([]lanes.Digest, want)
+	}
+	return &h.stream
+}
+
 // streams yields the stream of each serial, standing at byte offset. A stream
 // is valid until the next.
 func (h *hasher) streams(issuer filter.Issuer, serials filter.Serials, offset uint) iter.Seq[*stream] {
 	return func(yield func(*stream) bool) {
 		counter := uint32(offset / sha256.Size)
-		binary.LittleEndian.PutUint32(h.prefix[:], counter)
-		copy(h.prefix[4:], issuer[:])
-		s := &h.stream
-		s.key.issuer = h.prefix[4:]
-		if want := min(hashBatch, 1+len(serials)/8); len(h.digests) < want {
-			h.digests = make([]lanes.Digest, want)
-		}
+		s := h.start(issuer, len(serials), counter)
 		for len(serials) > 0 {
 			n, _ := lanes.Sum(h.digests, h.prefix[:], serials)
 			for i := range n {
