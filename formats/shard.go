@@ -50,22 +50,24 @@ func MarshalShard(issuer Issuer, entries []Entry) ([]byte, error) {
 	}
 	entries = slices.Clone(entries)
 	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(string(a.Serial), string(b.Serial)) })
-	earliest := entries[0].Expiry
+	earliest, size := entries[0].Expiry, 0
 	for _, e := range entries {
-		earliest = min(earliest, e.Expiry)
+		earliest, size = min(earliest, e.Expiry), size+1+len(e.Serial)
 	}
 	out := appendHash([]byte(header("shard")), issuer)
 	out = appendCount(binary.BigEndian.AppendUint64(out, uint64(earliest)), len(entries))
-	var serials filter.Serials
+	out = slices.Grow(out, 4*len(entries)+size)
 	for i, e := range entries {
 		if earliest < 0 || e.Expiry-earliest > math.MaxUint32 || len(e.Serial) == 0 || len(e.Serial) > filter.MaxSerial ||
 			i > 0 && e.Serial == entries[i-1].Serial {
 			return nil, errors.New("serial " + e.Serial.String() + " does not fit its shard")
 		}
 		out = binary.BigEndian.AppendUint32(out, uint32(e.Expiry-earliest))
-		serials = serials.Append([]byte(e.Serial))
 	}
-	return append(out, serials...), nil
+	for _, e := range entries {
+		out = append(append(out, byte(len(e.Serial))), e.Serial...)
+	}
+	return out, nil
 }
 
 // ParseShard decodes a shard. The result keeps data.
@@ -126,7 +128,7 @@ func (s *Shard) Unexpired(t time.Time) filter.Serials {
 	if s.earliest >= now {
 		return s.serials
 	}
-	var out filter.Serials
+	out := make(filter.Serials, 0, len(s.serials))
 	for serial, expiry := range s.All() {
 		if expiry >= now {
 			out = out.Append(serial)
