@@ -76,7 +76,7 @@ func (o *outside) compareOCSP(ctx context.Context, shards *derive.Shards, is *de
 			case s.Final && len(listed) == 0 && whole && byCRL.AsOf.After(s.ThisUpdate):
 				unlisted[s.Serial] = resp.Digest()
 			case n >= shown:
-			case !s.Final && len(listed) > 0 && listed[0].Reason != pki.ReasonHold && s.ThisUpdate.After(listed[0].Time) && len(alone(responses).Vouched) > 0:
+			case !s.Final && len(listed) > 0 && listed[0].Reason != pki.ReasonHold && s.ThisUpdate.After(listed[0].Date()) && len(alone(responses).Vouched) > 0:
 				o.blameCA(Disagreement, is, s.Serial, resp.Digest(), "is revoked on its CA's CRL, and good by a later OCSP response")
 				n++
 			}

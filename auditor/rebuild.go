@@ -64,7 +64,7 @@ func (b *rebuild) check(ctx context.Context) (errs []error) {
 	}
 	if b.base != nil {
 		// A base that is malformed or too new has been reported as such.
-		if b.old, err = b.judge(ctx, b.base); err != nil && !public.IsMalformed(err) && !errors.Is(err, formats.ErrVersion) {
+		if b.old, err = b.judgeFrom(ctx, b.now.Sharing(b.sources), b.base); err != nil && !public.IsMalformed(err) && !errors.Is(err, formats.ErrVersion) {
 			errs = append(errs, err)
 		}
 	}
@@ -237,6 +237,10 @@ func (b *rebuild) checkUnplanned(ctx context.Context) (first error) {
 // checkOutputs rebuilds everything. Where the bytes differ, it looks for a fault
 // that is small enough to prove.
 func (b *rebuild) checkOutputs(ctx context.Context) error {
+	// Nothing from here on reads a dossier, and judge restores them.
+	for _, j := range b.judged {
+		j.Shed()
+	}
 	plan := b.plan()
 	out, err := derive.Build(ctx, b.sources, new(public.Staged), plan, b.now, b.old)
 	if err != nil {

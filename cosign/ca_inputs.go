@@ -80,7 +80,7 @@ func (c *caCheck) checkListed(is *derive.Issuer) {
 	}
 	covered := c.tables.Lists.Find(is.Issuer).Covered
 	for _, r := range is.Revoked {
-		declared := !r.Time.IsZero() && rules.Declares(is.Manifest.Declared, r.Time)
+		declared := !r.Date().IsZero() && rules.Declares(is.Manifest.Declared, r.Date())
 		if !declared && !covered.Has(formats.NewFingerprint(is.Issuer, r.Name, []byte(r.Serial))) {
 			c.blame(is.Issuer, r.Serial, "has a logged revocation, but is not covered", false)
 		}

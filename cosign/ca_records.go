@@ -142,7 +142,7 @@ func (b *book) addSigned(now time.Time, d pki.Dossier, v pki.Verdict, certificat
 			dates[crl.Digest()], scopes[crl.Digest()] = crl.ThisUpdate, pki.Judge(crl.ThisUpdate, []pki.Dossier{alone})[0].Scopes
 		}
 	}
-	stated := func(r pki.Revocation) statement { return statement{revoked, r.Reason, r.Time, dates[r.Input]} }
+	stated := func(r pki.Revocation) statement { return statement{revoked, r.Reason, r.Date(), dates[r.Input]} }
 
 	own := &derive.Issuer{Verdict: v}
 	for _, c := range certificates {

@@ -54,7 +54,7 @@ func (c *issuerCheck) takesBack(p path, s subject, reached reach) bool {
 	case owed.Reason == pki.ReasonHold:
 		// What lifted a hold need not be kept, so only the records can say that it stands.
 		return s.logged == nil && s.status == revoked
-	case s.status == valid && !s.unclear && !s.written.Before(owed.Time):
+	case s.status == valid && !s.unclear && !s.written.Before(owed.Date()):
 		return false // the CA has gone back on it too
 	case s.logged == nil || s.logged.Reason == pki.ReasonHold || !p.carries(s.logged.Reason):
 		return true
@@ -90,7 +90,7 @@ func (c *issuerCheck) readsRevoked(s subject) ruling {
 		return ruling{fault: "is on hold only on a CRL that the CA has replaced, but reads revoked in"}
 	case s.status == unstated:
 		return ruling{}
-	case s.written.Before(s.logged.Time) && !c.tooLate(s.logged.Time):
+	case s.written.Before(s.logged.Date()) && !c.tooLate(s.logged.Date()):
 		return ruling{} // the list is older than the revocation
 	case held && !c.tooLate(s.written):
 		return ruling{lagging: true}

@@ -78,7 +78,24 @@ func (p *Publisher) draft(ctx context.Context, h *assemble.Head, req Request, pr
 	if err := d.settle(ctx, dossiers); err != nil {
 		return nil, err
 	}
-	return d, d.judge(ctx, g.Issued)
+	if err := d.judge(ctx, g.Issued); err != nil {
+		return nil, err
+	}
+	d.shed()
+	return d, nil
+}
+
+// shed lets go of what the inputs were drawn from, and of the CRLs that were
+// read from the log, to leave the memory to the filters.
+func (d *draft) shed() {
+	for _, dossier := range d.kept {
+		for _, c := range dossier.CRLs {
+			if !d.supply.has(c.Digest()) { // a supplied copy may be mending a lost one
+				d.Blobs.Drop(formats.Ref{Digest: c.Digest(), Size: int64(len(c.Raw))})
+			}
+		}
+	}
+	d.kept, d.supply, d.remote.downloads = nil, nil, nil
 }
 
 // newDraft starts a draft from the inputs that carry over. An unsealed release

@@ -55,8 +55,9 @@ type Settings struct {
 }
 
 // Build derives the tables and filters from d.Judged, and completes the release
-// as the one that follows h.
+// as the one that follows h. It sheds d.Judged.
 func (d *Draft) Build(ctx context.Context, h *Head, s Settings) (err error) {
+	d.Judged.Shed()
 	r := d.Release
 	r.Number = 1
 	if h.Last != nil {
@@ -70,6 +71,7 @@ func (d *Draft) Build(ctx context.Context, h *Head, s Settings) (err error) {
 			if base, err = derive.Judge(ctx, d.Blobs, h.Sealed); err != nil {
 				return fmt.Errorf("the deltas need release %d, so restore it or publish without them: %w", h.Sealed.Number, err)
 			}
+			base.Shed()
 		}
 	}
 	var plan derive.Plan

@@ -36,10 +36,7 @@ type Output struct {
 // sealed release, and may be nil if the plan has no delta. Build reads from
 // blobs and puts its results in out.
 func Build(ctx context.Context, blobs public.Blobs, out *public.Staged, plan Plan, now, base *Judged) (*Output, error) {
-	surveys, err := startSurveys(ctx, blobs, now, base)
-	if err != nil {
-		return nil, err
-	}
+	surveys := startSurveys(blobs, now, base)
 	o := new(Output)
 	for _, planned := range plan {
 		c, err := buildChannel(ctx, blobs, out, planned, now.Logs, surveys)
@@ -69,9 +66,16 @@ func buildChannel(ctx context.Context, blobs public.Blobs, out *public.Staged, p
 	if err != nil {
 		return c, err
 	}
-	layered := slices.ContainsFunc(plan.Filters, func(f FilterPlan) bool { return f.Format.Layered() && !f.Base.IsZero() })
-	u := &filter.Universe{Logs: logs, Blocks: mapAll(surveys, func(s *survey) filter.Block { return s.block(carries, layered) })}
+	layered := false
 	for _, f := range plan.Filters {
+		// The later this is, the likelier that another build has read the shards for it.
+		withFresh := f.Format.Layered() && !f.Base.IsZero()
+		if withFresh {
+			if layered, err = true, prepareFresh(ctx, surveys); err != nil {
+				return c, err
+			}
+		}
+		u := &filter.Universe{Logs: logs, Blocks: mapAll(surveys, func(s *survey) filter.Block { return s.block(carries, withFresh) })}
 		var base []byte
 		if !f.Base.IsZero() {
 			if base, err = blobs.Blob(ctx, f.Base, nil); err != nil {
@@ -140,8 +144,8 @@ func Universe(ctx context.Context, blobs public.Blobs, channel string, now, base
 	if err != nil {
 		return nil, err
 	}
-	surveys, err := startSurveys(ctx, blobs, now, base)
-	if err != nil {
+	surveys := startSurveys(blobs, now, base)
+	if err := prepareFresh(ctx, surveys); err != nil {
 		return nil, err
 	}
 	u := &filter.Universe{Logs: now.Logs}

@@ -37,6 +37,7 @@ type Issuer struct {
 	spki     []byte
 	names    []pki.Name // in order of digest, one for each
 	anchored []pki.Vouch
+	shed     bool // see Judged.Shed
 }
 
 // Find returns an issuer, or nil.

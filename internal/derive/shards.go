@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"hash/maphash"
 	"math/bits"
 	"sync"
 	"time"
@@ -83,22 +84,23 @@ func (s *Shards) Unexpired(ctx context.Context, m *formats.Manifest, at time.Tim
 }
 
 // A serialSet numbers a few serials, to be found among very many. A Bloom filter
-// in front of the map turns nearly all others away for one multiplication.
+// in front of the table turns nearly all others away for one multiplication.
 type serialSet struct {
-	serials []formats.Serial
-	index   map[formats.Serial]int32 // into serials
+	serials []formats.Serial // a serial's number is that of its first place here
 	bloom   bloom
+
+	// slots is an open-addressed table of numbers plus one, a fifth the size of a
+	// map. The seed decides places in it and nothing else.
+	slots []int32
+	seed  maphash.Seed
 }
 
+// newSerialSet keeps serials.
 func newSerialSet(serials []formats.Serial) *serialSet {
-	s := &serialSet{
-		serials: make([]formats.Serial, 0, len(serials)),
-		index:   make(map[formats.Serial]int32, len(serials)),
-		bloom:   make(bloom, len(serials)/2+1),
-	}
-	for _, serial := range serials {
-		if _, ok := s.index[serial]; !ok {
-			s.index[serial], s.serials = int32(len(s.serials)), append(s.serials, serial)
+	s := &serialSet{serials, make(bloom, len(serials)/2+1), make([]int32, 2*len(serials)+1), maphash.MakeSeed()}
+	for n, serial := range serials {
+		if slot := s.slot([]byte(serial)); *slot == 0 {
+			*slot = int32(n + 1)
 			word, mask := s.bloom.locate(tailOf([]byte(serial)))
 			*word |= mask
 		}
@@ -106,16 +108,31 @@ func newSerialSet(serials []formats.Serial) *serialSet {
 	return s
 }
 
+// slot returns the slot that holds a serial, or else the one that would.
+func (s *serialSet) slot(serial []byte) *int32 {
+	i, _ := bits.Mul64(maphash.Bytes(s.seed, serial), uint64(len(s.slots)))
+	for s.slots[i] != 0 && string(s.serials[s.slots[i]-1]) != string(serial) {
+		if i++; i == uint64(len(s.slots)) {
+			i = 0
+		}
+	}
+	return &s.slots[i]
+}
+
+// number returns a serial's number, or -1.
+func (s *serialSet) number(serial []byte) int32 { return *s.slot(serial) - 1 }
+
 // among returns the number of each of serials that is in the set.
 func (s *serialSet) among(serials filter.Serials) (found []int32) {
-	for len(serials) > 0 {
+	for {
 		var serial []byte
-		serial, serials = s.bloom.next(serials)
-		if n, ok := s.index[formats.Serial(serial)]; ok && serial != nil {
+		if serial, serials = s.bloom.next(serials); serial == nil {
+			return found
+		}
+		if n := s.number(serial); n >= 0 {
 			found = append(found, n)
 		}
 	}
-	return found
 }
 
 // A bloom is a Bloom filter that has three bits of one word for each serial.

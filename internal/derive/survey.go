@@ -48,17 +48,15 @@ type survey struct {
 	arrivals []formats.Serial // the serials of late shards
 }
 
-// startSurveys returns a survey of each issuer, ready for survey.fresh.
-func startSurveys(ctx context.Context, blobs public.Blobs, now, base *Judged) ([]*survey, error) {
+// startSurveys returns a survey of each issuer.
+func startSurveys(blobs public.Blobs, now, base *Judged) []*survey {
 	shards := &Shards{Blobs: blobs}
-	surveys := mapAll(now.Issuers, func(is *Issuer) *survey { return newSurvey(shards, now, base, is) })
-	var early []*survey
-	for _, s := range surveys {
-		if s.base != nil && s.base.Manifest.CT {
-			early = append(early, s)
-		}
-	}
-	return surveys, finish(ctx, early)
+	return mapAll(now.Issuers, func(is *Issuer) *survey { return newSurvey(shards, now, base, is) })
+}
+
+// prepareFresh finishes the surveys that survey.fresh needs finished.
+func prepareFresh(ctx context.Context, surveys []*survey) error {
+	return finish(ctx, slices.DeleteFunc(slices.Clone(surveys), func(s *survey) bool { return s.base == nil || !s.base.Manifest.CT }))
 }
 
 func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
@@ -66,18 +64,17 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 	s := &survey{Issuer: is, at: now.Time, shards: shards, visited: make([]atomic.Bool, len(m.Shards))}
 	var baseDeclared time.Time
 	inBase := map[formats.Ref]bool{}
-	watched := serialsOf(nil, is)
 	if base != nil {
 		s.base, s.gained = base.Find(is.Issuer), subtract(now.Logs, base.Logs)
 	}
 	if s.base != nil {
-		watched, baseDeclared = serialsOf(watched, s.base), s.base.Manifest.Declared
+		baseDeclared = s.base.Manifest.Declared
 		for _, ref := range s.base.Manifest.Shards {
 			inBase[ref.Ref] = true
 		}
 	}
-	s.watched = newSerialSet(watched)
-	s.found = make([]place, len(s.watched.index))
+	s.watched = newSerialSet(revokedInEither(is, s.base))
+	s.found = make([]place, len(s.watched.serials))
 	for _, ref := range m.Shards {
 		p := placeOf(ref, m.Declared, s.gained)
 		if p&inCT == 0 && !inBase[ref.Ref] {
@@ -91,9 +88,23 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 	return s
 }
 
-func serialsOf(serials []formats.Serial, is *Issuer) []formats.Serial {
-	serials = slices.Grow(serials, len(is.Revoked))
-	for _, r := range is.Revoked {
+// revokedInEither returns the serials that now or base, which may be nil, revokes.
+// Those that both do are most, and it leaves out their repeats.
+func revokedInEither(now, base *Issuer) []formats.Serial {
+	var gone []formats.Serial
+	if base != nil {
+		rest := now.Revoked
+		for _, r := range base.Revoked {
+			for len(rest) > 0 && rest[0].Serial < r.Serial {
+				rest = rest[1:]
+			}
+			if len(rest) == 0 || rest[0].Serial != r.Serial {
+				gone = append(gone, r.Serial)
+			}
+		}
+	}
+	serials := slices.Grow(gone, len(now.Revoked))
+	for _, r := range now.Revoked {
 		serials = append(serials, r.Serial)
 	}
 	return serials
@@ -182,7 +193,9 @@ func (is *Issuer) namesOf(ref formats.ShardRef) []formats.Digest {
 }
 
 // placesOf returns where a watched serial was found, once the survey is finished.
-func (s *survey) placesOf(serial formats.Serial) place { return s.found[s.watched.index[serial]] }
+func (s *survey) placesOf(serial formats.Serial) place {
+	return s.found[s.watched.number([]byte(serial))]
+}
 
 // finish visits the shards that no build has read.
 func finish(ctx context.Context, surveys []*survey) error {

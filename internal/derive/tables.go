@@ -43,7 +43,7 @@ func Whole(s formats.Scope) bool {
 func (s *survey) lists() formats.IssuerLists {
 	m := s.Manifest
 	for _, r := range s.Revoked {
-		declared := s.placesOf(r.Serial)&inDeclared != 0 && !r.Time.IsZero() && rules.Declares(m.Declared, r.Time)
+		declared := s.placesOf(r.Serial)&inDeclared != 0 && !r.Date().IsZero() && rules.Declares(m.Declared, r.Date())
 		if !declared && !m.CT {
 			s.covered = append(s.covered, formats.NewFingerprint(m.Issuer, r.Name, []byte(r.Serial)))
 		}

@@ -77,7 +77,7 @@ func (r *Release) Revoked(ctx context.Context, issuer formats.Issuer) (*Revocati
 	}
 	out.Revoked = make([]Revocation, len(is.Revoked))
 	for i, v := range is.Revoked {
-		out.Revoked[i] = Revocation{v.Serial, v.Time.UTC(), reasonName(v.Reason), names[v.Name], v.Input}
+		out.Revoked[i] = Revocation{v.Serial, v.Date(), reasonName(v.Reason), names[v.Name], v.Input}
 	}
 	return out, nil
 }

@@ -54,8 +54,8 @@ func (f *file) usableAt(t time.Time) usability {
 	valid := f.validAt(t)
 	return func(n *node) bool {
 		r, revoked := f.revokedLinks[n.digest]
-		benign := r.Reason == reasonAffiliationChanged || r.Reason == reasonSuperseded || r.Reason == reasonCessation
-		return valid(n) && (!revoked || benign && t.Before(r.Time) && t.Before(f.at))
+		benign := revoked && (r.Reason == reasonAffiliationChanged || r.Reason == reasonSuperseded || r.Reason == reasonCessation)
+		return valid(n) && (!revoked || benign && t.Before(r.Date()) && t.Before(f.at))
 	}
 }
 

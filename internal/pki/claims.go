@@ -2,12 +2,12 @@ package pki
 
 import (
 	"cmp"
-	"encoding/binary"
 	"iter"
 	"slices"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/radix"
 )
 
 // A word is what one input says of one certificate.
@@ -41,13 +41,16 @@ type claim struct {
 }
 
 func newClaim(from *source, serial []byte, says word, reason uint8, date time.Time) claim {
-	var prefix [8]byte
-	copy(prefix[:], serial)
-	return claim{binary.BigEndian.Uint64(prefix[:]), formats.Serial(serial), from, date.Unix(), says, reason}
+	return claim{radix.Head(serial), formats.Serial(serial), from, date.Unix(), says, reason}
 }
 
 func (c *claim) revocation() Revocation {
-	return Revocation{c.serial, c.from.scope.Name, c.reason, time.Unix(c.date, 0).UTC(), c.from.input}
+	s := c.from
+	i := slices.IndexFunc(s.grounds, func(g *Ground) bool { return g.Reason == c.reason })
+	if i < 0 {
+		i, s.grounds = len(s.grounds), append(s.grounds, &Ground{s.scope.Name, c.reason, s.input})
+	}
+	return Revocation{Serial: c.serial, Ground: s.grounds[i], date: c.date}
 }
 
 // compareClaims orders claims by serial, then source, then precedence.
@@ -92,7 +95,7 @@ func (l *ledger) claims(wanted func(serial []byte) bool) []claim {
 			}
 		}
 	}
-	slices.SortFunc(claims, compareClaims)
+	radix.Sort(claims, func(c *claim) uint64 { return c.prefix }, compareClaims)
 	return slices.CompactFunc(claims, func(a, b claim) bool { return a.from == b.from && a.sameSerial(&b) })
 }
 

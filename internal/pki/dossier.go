@@ -96,10 +96,20 @@ type Verdict struct {
 // CRL before other inputs, then the newest. Within one input keyCompromise goes
 // first, then the earliest date, then the lowest code.
 type Revocation struct {
+	_      [0]func() // == would compare the grounds' addresses
 	Serial formats.Serial
+	*Ground
+	date int64
+}
+
+// Date returns the revocation date, which is zero if it is unreadable.
+func (r Revocation) Date() time.Time { return time.Unix(r.date, 0).UTC() }
+
+// A Ground is what many revocations have in common. They share one, since a
+// release has millions of them in memory.
+type Ground struct {
 	Name   formats.Digest // the issuer name that it was revoked under
 	Reason uint8          // the RFC 5280 CRLReason
-	Time   time.Time      // the revocation date; zero if it is unreadable
 	Input  formats.Digest // the CRL or response that says so
 }
 

@@ -47,7 +47,8 @@ func (f *file) verdict() Verdict {
 	v := Verdict{Issuer: f.issuer, Scopes: cov.scopes, AsOf: cov.asOf, Rejected: f.rejected}
 	var oldestStatus time.Time
 	unsettled := map[formats.GapCode][]formats.Serial{}
-	v.Revoked = make([]Revocation, 0, l.size((*source).current))
+	listed := l.size((*source).current)
+	v.Revoked = make([]Revocation, 0, listed+listed/16) // replaced CRLs add a few
 	for r := range l.records(nil) {
 		switch code := r.gap(); {
 		case r.winner != nil:

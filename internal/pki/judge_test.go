@@ -210,10 +210,10 @@ func TestRepeatedSerials(t *testing.T) {
 			crl := ca.crl(since(1), tt.entries...)
 			var want []Revocation
 			if tt.hour != 0 {
-				want = []Revocation{{"\x07", ca.name.Digest(), tt.reason, hours(tt.hour), crl.Digest()}}
+				want = []Revocation{{Serial: "\x07", Ground: &Ground{ca.name.Digest(), tt.reason, crl.Digest()}, date: hours(tt.hour).Unix()}}
 			}
 			o := publish(t, epoch, poolOf(ca, crl))
-			if got := o.verdicts[0].Revoked; !slices.Equal(got, want) || !o.warned("more than once") {
+			if got := o.verdicts[0].Revoked; !slices.EqualFunc(got, want, sameRevocation) || !o.warned("more than once") {
 				t.Errorf("%s: got %v, want %v, with a warning\n%s", name, got, want, o)
 			}
 		}
@@ -284,4 +284,8 @@ func TestGapDetailsIgnoreTheClock(t *testing.T) {
 	if len(now) != 3 || !slices.Equal(now, later) {
 		t.Errorf("got %v, then %v", now, later)
 	}
+}
+
+func sameRevocation(a, b Revocation) bool {
+	return a.Serial == b.Serial && *a.Ground == *b.Ground && a.Date().Equal(b.Date())
 }

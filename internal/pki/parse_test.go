@@ -61,9 +61,9 @@ func TestAgainstTheStandardLibrary(t *testing.T) {
 			if !bytes.Equal(NewRequest(c, issuer), must(ocsp.CreateRequest(leaf, ca, nil))) {
 				t.Errorf("the OCSP requests differ")
 			}
-			want := []Revocation{{c.Serial, c.Issuer.Digest(), 9, hours(-2), formats.Sum(crl)}}
+			want := []Revocation{{Serial: c.Serial, Ground: &Ground{c.Issuer.Digest(), 9, formats.Sum(crl)}, date: hours(-2).Unix()}}
 			o := publish(t, epoch, poolOf(issuer, c, must(ParseCRL(crl))))
-			if o.answer(c) != revoked || !slices.Equal(o.verdicts[0].Revoked, want) || o.Warnings != nil {
+			if o.answer(c) != revoked || !slices.EqualFunc(o.verdicts[0].Revoked, want, sameRevocation) || o.Warnings != nil {
 				t.Errorf("got %v\n%s", o.verdicts[0].Revoked, o)
 			}
 			if err := must(ParseResponse(response)).verify(issuer.SPKI); err != nil {

@@ -98,8 +98,8 @@ func TestVanishedAndRolledBack(t *testing.T) {
 		}
 		return map[formats.Serial]bool{vanishes: true}
 	}}, ca, old, ca.crl(since(1), number(2), listed(stays, 0)), ca.crl(since(3), shard("a:1")))
-	want := []Revocation{{vanishes, ca.name.Digest(), ReasonKeyCompromise, hours(-100), old.Digest()}}
-	if calls != 1 || !slices.Equal(r.Vanished, want) || !slices.Equal(r.RolledBack, []formats.Digest{old.Digest()}) {
+	want := []Revocation{{Serial: vanishes, Ground: &Ground{ca.name.Digest(), ReasonKeyCompromise, old.Digest()}, date: hours(-100).Unix()}}
+	if calls != 1 || !slices.EqualFunc(r.Vanished, want, sameRevocation) || !slices.Equal(r.RolledBack, []formats.Digest{old.Digest()}) {
 		t.Errorf("%d calls, vanished %v, rolled back %v", calls, r.Vanished, r.RolledBack)
 	}
 }

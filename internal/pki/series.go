@@ -30,6 +30,7 @@ type source struct {
 	asOf      time.Time // until when the holds are known to have stood
 	outlived  bool      // a complete list, newer than asOf, would have repeated the holds
 	retired   bool      // stale, and another key of the CA has taken over the scope
+	grounds   []*Ground // of its revocations so far, one for each reason
 }
 
 // FreshUntil returns the last time at which a CRL or OCSP status is fresh.
