@@ -85,6 +85,10 @@ func (b *builder) encode(ctx context.Context) (built filter.Built, err error) {
 			if err := l.solveApprox(ctx); err != nil {
 				return built, err
 			}
+			// They are large, and needed again only if a rank is raised.
+			for i := range l.drafts {
+				l.drafts[i].approx = nil
+			}
 		}
 		if err := b.sift(ctx); err != nil {
 			return built, err
@@ -208,8 +212,9 @@ func (b *builder) sift(ctx context.Context) error {
 func (l *layer) startSifting(i int) {
 	b, d := &l.filter.blocks[i], &l.drafts[i]
 	// The right rank leaves under two others for each member.
-	usual := 2 * len(d.members.keys)
-	limit := 2*usual + 256
+	limit := 4*len(d.members.keys) + 256
+	usual := min(d.rest>>b.rank, uint64(limit/2))
+	usual += usual / 32
 	d.others = &sample{limit: limit, keys: make([]key, 0, usual)}
 	if b.rank == maxRank {
 		d.others.limit = math.MaxInt32 / 2

@@ -32,6 +32,7 @@ type layer struct {
 type draft struct {
 	revoked *keySet // the keys that must read revoked
 	members *keySet
+	rest    uint64  // about how many keys are not members
 	others  *sample // the keys that pass the approximate columns and are not members
 	record  *record // nil if the block's parts were not sifted
 
@@ -62,7 +63,7 @@ func (l *layer) plan(i int, all *keySet, good *census) {
 		}
 		b.inverted, d.members, rest = true, newKeySet(keys), revoked
 	}
-	b.rank = rank(uint64(len(d.members.keys)), rest)
+	b.rank, d.rest = rank(uint64(len(d.members.keys)), rest), rest
 }
 
 // rank returns the number of approximate columns that makes a block smallest.
@@ -149,7 +150,7 @@ func (r *ribbon) allot(end *uint64) (band, error) {
 
 // eliminateApprox prepares block i for solveApprox.
 func (l *layer) eliminateApprox(ctx context.Context, i int) (err error) {
-	if d := &l.drafts[i]; l.filter.blocks[i].rank > 0 && d.approx == nil {
+	if d := &l.drafts[i]; l.filter.blocks[i].rank > 0 {
 		d.approx, err = newRibbon(ctx, d.members.keys, nil)
 	}
 	return l.blame(i, err)
@@ -159,7 +160,7 @@ func (l *layer) eliminateApprox(ctx context.Context, i int) (err error) {
 func (l *layer) eliminateExact(ctx context.Context, i int) (err error) {
 	if d := &l.drafts[i]; len(d.members.keys) > 0 {
 		others := d.others.keys
-		d.approx, d.others = nil, nil
+		d.others = nil
 		d.exact, err = newRibbon(ctx, d.members.keys, others)
 	}
 	return l.blame(i, err)
