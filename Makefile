@@ -1,6 +1,6 @@
 GO ?= go
 
-.PHONY: build demo test race integration bench lint dist
+.PHONY: build demo test race integration bench scale lint dist
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/limelite ./cmd/limelite
@@ -24,6 +24,10 @@ integration:
 
 bench:
 	$(GO) run ./internal/bench
+
+# Three days of a model of the Web PKI, with N certificates. It needs Linux, and 25 bytes of disk for each.
+scale:
+	GOMEMLIMIT=1850MiB $(GO) run ./internal/scale $(if $(N),-n $(N))
 
 dist:
 	$(GO) run ./internal/dist $(if $(SYSTEMS),-systems '$(SYSTEMS)')

@@ -1,0 +1,125 @@
+//go:build linux
+
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/assemble"
+	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/radix"
+	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/logserver"
+)
+
+// writeHistory gives the publisher the shards that it would have from reading CT
+// until the cutover. They go in a release with no CRL and no filter, which is
+// never sealed, and whose inputs the first real release carries over.
+func (w *world) writeHistory(ctx context.Context) error {
+	source := public.Folder(w.Data.Public())
+	d := assemble.NewDraft(source, origin, timeOf(cutover))
+	manifests := map[formats.Issuer]*formats.Manifest{}
+	g, running := errgroup.WithContext(ctx)
+	g.SetLimit(4)
+	for _, is := range w.issuers {
+		m := &formats.Manifest{Issuer: is.Issuer, Certificates: []formats.Ref{d.Blobs.Put(is.Self.DER)}}
+		manifests[is.Issuer] = m
+		g.Go(func() (err error) {
+			m.Shards, err = is.writeShards(running, source)
+			return err
+		})
+	}
+	if err := g.Wait(); err != nil {
+		return err
+	}
+	d.SetInputs(formats.NewInputs(), manifests)
+	policy, _, err := datadir.ReadPolicy(w.Data.PolicyPath())
+	if err != nil {
+		return err
+	}
+	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
+		return err
+	}
+	empty := &assemble.Head{Checkpoint: new(verify.Checkpoint)}
+	if err := d.Build(ctx, empty, assemble.Settings{Roster: policy.Roster()}); err != nil {
+		return err
+	}
+	log, err := logserver.OpenLog(ctx, w.Data.Public(), w.Signer)
+	if err != nil {
+		return err
+	}
+	return errors.Join(d.Log(ctx, log, empty, logserver.Store{Dir: w.Data.Public()}, w.Data.Inbox(), nil), log.Close())
+}
+
+// shardEnd returns the certificate before which a shard that starts at first ends.
+// As in a publisher's store, recent shards are narrow, and wait to be merged.
+func (s *stream) shardEnd(first int64) int64 {
+	const few = 2048
+	issued, settled := certificate{s, first}.issued(), int64(cutover-2*day)
+	end := min(s.before(issued+12*hour), s.before(cutover))
+	if issued < settled {
+		end = min(max(s.before(issued+7*day), first+few), s.before(settled))
+	}
+	return min(end, first+formats.MaxShardEntries)
+}
+
+func (is *issuer) writeShards(ctx context.Context, folder *public.Source) (refs []formats.ShardRef, err error) {
+	var e shardEncoder
+	for _, s := range is.streams {
+		for first, total := int64(0), s.before(cutover); first < total; {
+			end := s.shardEnd(first)
+			data, err := e.encode(s, first, end)
+			if err != nil {
+				return nil, err
+			}
+			ref, last := formats.RefOf(data), certificate{s, end - 1}
+			path := folder.Where(public.BlobPath(ref.Digest))
+			if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, data, 0o644), ctx.Err()); err != nil {
+				return nil, err
+			}
+			refs = append(refs, formats.ShardRef{
+				Ref: ref, Count: uint64(end - first), Dating: formats.DatedByCT, Seen: timeOf(cutover),
+				First: timeOf(certificate{s, first}.issued()), Last: timeOf(last.issued()), Expires: timeOf(last.expiry()),
+			})
+			first = end
+		}
+	}
+	return refs, nil
+}
+
+// A shardEncoder reuses its memory from one shard to the next.
+type shardEncoder struct {
+	order   []numbered
+	serials []byte
+	entries []formats.Entry
+}
+
+type numbered struct {
+	head uint64
+	n    int64
+}
+
+func (e *shardEncoder) encode(s *stream, first, end int64) ([]byte, error) {
+	e.order, e.serials, e.entries = e.order[:0], e.serials[:0], e.entries[:0]
+	for n := first; n < end; n++ {
+		e.order = append(e.order, numbered{certificate{s, n}.head(), n})
+	}
+	radix.Sort(e.order, func(x *numbered) uint64 { return x.head << 2 }, func(a, b numbered) int { return cmp.Compare(a.head, b.head) })
+	for _, x := range e.order {
+		e.serials = certificate{s, x.n}.appendSerial(e.serials)
+	}
+	serials := formats.Serial(e.serials)
+	for i, x := range e.order {
+		e.entries = append(e.entries, formats.Entry{Serial: serials[i*serialSize:][:serialSize], Expiry: certificate{s, x.n}.expiry()})
+	}
+	return formats.MarshalShard(s.issuer.Issuer, e.entries)
+}
