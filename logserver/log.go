@@ -17,7 +17,7 @@ var ErrConflict = errors.New("another publisher has added to the log")
 // folder. Only one Log is open on a folder at a time, across all processes.
 // Where the log is kept in a database, other folders may write to it too.
 type Log interface {
-	// Append adds entries of at most 65,535 bytes to a log of the given size,
+	// Append adds entries of 1 to 65,535 bytes to a log of the given size,
 	// and returns once they are durable, the first at index size and the rest
 	// after it. If the log has another size, or another writer takes one of
 	// those indexes, the error is ErrConflict. So a caller that gives the size

@@ -79,8 +79,13 @@ func lockTessera(ctx context.Context, dir string, signers []note.Signer) (l *tes
 	if l.driver, err = newDriver(ctx, dir); err != nil {
 		return nil, err
 	}
-	l.unlock, err = logstate.Lock(dir)
-	return l, err
+	if l.unlock, err = logstate.Lock(dir); err != nil {
+		return nil, err
+	}
+	if err := logstate.Unmarked(dir); err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	return l, nil
 }
 
 // read returns the last checkpoint signed, and the state, which extends it.

@@ -32,6 +32,9 @@ func (p *Publisher) useBucket(ctx context.Context) (err error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, public.ErrDamaged) {
 		return err
 	}
+	if err := p.keepCosignatures(ctx); err != nil {
+		return err
+	}
 	if err := p.upload(ctx); err != nil || theirs == nil {
 		return err
 	}

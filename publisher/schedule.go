@@ -5,10 +5,13 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math/rand/v2"
 	"time"
 
+	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/logserver"
 )
 
 // Run publishes from the config's sources on its schedule until ctx ends, and
@@ -19,9 +22,15 @@ import (
 // folder only while it publishes or seals. It logs each failure and tries again.
 // It calls published for each release, with a nil seal if the quorum was not met,
 // and seals such a release as soon as it can.
+//
+// Where the log is in Trillian, Run also keeps the folder up with the releases of
+// other publishers. See Options.Standby.
 func Run(ctx context.Context, dir string, opts Options, published func(*Report, *Sealed)) {
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	s := &scheduler{dir: dir, opts: opts, published: published}
+	if opts.Now == nil {
+		opts.Now = time.Now
+	}
+	s := &scheduler{dir: dir, opts: opts, published: published, started: opts.Now()}
 	var pause, backoff time.Duration
 	for durable.Sleep(ctx, pause) == nil {
 		var err error
@@ -30,6 +39,9 @@ func Run(ctx context.Context, dir string, opts Options, published func(*Report, 
 			backoff = 0
 		case errors.Is(err, durable.ErrLocked): // by a publisher beside this one
 			pause = time.Second
+		case errors.Is(err, logserver.ErrConflict):
+			opts.Logger.Info("giving way", "why", err)
+			pause, s.settled = time.Second+rand.N(time.Second), false
 		default:
 			opts.Logger.Error("could not publish", "error", err)
 			backoff = min(max(2*backoff, time.Second), 5*time.Minute)
@@ -49,6 +61,9 @@ type scheduler struct {
 	// settled is false at the start and after a failure, when the last seal may
 	// lack its bundle.
 	settled bool
+
+	started time.Time
+	warmed  formats.Ref // the last release whose blobs follow has fetched
 }
 
 // step publishes if a release is due, and else finishes the last one and reads
@@ -60,16 +75,22 @@ func (s *scheduler) step(ctx context.Context) (time.Duration, error) {
 	if err != nil || p.Schedule() == 0 {
 		return poll, err
 	}
+	if s.opts.Standby > 0 {
+		err = p.config.CheckStandby()
+	}
+	if err == nil && p.config.Shared() {
+		err = s.follow(ctx, p)
+	}
+	if err != nil {
+		return 0, err
+	}
 	h, err := p.readHead(ctx)
 	if err != nil {
 		return 0, err
 	}
-	left := p.untilDue(h)
-	if left <= 0 {
-		return 0, s.write(ctx)
-	}
-	if h.Open() || !s.settled {
-		if err := s.write(ctx); err != nil {
+	duty, left := s.duty(ctx, p, h)
+	if duty != rest {
+		if err := s.write(ctx); err != nil || duty != finish {
 			return 0, err
 		}
 	}
@@ -94,10 +115,30 @@ func (s *scheduler) write(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	s.settled = true
-	if p.untilDue(h) > 0 {
+	duty, _ := s.duty(ctx, p, h)
+	if s.settled = true; s.opts.Standby > 0 && duty >= rescue {
+		p.opts.Logger.Warn("taking over from the primary")
+	}
+	switch duty {
+	case rest:
+		return nil
+	case finish:
 		_, err := p.finishEarlier(ctx, h, h.Open() && !h.Last.Time.After(p.opts.Now()))
 		return err
+	case rescue:
+		if sealed, err := p.Seal(ctx, p.Window()); err == nil {
+			p.opts.Logger.Info("sealed the release that was left open", "release", sealed.Release)
+			return nil
+		} else if !errors.Is(err, ErrQuorum) {
+			return err
+		}
+		// Its cosignatures may have gone down with the primary, unless that is back.
+		if h, err = p.readHead(ctx); err != nil {
+			return err
+		} else if duty, _ = s.duty(ctx, p, h); duty < rescue {
+			return nil
+		}
+	case release:
 	}
 	report, err := p.Propose(ctx, Request{})
 	if err != nil {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -34,15 +35,23 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 	dirFlag(cmd, &dir)
 	listen := listenFlags(cmd, "127.0.0.1:8080")
 	protect := keyFlags(cmd, false)
+	grace := cmd.Flags().Duration("standby", 0, "publish only once another publisher of the log is late by this `grace`")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		config, err := dir.Config()
 		if err != nil {
 			return err
 		}
+		if cmd.Flags().Changed("standby") {
+			if err := config.CheckStandby(); err != nil {
+				return err
+			} else if *grace <= 0 || config.Schedule.Duration == 0 {
+				return errors.New("--standby needs a grace above zero, and a schedule in the config")
+			}
+		}
 		bars := progress.New(cmd.ErrOrStderr())
 		defer bars.Close()
-		opts := publisher.Options{NoteDir: noteDir(), Logger: logger(bars.Writer(), true), Progress: bars.Track}
+		opts := publisher.Options{NoteDir: noteDir(), Logger: logger(bars.Writer(), true), Progress: bars.Track, Standby: *grace}
 		scheduled := config.Schedule.Duration > 0
 		if scheduled {
 			if opts.Signer, opts.NextSigner, err = dir.Signers(*protect); err != nil {

@@ -41,6 +41,8 @@ type Config struct {
 
 	Retention Duration     `toml:"retention"` // zero for ever
 	Bucket    BucketConfig `toml:"bucket"`
+
+	Trillian TrillianConfig `toml:"trillian"`
 }
 
 // A BucketConfig names a bucket that gets all that the public folder does.
@@ -92,7 +94,7 @@ func (d Dir) Config() (*Config, error) {
 	resolve := func(path *string) {
 		*path = d.Resolve(*path)
 	}
-	for _, path := range []*string{&c.Queue.CA, &c.Queue.PasswordFile} {
+	for _, path := range []*string{&c.Queue.CA, &c.Queue.PasswordFile, &c.Trillian.CA, &c.Trillian.Certificate, &c.Trillian.Key} {
 		if *path != "" {
 			resolve(path)
 		}
@@ -158,7 +160,7 @@ func explain(bad error, line []byte) string {
 	message := strings.TrimPrefix(bad.Error(), "toml: ")
 	if m := wrongType.FindStringSubmatch(message); m != nil {
 		const whole = "a whole number, without quotes"
-		want := map[string]string{"int": whole, "uint64": whole, "bool": "true or false, without quotes", "string": "text in quotes", "[]string": `a list, such as ["a"]`}[m[2]]
+		want := map[string]string{"int": whole, "int64": whole, "uint64": whole, "bool": "true or false, without quotes", "string": "text in quotes", "[]string": `a list, such as ["a"]`}[m[2]]
 		if want != "" {
 			return "the value must be " + want
 		}
@@ -184,6 +186,11 @@ func (c *Config) complete() (err error) {
 	}
 	if c.Bucket != (BucketConfig{}) {
 		if _, _, _, err := storage.ParseBucketURL(c.Bucket.URL); err != nil {
+			return err
+		}
+	}
+	if c.Trillian != (TrillianConfig{}) {
+		if err := c.Trillian.driver().Check(); err != nil {
 			return err
 		}
 	}

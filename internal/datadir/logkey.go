@@ -18,7 +18,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 func (d Dir) nextKeyPath() string { return filepath.Join(string(d), "log.next.key") }
@@ -129,8 +128,12 @@ func (d Dir) FinishRotation(ctx context.Context, protect keys.Options) (err erro
 	if err != nil {
 		return fmt.Errorf("the new key has not signed the latest release, so publish one first: %w", err)
 	}
+	config, err := d.Config()
+	if err != nil {
+		return err
+	}
 	// Holding the log keeps a publisher from signing with the old key meanwhile.
-	log, err := logserver.OpenLog(ctx, d.Public(), next)
+	log, err := d.OpenLog(ctx, config, next)
 	if err != nil {
 		return err
 	}
