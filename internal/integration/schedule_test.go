@@ -20,7 +20,7 @@ import (
 
 // A scheduled is a running limelite serve.
 type scheduled struct {
-	t     *testing.T
+	t     testing.TB
 	cmd   *exec.Cmd
 	lines *bufio.Scanner
 	url   string

@@ -15,11 +15,11 @@ import (
 
 // A shell runs scripts in a folder of its own, with a new limelite on its PATH.
 type shell struct {
-	t   *testing.T
+	t   testing.TB
 	dir string
 }
 
-func newShell(t *testing.T) *shell {
+func newShell(t testing.TB) *shell {
 	s := &shell{t, t.TempDir()}
 	build := exec.CommandContext(t.Context(), "go", "build", "-o", filepath.Join(s.dir, "bin", "limelite"), "../../cmd/limelite")
 	if out, err := build.CombinedOutput(); err != nil {
