@@ -107,14 +107,14 @@ func appendChain(cmd *cobra.Command, chain []*pki.Certificate, paths []string) (
 			fmt.Fprintln(cmd.ErrOrStderr(), "skipped:", skip)
 		}
 		certificates := set.Certificates
-		if !first && chain[0].IsCA && !slices.ContainsFunc(certificates, mayIssue) {
+		if !first && chain[0].IsCA && !slices.ContainsFunc(certificates, func(c *pki.Certificate) bool { return !c.IsLeaf() }) {
 			return nil, fmt.Errorf("%s holds no issuer, and the answer would be about the CA before it: to check %[1]s, put it first", path)
 		}
 		if first {
 			if certificates, err = set.Chain(); err != nil {
 				return nil, fmt.Errorf("%s: %w", path, err)
 			}
-			if certificates[0].IsCA && slices.ContainsFunc(certificates, func(c *pki.Certificate) bool { return !mayIssue(c) }) {
+			if certificates[0].IsCA && slices.ContainsFunc(certificates, (*pki.Certificate).IsLeaf) {
 				return nil, fmt.Errorf("%s starts with a CA, and the answer would be about that: put the certificate to check first", path)
 			}
 		}
@@ -122,9 +122,6 @@ func appendChain(cmd *cobra.Command, chain []*pki.Certificate, paths []string) (
 	}
 	return chain, nil
 }
-
-// mayIssue also allows for an old root, which does not say that it is a CA.
-func mayIssue(c *pki.Certificate) bool { return c.IsCA || c.Issuer.Digest() == c.Subject.Digest() }
 
 // readCertificates reads one argument. Only issuers may come in a folder.
 func readCertificates(cmd *cobra.Command, path string, first bool) (*files.Set, error) {

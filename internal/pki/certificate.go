@@ -256,3 +256,7 @@ func (c *Certificate) describe() string {
 	}
 	return fmt.Sprintf("certificate %.64s from %s", c.Serial.String(), c.Issuer.quoted())
 }
+
+// IsLeaf reports whether c is neither a CA's nor self-issued. An old root does
+// not say that it is a CA.
+func (c *Certificate) IsLeaf() bool { return !c.IsCA && c.Issuer.Digest() != c.Subject.Digest() }

@@ -101,7 +101,11 @@ func (p *paste) chain() ([]*pki.Certificate, error) {
 	case n > maxChain:
 		return nil, fmt.Errorf("that is %d certificates, and a chain may have up to %d", n, maxChain)
 	}
-	return set.Chain()
+	chain, err := set.Chain()
+	if err == nil && chain[0].IsCA && slices.ContainsFunc(chain, (*pki.Certificate).IsLeaf) {
+		return nil, errors.New("it starts with a CA, and the answer would be about that: put the certificate to check first")
+	}
+	return chain, err
 }
 
 type checkPage struct {

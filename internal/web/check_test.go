@@ -119,6 +119,7 @@ func TestPastes(t *testing.T) {
 	} {
 		post(w, 400, paste).has("That could not be read").lacks(`id="answer"`)
 	}
+	post(w, 400, string(simpki.PEM(w.CA.Self, c))).has("starts with a CA").lacks(`id="answer"`)
 	post(w, 413, leaf+strings.Repeat("x", 128<<10)).has("too long")
 
 	key := string(w.CA.KeyPEM())
