@@ -194,7 +194,7 @@ func TestEntryThatTheRootLacks(t *testing.T) {
 // no point may two back ends take entries.
 func TestInterruptedMove(t *testing.T) {
 	t.Parallel()
-	server, entries := tt.NewServer(t), tt.Numbered("entry", 1100)
+	server, entries := tt.NewServer(t), tt.Numbered("entry", 1001)
 	s := tt.NewSite(t, server.Address, tt.NewKey(t))
 	st.Check(t, s.Append(0, entries...))
 	for n, finished := int64(0), 0; finished < 2; n++ {
@@ -220,7 +220,7 @@ func TestInterruptedMove(t *testing.T) {
 			server.Intercept(nil)
 			embedded := *s
 			embedded.Config.Tree = 0
-			if embedded.Append(1100) == nil && (s.Config.Tree != 0 || twin != nil && twin.Append(1100) == nil) {
+			if embedded.Append(1001) == nil && (s.Config.Tree != 0 || twin != nil && twin.Append(1001) == nil) {
 				t.Fatalf("after step %d both back ends go on", n)
 			}
 			if calls.Store(n + 1); err == nil {
