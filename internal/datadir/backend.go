@@ -87,7 +87,8 @@ func (d Dir) MoveToTrillian(ctx context.Context, afresh bool, protect keys.Optio
 	if err != nil {
 		return tlog.Tree{}, err
 	}
-	if _, err := d.configWithTree(c.Trillian.Tree + 1); err != nil {
+	// A config that could not take the tree is refused before anything moves.
+	if _, err := d.configWithTree(1); err != nil {
 		return tlog.Tree{}, err
 	}
 	return f.MoveIn(ctx, c.Trillian.driver(), afresh, d.setTree)

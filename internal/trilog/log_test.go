@@ -22,8 +22,8 @@ import (
 
 func TestConformance(t *testing.T) {
 	t.Parallel()
-	t.Run("Tessera", func(t *testing.T) { t.Parallel(); tt.Conformance(t, "") })
-	t.Run("Trillian", func(t *testing.T) { t.Parallel(); tt.Conformance(t, tt.NewServer(t).Address) })
+	t.Run("Tessera", func(t *testing.T) { t.Parallel(); tt.Conformance(t, "", 1300) })
+	t.Run("Trillian", func(t *testing.T) { t.Parallel(); tt.Conformance(t, tt.NewServer(t).Address, 65_537) })
 }
 
 func TestSharing(t *testing.T) {

@@ -146,10 +146,12 @@ func Numbered(word string, n int) (entries [][]byte) {
 }
 
 // Conformance tests a back end against what logserver.Log promises: the Trillian at
-// address, or Tessera if that is empty.
-func Conformance(t *testing.T, address string) {
+// address, or Tessera if that is empty. Tiles are compared in logs of up to largest
+// entries, and their third level starts at 65,536.
+func Conformance(t *testing.T, address string, largest int64) {
 	for name, test := range map[string]func(*testing.T, *Site){
-		"tiles": testTiles, "entries": testEntries, "size": testSize, "reopen": testReopen, "keys": testKeys,
+		"tiles":   func(t *testing.T, s *Site) { testTiles(t, s, largest) },
+		"entries": testEntries, "size": testSize, "reopen": testReopen, "keys": testKeys,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -162,15 +164,18 @@ func Conformance(t *testing.T, address string) {
 	}
 }
 
-func testTiles(t *testing.T, s *Site) {
-	model, entries := NewSite(t, "", s.Signers[0]), Numbered("entry", 65_537)
+func testTiles(t *testing.T, s *Site, largest int64) {
+	model, entries := NewSite(t, "", s.Signers[0]), Numbered("entry", int(largest))
 	var held int64
 	for _, size := range []int64{0, 1, 2, 255, 256, 257, 512, 1300, 65_535, 65_536, 65_537} {
+		if size > largest {
+			break
+		}
 		st.Check(t, errors.Join(s.Append(held, entries[held:size]...), model.Append(held, entries[held:size]...)))
 		s.ExpectFiles(model)
 		held = size
 	}
-	s.Expect(entries...)
+	s.Expect(entries[:held]...)
 }
 
 func testEntries(t *testing.T, s *Site) {

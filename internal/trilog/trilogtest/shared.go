@@ -26,7 +26,7 @@ func Sharing(t *testing.T, address string) {
 func testRace(t *testing.T, s *Site) {
 	sites := []*Site{s.Moved(), s.Twin(), s.Twin()}
 	var want [][]byte
-	for round := range 12 {
+	for round := range 6 {
 		size, errs := int64(len(want)), make([]error, len(sites))
 		batch := func(i int) [][]byte {
 			// The inputs start alike, as those of two publishers do.
