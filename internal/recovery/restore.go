@@ -51,7 +51,11 @@ func (f *Folder) Restore(ctx context.Context, copies []*public.Source, vouched b
 	}
 	own := public.Folder(f.Dir)
 	// Entries beyond this state, which nobody has signed, are found again in their bundles.
-	if err := logstate.Write(f.Dir, c.Checkpoint.Tree); err != nil {
+	mark, err := logstate.ReadMark(f.Dir)
+	if err == nil && mark == nil {
+		err = logstate.Write(f.Dir, c.Checkpoint.Tree)
+	}
+	if err != nil {
 		return nil, err
 	}
 	h, err := assemble.ReadHead(ctx, own, c.Checkpoint)
