@@ -35,8 +35,8 @@ func startTrillian(t *testing.T) *cluster {
 	source := goInTools(t, "trillian", "list", "-m", "-f", "{{.Dir}}", "github.com/google/trillian")
 	c, uri := &cluster{address: unusedAddress(t)}, ""
 	c.postgres, uri = startPostgres(t, postgres, filepath.Join(source, "storage", "postgresql", "schema", "storage.sql"))
-	start := func(name, address string, more ...string) *daemon {
-		args := append(more, "--storage_system=postgresql", "--quota_system=noop", "--postgresql_uri="+uri, "--rpc_endpoint="+address, "--http_endpoint=")
+	start := func(name, address string, args ...string) *daemon {
+		args = append(args, "--storage_system=postgresql", "--quota_system=noop", "--postgresql_uri="+uri, "--rpc_endpoint="+address, "--http_endpoint=")
 		return (&daemon{t: t, ready: accepts(address), command: func() *exec.Cmd { return exec.Command(filepath.Join(bin, name), args...) }}).launch()
 	}
 	c.server = start("trillian_log_server", c.address)
