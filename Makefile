@@ -16,7 +16,7 @@ test:
 race:
 	CGO_ENABLED=1 $(GO) test -race -short -skip '^Test(Lies|HonestHistories|NoClaimHolds|DamageIsInconclusive|RoutineUpdate|FlippedByte)' \
 		./auditor ./client ./cosign ./filter/... ./logserver ./publisher ./witness \
-		./internal/crlitedir ./internal/derive ./internal/durable ./internal/files ./internal/pki ./internal/stage ./cmd/...
+		./internal/crlitedir ./internal/derive ./internal/durable ./internal/files ./internal/pki ./internal/sources/ct ./internal/stage ./cmd/...
 
 # Tests that need more than Go: openssl, ssh-agent, and qemu-i386 where 32-bit programs do not run.
 integration:

@@ -25,7 +25,7 @@ func (o *outside) checkCT(ctx context.Context) (first error) {
 		return err
 	}
 	for _, interval := range o.now.Logs {
-		c := &ctCheck{outside: o, reading: readings[interval.Log], interval: interval, owed: map[formats.Issuer]entrySet{}}
+		c := &ctCheck{outside: o, reading: readings[interval.Log], interval: interval, owed: map[formats.Issuer]debts{}}
 		first = cmp.Or(first, c.run(ctx))
 	}
 	return first
@@ -37,8 +37,8 @@ type ctCheck struct {
 	reading  *formats.Reading
 	interval filter.Interval
 
-	owed    map[formats.Issuer]entrySet // what the universe must hold, and has not been searched for
-	count   int                         // of owed
+	owed    map[formats.Issuer]debts // what the universe must hold, and has not been searched for
+	count   int                      // of owed
 	missing int
 }
 
@@ -107,26 +107,61 @@ func (c *ctCheck) owe(e ct.Entry) {
 		return
 	}
 	if c.owed[e.Issuer] == nil {
-		c.owed[e.Issuer] = entrySet{}
+		c.owed[e.Issuer] = debts{}
 	}
-	c.owed[e.Issuer][e.Serial], c.count = c.r.Time.Unix(), c.count+1
+	c.owed[e.Issuer][e.Serial] = debt{seconds: append(c.owed[e.Issuer][e.Serial].seconds, int64(e.Millis/1000))}
+	c.count++
+}
+
+// A debt is a certificate that the universe must hold under each of its timestamps.
+// Deltas go by those: under a false one, an early revocation might not be repeated.
+type debt struct {
+	seconds []int64
+	held    bool // by some shard, whatever its span
+}
+
+type debts map[formats.Serial]debt
+
+// settle removes what a shard holds unexpired, under a timestamp of its span.
+func (owed debts) settle(ref formats.ShardRef, shard *formats.Shard, now int64) {
+	within := func(second int64) bool {
+		return ref.Dating == formats.DatedByCT && ref.First.Unix() <= second && second <= ref.Last.Unix()
+	}
+	for serial, expiry := range shard.All() {
+		if d, ok := owed[formats.Serial(serial)]; ok && expiry >= now {
+			if left := slices.DeleteFunc(d.seconds, within); len(left) > 0 {
+				owed[formats.Serial(serial)] = debt{left, true}
+			} else {
+				delete(owed, formats.Serial(serial))
+			}
+		}
+	}
 }
 
 // search reports what is owed and not in the shards.
 func (c *ctCheck) search(ctx context.Context) error {
 	shards := &derive.Shards{Blobs: c.sources}
 	for _, issuer := range slices.SortedFunc(maps.Keys(c.owed), formats.Issuer.Compare) {
-		is, set := c.now.Find(issuer), c.owed[issuer]
-		if err := set.strike(ctx, shards, issuer, is.Manifest.Shards); err != nil {
-			return err
+		is, owed := c.now.Find(issuer), c.owed[issuer]
+		for _, ref := range is.Manifest.Shards {
+			if len(owed) == 0 {
+				break
+			}
+			if err := shards.Read(ctx, issuer, ref, func(shard *formats.Shard) error {
+				owed.settle(ref, shard, c.r.Time.Unix())
+				return nil
+			}); err != nil {
+				return err
+			}
 		}
-		for _, serial := range slices.Sorted(maps.Keys(set)) {
+		for _, serial := range slices.Sorted(maps.Keys(owed)) {
 			if c.missing++; c.missing <= shown {
-				text := fmt.Sprintf("%s is in the covered part of the CT log %s, and not in the universe", describe(is, serial), ct.LogOf(c.reading))
+				fault := map[bool]string{false: "not in the universe", true: "in the universe only under another timestamp"}[owed[serial].held]
+				text := fmt.Sprintf("%s is in the covered part of the CT log %s, and %s", describe(is, serial), ct.LogOf(c.reading), fault)
 				c.own.Findings = appendNew(c.own.Findings, Finding{Code: MissingCertificate, Release: c.r.Number, Issuer: issuer, Serial: serial, Text: text})
 			}
 		}
 	}
-	c.owed, c.count = map[formats.Issuer]entrySet{}, 0
+	c.owed, c.count = map[formats.Issuer]debts{}, 0
 	return nil
 }

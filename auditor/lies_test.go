@@ -301,6 +301,21 @@ var lies = []lie{
 		holds: 3, word: "missing-certificate",
 	},
 	{
+		name: "a certificate under a false timestamp",
+		tell: func(s *scene) {
+			s.followCT()
+			s.Publish()
+			s.forge(func(in *derive.Inputs, _ *public.Staged) {
+				for i, ref := range in.ByIssuer[s.CA.Issuer].Shards {
+					if moved := &in.ByIssuer[s.CA.Issuer].Shards[i]; ref.Dating == formats.DatedByCT {
+						moved.First, moved.Last = ref.First.Add(-time.Second), ref.First.Add(-time.Second)
+					}
+				}
+			}, nil)
+		},
+		holds: 3, word: "missing-certificate",
+	},
+	{
 		name: "a range that starts later than its coverage, by a sample",
 		tell: func(s *scene) {
 			log := s.followCT()

@@ -3,6 +3,7 @@ package publisher_test
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/datadir"
@@ -256,4 +258,28 @@ func TestScheduleSealsAnOpenRelease(t *testing.T) {
 		stop()
 	})
 	w.Expect(w.Sync(), "good", c)
+}
+
+// TestCTAuditOfAnHonestHistory has entries come late, twice and out of order, over
+// enough days for their shards to be widened and merged.
+func TestCTAuditOfAnHonestHistory(t *testing.T) {
+	t.Parallel()
+	w, random := newWebPKI(t, ""), rand.New(rand.NewPCG(3, 4))
+	var promised []*simpki.Precertificate
+	for range 10 {
+		for range 3 {
+			w.Advance(time.Duration(random.IntN(8*3600)) * time.Second)
+			promised = append(promised, w.full.Precertificate(w.Now(), time.Duration(3+random.IntN(30))*day, simpki.Profile{}))
+			w.static.Submit(promised[len(promised)-1])
+			w.older.Submit(promised[random.IntN(len(promised))])
+		}
+		w.after(time.Hour)
+	}
+	r := st.Must(auditor.Audit(t.Context(), auditor.Options{
+		Policy: st.Must(formats.ParsePolicy(w.Policy()))(t), Sources: []string{w.Data.Public()},
+		CTSample: auditor.AllEntries, AllowPrivate: true, Now: w.Now,
+	}))(t)
+	if r.Verdict() != auditor.Clean || !strings.Contains(st.Codes(r.Notes), string(auditor.CTRead)) {
+		t.Errorf("%+v", r)
+	}
 }

@@ -58,7 +58,8 @@ func TestBucket(t *testing.T) {
 	w.Expect(readFrom(w, s3.URL), "revoked", first, second)
 
 	for path, want := range map[string]string{"checkpoint": "no-cache", "bundle": "no-cache", "bundles/1": "immutable"} {
-		resp := st.Must(http.DefaultClient.Do(st.Must(http.NewRequestWithContext(t.Context(), http.MethodHead, s3.URL+"/"+path, nil))(t)))(t)
+		resp, err := http.Head(s3.URL + "/" + path)
+		st.Check(t, err)
 		if st.Check(t, resp.Body.Close()); !strings.HasSuffix(resp.Header.Get("Cache-Control"), want) {
 			t.Errorf("%s has the headers %v", path, resp.Header)
 		}

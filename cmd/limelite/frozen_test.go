@@ -40,7 +40,7 @@ func thaw(t *testing.T, frozen string) thawed {
 }
 
 // expect runs a command line, in which ./ is the copy.
-func (th thawed) expect(status int, text, line string) string {
+func (th thawed) expect(status int, text, line string) {
 	th.t.Helper()
 	args := strings.Fields(strings.NewReplacer("AT", "--at "+th.now.Format(time.RFC3339), "KEY", "--identity ./age/identity.txt").Replace(line))
 	for i, arg := range args {
@@ -52,7 +52,6 @@ func (th thawed) expect(status int, text, line string) string {
 	if got := run(th.t.Context(), args, nil, &out, &out); got != status || !strings.Contains(out.String(), text) {
 		th.t.Fatalf("%s: exit status %d, want %d and %q:\n%s", line, got, status, text, &out)
 	}
-	return out.String()
 }
 
 // expectAnswers checks each certificate, whose name starts with its answer.
