@@ -132,6 +132,7 @@ type Result struct {
 }
 
 // Poll reads the log once, and signs its latest release if that waits for a seal.
+// Until the seal, each later poll posts the signature again, and is Idle.
 func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 	unlock, err := durable.Lock(ctx, filepath.Join(c.StateDir, "lock"))
 	if err != nil {
@@ -170,6 +171,10 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 	case s.sealed != nil && s.sealed.Number == r.Number:
 		return idle("the latest release is sealed already")
 	case r.Ref() == c.posted:
+		// The publisher that took it may have died, and a standby be waiting for it.
+		if _, err := c.post(ctx, r); err != nil {
+			c.Logger.Debug("could not post the signature again", "release", r.Number, "error", err)
+		}
 		return idle("the latest release has this signature already")
 	case r.Number <= s.floor:
 		return idle(fmt.Sprintf("the state was lost, so only releases above %d are signed", s.floor))

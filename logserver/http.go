@@ -42,6 +42,7 @@ func (s *server) addCosignature(w http.ResponseWriter, r *http.Request) {
 	switch err := s.inbox.add(c); {
 	case err == nil:
 		s.logger.Info("took a cosignature", "release", c.Number)
+	case errors.Is(err, errRepeat): // cosigners post until they see the seal
 	case errors.Is(err, errClosed):
 		s.fail(w, http.StatusConflict, err)
 	case errors.Is(err, verify.ErrNotInRoster):

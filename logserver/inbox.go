@@ -30,6 +30,9 @@ type Inbox struct {
 // errClosed is the error for a cosignature that comes too late.
 var errClosed = errors.New("that release is not open for cosignatures")
 
+// errRepeat is the error for a cosignature that the inbox has already.
+var errRepeat = errors.New("that cosignature was taken before")
+
 // errFalse is the error for a cosignature that does not verify.
 var errFalse = errors.New("false cosignature")
 
@@ -103,7 +106,7 @@ func (in *Inbox) add(c *formats.Cosignature) error {
 	}
 	path := in.path(c.Release, c.Key)
 	if held, _ := os.ReadFile(path); bytes.Equal(held, c.Marshal()) {
-		return nil
+		return errRepeat
 	}
 	if err := in.check(release, roster, c); err != nil {
 		return fmt.Errorf("%w: %w", errFalse, err)

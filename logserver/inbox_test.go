@@ -38,7 +38,7 @@ func TestNoPairingForStrangersOrRepeats(t *testing.T) {
 	if err := in.add(by(stranger)); !errors.Is(err, verify.ErrNotInRoster) {
 		t.Errorf("a stranger: %v", err)
 	}
-	if err := in.add(by(member)); err != nil {
+	if err := in.add(by(member)); !errors.Is(err, errRepeat) {
 		t.Errorf("a repeat: %v", err)
 	}
 }
