@@ -10,21 +10,30 @@ import (
 	"github.com/limelite-pki/limelite/internal/mirror"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/storage"
+	"github.com/limelite-pki/limelite/internal/verify"
 	"github.com/limelite-pki/limelite/logserver"
 )
 
-// useBucket makes the config's bucket, if there is one, follow the public folder.
-// The folder in turn takes from the bucket what it lacks, which is how a standby
-// comes by the blobs of the publisher before it.
-func (p *Publisher) useBucket(ctx context.Context) (err error) {
+// openBucket has the folder take what it lacks from the config's bucket, if there is
+// one. That is also how a standby comes by the blobs of the publisher before it.
+func (p *Publisher) openBucket() (storage.Store, error) {
 	if p.config.Bucket.URL == "" {
+		return nil, nil
+	}
+	bucket, err := storage.OpenBucket(p.config.Bucket.URL, p.config.Bucket.Region)
+	if err != nil {
+		return nil, err
+	}
+	p.source = p.source.Or(public.InStore(bucket).Keeping(p.dir.Public()))
+	return bucket, nil
+}
+
+// useBucket makes the bucket, if there is one, follow the public folder.
+func (p *Publisher) useBucket(ctx context.Context) error {
+	if p.bucket == nil {
 		return nil
 	}
-	if p.bucket, err = storage.OpenBucket(p.config.Bucket.URL, p.config.Bucket.Region); err != nil {
-		return err
-	}
 	remote := public.InStore(p.bucket)
-	p.source = p.source.Or(remote.Keeping(p.dir.Public()))
 	p.log = uploadingLog{p.log, &mirror.Copy{From: p.source, To: p.bucket}}
 
 	// A bundle is read before the checkpoint that must contain it.
@@ -45,14 +54,19 @@ func (p *Publisher) useBucket(ctx context.Context) (err error) {
 }
 
 // upload brings the bucket up to the public folder.
-func (p *Publisher) upload(ctx context.Context) (err error) {
+func (p *Publisher) upload(ctx context.Context) error {
 	if p.bucket == nil {
 		return nil
 	}
-	c := &mirror.Copy{From: p.source, To: p.bucket}
-	if c.Checkpoint, err = p.checkpoint(ctx); err != nil {
+	checkpoint, err := p.checkpoint(ctx)
+	if err != nil {
 		return err
 	}
+	return p.uploadTo(ctx, checkpoint)
+}
+
+func (p *Publisher) uploadTo(ctx context.Context, checkpoint *verify.Checkpoint) (err error) {
+	c := &mirror.Copy{From: p.source, To: p.bucket, Checkpoint: checkpoint}
 	// One that is damaged is written again when the publisher finishes its release.
 	c.Bundle, _ = p.source.Bundle(ctx, public.LatestBundlePath)
 	if err = c.Run(ctx); errors.Is(err, mirror.ErrAhead) || errors.Is(err, public.ErrFork) {

@@ -24,7 +24,7 @@ import (
 
 // follow brings the folder of p, which has no key, up to what other publishers have
 // logged. It writes nothing to the bucket, where it would get in their way.
-func (s *scheduler) follow(ctx context.Context, p *Publisher) (err error) {
+func (s *scheduler) follow(ctx context.Context, p *Publisher, bucket storage.Store) (err error) {
 	signers := []note.Signer{s.opts.Signer}
 	if s.opts.Signer == nil {
 		return errReadOnly
@@ -37,13 +37,8 @@ func (s *scheduler) follow(ctx context.Context, p *Publisher) (err error) {
 	// What the bucket shows is read before the log that must contain it.
 	var bundle *formats.Bundle
 	var shown *verify.Checkpoint
-	if p.config.Bucket.URL != "" {
-		bucket, err := storage.OpenBucket(p.config.Bucket.URL, p.config.Bucket.Region)
-		if err != nil {
-			return err
-		}
+	if bucket != nil {
 		remote := public.InStore(bucket)
-		p.source = p.source.Or(remote.Keeping(p.dir.Public()))
 		if bundle, err = remote.Bundle(ctx, public.LatestBundlePath); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, public.ErrDamaged) {
 			return err
 		}
@@ -64,8 +59,17 @@ func (s *scheduler) follow(ctx context.Context, p *Publisher) (err error) {
 		return err
 	}
 	tree := p.source.Tree(ctx, h.Checkpoint.Tree)
-	if shown != nil && shown.N > tree.N {
-		return fmt.Errorf("the bucket has %d entries, and Trillian %d: its database is from an older backup", shown.N, tree.N)
+	if shown != nil {
+		if shown.N > tree.N {
+			return fmt.Errorf("the bucket has %d entries, and Trillian %d: its database is from an older backup", shown.N, tree.N)
+		}
+		if err := tree.Extends(shown.Tree); err != nil {
+			return fmt.Errorf("comparing Trillian with the bucket: %w", err)
+		}
+		// Without a note, a first takeover would need more witnesses than a release does.
+		if err := p.folder().Introduce(h.Checkpoint); err != nil {
+			p.opts.Logger.Warn("could not note the checkpoint outside the data folder", "error", err)
+		}
 	}
 	if err := p.adoptCheckpoint(h.Checkpoint, shown); err != nil {
 		return err

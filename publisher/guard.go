@@ -14,13 +14,20 @@ import (
 // clears away what a killed publisher has left. It comes between opening the log
 // and its first use.
 func (p *Publisher) guard(ctx context.Context) error {
-	p.note = recovery.NoteIn(p.opts.NoteDir, p.dir.Public(), p.config.Origin)
-	f := recovery.Folder{Dir: p.dir.Public(), Origin: p.config.Origin, Policy: p.policy, Note: p.note, Client: p.opts.HTTPClient, Logger: p.opts.Logger}
+	f := p.folder()
+	if p.note = f.Note; p.bucket != nil && !p.config.Shared() {
+		f.Save = p.uploadTo
+	}
 	if err := f.Check(ctx); err != nil {
 		return err
 	}
 	p.leave = durable.Occupy(p.dir.Public(), filepath.Join(logstate.Dir, "in-use"))
 	return nil
+}
+
+func (p *Publisher) folder() *recovery.Folder {
+	note := recovery.NoteIn(p.opts.NoteDir, p.dir.Public(), p.config.Origin)
+	return &recovery.Folder{Dir: p.dir.Public(), Origin: p.config.Origin, Policy: p.policy, Note: note, Client: p.opts.HTTPClient, Logger: p.opts.Logger}
 }
 
 // keepNote notes a checkpoint of the log outside the data folder. A note that

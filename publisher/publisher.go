@@ -123,6 +123,9 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	if err := p.checkSigners(signers); err != nil {
 		return nil, err
 	}
+	if p.bucket, err = p.openBucket(); err != nil {
+		return nil, err
+	}
 	if p.log, err = d.OpenLog(ctx, p.config, signers...); err != nil {
 		return nil, err
 	}

@@ -75,11 +75,12 @@ func (s *scheduler) step(ctx context.Context) (time.Duration, error) {
 	if err != nil || p.Schedule() == 0 {
 		return poll, err
 	}
-	if s.opts.Standby > 0 {
+	bucket, err := p.openBucket()
+	if err == nil && s.opts.Standby > 0 {
 		err = p.config.CheckStandby()
 	}
 	if err == nil && p.config.Shared() {
-		err = s.follow(ctx, p)
+		err = s.follow(ctx, p, bucket)
 	}
 	if err != nil {
 		return 0, err

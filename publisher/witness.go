@@ -38,6 +38,12 @@ func (p *Publisher) witness(ctx context.Context) (c *verify.Checkpoint, failures
 	if c, err = p.checkpoint(ctx); err != nil {
 		return nil, nil, err
 	}
+	// Witnesses hold the log to what they have seen, so that must outlive this machine.
+	if len(c.Witnesses) < len(p.policy.Witnesses) {
+		if err := p.upload(ctx); err != nil {
+			return nil, nil, err
+		}
+	}
 	// A witness with two keys has a line for each, and gives both in one reply.
 	replies := map[string]func() ([]byte, error){}
 	lines := make([][]byte, len(p.policy.Witnesses))

@@ -40,7 +40,7 @@ entries, the log cannot go on: start a new one under another origin.`,
 		}
 		f := recovery.Folder{
 			Dir: dir.Public(), Origin: config.Origin, Note: recovery.NoteIn(noteDir(), dir.Public(), config.Origin),
-			Client: public.Client(nil), Logger: logger(cmd.ErrOrStderr(), false),
+			Tree: config.Trillian.Tree, Client: public.Client(nil), Logger: logger(cmd.ErrOrStderr(), false),
 		}
 		if f.Policy, _, err = datadir.ReadPolicy(dir.PolicyPath()); err != nil {
 			return err

@@ -26,6 +26,11 @@ type Folder struct {
 	Origin string
 	Policy *formats.Policy
 	Note   Note
+	Tree   int64 // the log's tree, if it is in Trillian
+
+	// Save, if set, copies the log as far as a checkpoint to another machine. It is
+	// called before a witness is brought up to that checkpoint.
+	Save func(context.Context, *verify.Checkpoint) error
 
 	Client *http.Client
 	Logger *slog.Logger
@@ -79,6 +84,15 @@ func (f *Folder) check(ctx context.Context, vouched bool) error {
 		f.Logger.Warn("going on, though too few witnesses answer to rule out an older backup", "why", why)
 	}
 	return nil
+}
+
+// Introduce gives the folder a note of c, unless it has one. It is for a folder
+// that is known to be up to date without the witnesses.
+func (f *Folder) Introduce(c *verify.Checkpoint) error {
+	if noted, err := f.noted(); err != nil || noted != nil {
+		return err
+	}
+	return f.Note.Write(c.LogSigned())
 }
 
 // weigh reports whether a witness disputes the folder, and whether enough agree

@@ -26,7 +26,7 @@ type Result struct {
 }
 
 // Restore brings the folder up to the longest log that it and the copies hold
-// under the log's signature, mends its files, and has Tessera go on from there.
+// under the log's signature, mends its files, and has the log go on from there.
 // It takes the folder's lock, and is safe to repeat.
 //
 // It then checks the folder, and may return an error beside its result. vouched
@@ -49,16 +49,10 @@ func (f *Folder) Restore(ctx context.Context, copies []*public.Source, vouched b
 	if err := c.Run(ctx); err != nil {
 		return nil, err
 	}
-	own := public.Folder(f.Dir)
-	// Entries beyond this state, which nobody has signed, are found again in their bundles.
-	mark, err := logstate.ReadMark(f.Dir)
-	if err == nil && mark == nil {
-		err = logstate.Write(f.Dir, c.Checkpoint.Tree)
-	}
-	if err != nil {
+	if err := f.restoreState(c.Checkpoint); err != nil {
 		return nil, err
 	}
-	h, err := assemble.ReadHead(ctx, own, c.Checkpoint)
+	h, err := assemble.ReadHead(ctx, public.Folder(f.Dir), c.Checkpoint)
 	if err != nil {
 		return nil, err
 	}
@@ -69,6 +63,19 @@ func (f *Folder) Restore(ctx context.Context, copies []*public.Source, vouched b
 		return result, err
 	}
 	return result, f.Note.Write(c.Checkpoint.Data)
+}
+
+// restoreState leaves the folder with the back end that it has, and gives one that
+// has lost its state that of the config.
+func (f *Folder) restoreState(c *verify.Checkpoint) error {
+	if mark, err := logstate.ReadMark(f.Dir); err != nil || mark != nil {
+		return err
+	}
+	if _, err := logstate.Read(f.Dir); f.Tree != 0 && errors.Is(err, fs.ErrNotExist) {
+		return logstate.WriteMark(f.Dir, logstate.Mark{Tree: f.Tree})
+	}
+	// Entries beyond this state, which nobody has signed, are found again in their bundles.
+	return logstate.Write(f.Dir, c.Tree)
 }
 
 // longest plans the copy of the largest signed checkpoint whose tiles someone has.

@@ -70,6 +70,11 @@ func (f *Folder) askWitnesses(ctx context.Context, ours *verify.Checkpoint) ([]a
 	if _, disputed, enough := f.weigh(hopeful); disputed && !enough {
 		return hopeful, ctx.Err()
 	}
+	if f.Save != nil && slices.ContainsFunc(answers, func(a answer) bool { return a.stance == behind }) {
+		if err := f.Save(ctx, ours); err != nil {
+			return nil, err
+		}
+	}
 	errs := make([]error, len(answers))
 	f.eachWitness(ctx, func(ctx context.Context, i int, w formats.PolicyWitness) {
 		if answers[i].stance != behind {
