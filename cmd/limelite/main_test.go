@@ -1,6 +1,10 @@
 package main
 
 import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"crypto/x509"
+	"encoding/pem"
 	"errors"
 	"net"
 	"os"
@@ -31,7 +35,9 @@ func TestScripts(t *testing.T) {
 			env.Setenv("AppData", filepath.Join(env.WorkDir, "home"))
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": status, "pki": writePKI, "port": port, "await": await},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"status": status, "pki": writePKI, "loopbackcert": loopbackCert, "port": port, "await": await,
+		},
 	})
 }
 
@@ -71,6 +77,19 @@ func writePKI(ts *testscript.TestScript, _ bool, args []string) {
 	good.Revoke(now.Add(-time.Hour), simpki.Superseded)
 	write("../later.crl", ca.CRL(now.Add(time.Second), 7*simpki.Day))
 	ts.Setenv("GOOD", good.Serial.String())
+}
+
+// loopbackCert writes a self-signed certificate for 127.0.0.1: loopbackcert CERT KEY
+func loopbackCert(ts *testscript.TestScript, _ bool, args []string) {
+	public, private, err := ed25519.GenerateKey(nil)
+	ts.Check(err)
+	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
+	cert, err1 := x509.CreateCertificate(rand.Reader, template, template, public, private)
+	key, err2 := x509.MarshalPKCS8PrivateKey(private)
+	ts.Check(errors.Join(err1, err2))
+	for i, block := range []*pem.Block{{Type: "CERTIFICATE", Bytes: cert}, {Type: "PRIVATE KEY", Bytes: key}} {
+		ts.Check(os.WriteFile(ts.MkAbs(args[i]), pem.EncodeToMemory(block), 0o600))
+	}
 }
 
 // port sets each variable to a free address on loopback: port NAME...
