@@ -136,9 +136,9 @@ func (d *Duel) Attest(ctx context.Context, side int) error {
 	server.Start()
 	defer server.Close()
 
-	reply := st.Must(http.Get(server.URL + "/" + formats.Sum([]byte(st.Origin)).String() + "/checkpoint"))(t)
-	held := st.Must(verify.OpenCheckpoint(d.policy, st.Must(io.ReadAll(reply.Body))(t)))(t)
-	st.Check(t, reply.Body.Close())
+	monitor := st.Must(public.Open(server.URL, server.Client()))(t)
+	data := st.Must(monitor.File(t.Context(), formats.Sum([]byte(st.Origin)).String()+"/checkpoint", public.MaxStatement))(t)
+	held := st.Must(verify.OpenCheckpoint(d.policy, data))(t)
 	for i, request := range d.requests {
 		holds := bytes.Contains(request, []byte(held.Note.Text))
 		if cosigned, _ := d.Signed(i); held.N < d.seen || cosigned && !holds {
