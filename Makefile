@@ -18,9 +18,9 @@ race:
 		./auditor ./client ./cosign ./filter/... ./logserver ./publisher ./witness \
 		./internal/crlitedir ./internal/derive ./internal/durable ./internal/files ./internal/pki ./internal/sources/ct ./internal/stage ./cmd/...
 
-# Tests that need more than Go: openssl, ssh-agent, and qemu-i386 where 32-bit programs do not run.
+# Tests that need more than Go, and Linux. .ci/run lists the programs.
 integration:
-	$(GO) test -tags integration -count=1 ./internal/integration
+	$(GO) test -tags integration -count=1 -timeout 20m ./internal/integration
 
 bench:
 	$(GO) run ./internal/bench
