@@ -148,7 +148,8 @@ func startPostgres(t *testing.T, bin, schema string) (*daemon, string) {
 		t: t,
 		command: func() *exec.Cmd {
 			// With memory of these kinds, a killed server leaves next to none behind.
-			return command("postgres", "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-c", "dynamic_shared_memory_type=mmap", "-c", "shared_buffers=16MB")
+			return command("postgres", "-D", "data", "-h", "127.0.0.1", "-p", port, "-k", "", "-c", "dynamic_shared_memory_type=mmap", "-c", "shared_buffers=16MB",
+				"-c", "autovacuum_naptime=5s")
 		},
 		ready: func() bool { return command("pg_isready", "-d", uri).Run() == nil },
 		family: func() (ids []int) {

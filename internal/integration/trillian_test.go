@@ -25,7 +25,7 @@ import (
 // A cluster is Trillian on PostgreSQL.
 type cluster struct {
 	postgres, server, signer *daemon
-	address                  string
+	address, psql, uri       string
 }
 
 func startTrillian(t *testing.T) *cluster {
@@ -33,10 +33,10 @@ func startTrillian(t *testing.T) *cluster {
 	// The tags leave out the other databases, and Kubernetes. No etcd is needed.
 	goInTools(t, "trillian", "build", "-tags", "postgresql,etcd", "-o", bin+"/", "tool")
 	source := goInTools(t, "trillian", "list", "-m", "-f", "{{.Dir}}", "github.com/google/trillian")
-	c, uri := &cluster{address: unusedAddress(t)}, ""
-	c.postgres, uri = startPostgres(t, postgres, filepath.Join(source, "storage", "postgresql", "schema", "storage.sql"))
+	c := &cluster{address: unusedAddress(t), psql: filepath.Join(postgres, "psql")}
+	c.postgres, c.uri = startPostgres(t, postgres, filepath.Join(source, "storage", "postgresql", "schema", "storage.sql"))
 	start := func(name, address string, args ...string) *daemon {
-		args = append(args, "--storage_system=postgresql", "--quota_system=noop", "--postgresql_uri="+uri, "--rpc_endpoint="+address, "--http_endpoint=")
+		args = append(args, "--storage_system=postgresql", "--quota_system=noop", "--postgresql_uri="+c.uri, "--rpc_endpoint="+address, "--http_endpoint=")
 		return (&daemon{t: t, ready: accepts(address), command: func() *exec.Cmd { return exec.Command(filepath.Join(bin, name), args...) }}).launch()
 	}
 	c.server = start("trillian_log_server", c.address)
@@ -47,8 +47,17 @@ func startTrillian(t *testing.T) *cluster {
 func TestTrillian(t *testing.T) {
 	c := startTrillian(t)
 	t.Run("kills", func(t *testing.T) { testKills(t, c) })
+	t.Run("large release", func(t *testing.T) { testLargeRelease(t, c) })
 	t.Run("conformance", func(t *testing.T) { trilogtest.Conformance(t, c.address, 1300) })
 	t.Run("sharing", func(t *testing.T) { trilogtest.Sharing(t, c.address) })
+}
+
+// testLargeRelease has PostgreSQL plan by the statistics of a small database.
+func testLargeRelease(t *testing.T, c *cluster) {
+	small, site := trilogtest.NewSite(t, c.address, trilogtest.NewKey(t)).Moved(), trilogtest.NewSite(t, c.address, trilogtest.NewKey(t)).Moved()
+	st.Check(t, small.Append(0, trilogtest.Numbered("input", 1300)...))
+	st.Check(t, exec.CommandContext(t.Context(), c.psql, "-Xqc", "ANALYZE", c.uri).Run())
+	st.Check(t, site.Append(0, trilogtest.Numbered("input", 64_000)...))
 }
 
 // A deployment is a publisher in D with a bucket, its CA, and a client.
@@ -172,9 +181,6 @@ timeout = "3s"
 			if k.victim != nil {
 				k.victim.start()
 			}
-			if k.victim == c.postgres { // Trillian finds each dead connection by using it
-				d.run(0, "", s3Credentials+"for try in 1 2 3 4 5 6 7 8; do limelite move --dir D --to trillian && break; done")
-			}
 			if got := d.update(); got != d.release {
 				t.Fatalf("the client has release %d, and had %d", got, d.release)
 			}
@@ -192,7 +198,7 @@ timeout = "3s"
 	d.advanced()
 
 	testStandby(t, d)
-	limelite("the log is in Trillian", "recover --dir D; limelite move --dir D --to trillian --new-tree; cp D/limelite.toml S; rm -r S/public; limelite join --dir S")
+	limelite("the log is in Trillian", "recover --dir D; rm -r D/public; limelite recover --dir D; limelite move --dir D --to trillian --new-tree; cp D/limelite.toml S; rm -r S/public; limelite join --dir S")
 	publish()
 	limelite("root "+root(), "move --dir D --to folder")
 	d.run(2, "the log has left", s3Credentials+"limelite publish --dir S")

@@ -1,6 +1,7 @@
 package trilog_test
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"os"
@@ -51,6 +52,8 @@ func onAdd(server *tt.Server, index int64, f func(do func() error) error) {
 	})
 }
 
+var errCutOff = status.Error(codes.Unavailable, "cut off")
+
 func wantConflict(t *testing.T, err error) {
 	t.Helper()
 	if !errors.Is(err, logserver.ErrConflict) {
@@ -89,10 +92,45 @@ func TestBatchTakenInPart(t *testing.T) {
 
 func TestLostReply(t *testing.T) {
 	server, s, entries := start(t)
-	onAdd(server, 2, func(do func() error) error { return errors.Join(do(), status.Error(codes.Unavailable, "cut off")) })
+	onAdd(server, 2, func(do func() error) error { return cmp.Or(do(), errCutOff) })
 	st.WantError(t, s.Append(2, []byte("release")), "cut off")
 	wantConflict(t, s.Append(2, []byte("release")))
 	s.Expect(append(entries, []byte("release"))...)
+}
+
+// After PostgreSQL restarts, each dead connection of the server's fails one call.
+func TestDeadConnections(t *testing.T) {
+	server, s, entries := start(t)
+	var calls atomic.Int64
+	dead := status.Error(codes.Unknown, "unexpected EOF")
+	server.Intercept(func(_ proto.Message, do func() error) error {
+		if calls.Add(1)%4 != 0 {
+			return dead
+		}
+		return do()
+	})
+	st.Check(t, s.Append(2, []byte("first"), []byte("second")))
+
+	// One that dies after its commit leaves the entry logged once.
+	onAdd(server, 4, func(do func() error) error { return cmp.Or(do(), dead) })
+	wantConflict(t, s.Append(4, []byte("third")))
+	s.Expect(append(entries, []byte("first"), []byte("second"), []byte("third"))...)
+}
+
+func TestBatchesWaitForTheSigner(t *testing.T) {
+	server, s, _ := start(t)
+	s.Config.Timeout = time.Second
+	var sent atomic.Int64
+	server.Intercept(func(request proto.Message, do func() error) error {
+		if r, ok := request.(*trillian.AddSequencedLeavesRequest); ok {
+			sent.Add(int64(len(r.Leaves)))
+		}
+		return do()
+	})
+	server.Stall(true)
+	if st.WantError(t, s.Append(2, tt.Numbered("input", 5000)...), "is its signer running?"); sent.Load() > 2001 {
+		t.Errorf("%d entries wait for the signer", sent.Load())
+	}
 }
 
 func TestNothingUnintegratedIsSigned(t *testing.T) {
@@ -154,7 +192,7 @@ func TestLeafBeyondAHole(t *testing.T) {
 	server, s, _ := start(t)
 	twin, restore := s.Twin(), server.Backup()
 	st.Check(t, s.Append(2, []byte("our input")))
-	onAdd(server, 3, func(do func() error) error { restore(); return errors.Join(do(), errors.New("cut off")) })
+	onAdd(server, 3, func(do func() error) error { restore(); return cmp.Or(do(), errCutOff) })
 	st.WantError(t, s.Append(3, []byte("our release")), "cut off")
 	st.WantError(t, twin.Append(2, []byte("their release")), "written to follow other entries")
 	if twin.Signed().N != 2 {
@@ -206,7 +244,7 @@ func TestInterruptedMove(t *testing.T) {
 			} else if n%2 == 1 {
 				_ = do()
 			}
-			return errors.New("cut off")
+			return errCutOff
 		}
 		record := func(tree int64) error { return fail(func() error { return s.Record(tree) }) }
 		finished = 0

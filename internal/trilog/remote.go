@@ -26,6 +26,8 @@ const (
 	// A batch stays under the 4 MiB that the server takes by default.
 	batchEntries = 1000
 	batchBytes   = 2 << 20
+
+	maxTries = 32 // in some 2.5 seconds
 )
 
 // A remote is one tree of a Trillian server.
@@ -35,6 +37,8 @@ type remote struct {
 	conn   *grpc.ClientConn
 	log    trillian.TrillianLogClient
 	admin  trillian.TrillianAdminClient
+
+	integrated int64 // the size of the last root
 }
 
 // dial makes no request.
@@ -46,7 +50,7 @@ func dial(c Config, origin string) (*remote, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.Timeout = cmp.Or(c.Timeout, 30*time.Second)
+	c.Timeout = cmp.Or(c.Timeout, 2*time.Minute) // outlasts a stall until autovacuum next looks
 	r := &remote{Config: c, origin: origin}
 	r.conn, err = grpc.NewClient("dns:///"+c.Address, grpc.WithTransportCredentials(credentials), grpc.WithDisableServiceConfig(),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(2*tileWidth*maxEntry)))
@@ -64,11 +68,19 @@ func (r *remote) String() string {
 	return fmt.Sprintf("tree %d of Trillian at %s", r.Tree, r.Address)
 }
 
-// call makes one request within the time limit.
+// call makes a request within the time limit. Trillian learns that a connection to its
+// database is dead only by failing a call on it, so such a failure is tried again.
+// Every request is safe to repeat: at worst it finds its own effect, and fails.
 func call[Request, Reply any](ctx context.Context, r *remote, method func(context.Context, Request, ...grpc.CallOption) (Reply, error), request Request) (Reply, error) {
 	limited, cancel := context.WithTimeout(ctx, r.Timeout)
 	defer cancel()
 	reply, err := method(limited, request)
+	for try := 1; try < maxTries && status.Code(err) == codes.Unknown; try++ {
+		if durable.Sleep(limited, time.Duration(try)*5*time.Millisecond) != nil {
+			break
+		}
+		reply, err = method(limited, request)
+	}
 	if err == nil {
 		return reply, nil
 	} else if ctx.Err() != nil {
@@ -87,7 +99,8 @@ func (r *remote) root(ctx context.Context) (tlog.Tree, error) {
 	if root.UnmarshalBinary(reply.GetSignedLogRoot().GetLogRoot()) != nil || len(root.RootHash) != tlog.HashSize || root.TreeSize >= 1<<62 {
 		return tlog.Tree{}, fmt.Errorf("%s gives a malformed root", r)
 	}
-	return tlog.Tree{N: int64(root.TreeSize), Hash: tlog.Hash(root.RootHash)}, nil
+	r.integrated = int64(root.TreeSize)
+	return tlog.Tree{N: r.integrated, Hash: tlog.Hash(root.RootHash)}, nil
 }
 
 // await returns the tree once it has at least size entries.
@@ -180,13 +193,22 @@ func newLeaf(index int64, entry []byte) *trillian.LogLeaf {
 }
 
 // add sends leaves in order. Unless an earlier run may have sent them too, it stops
-// after a batch that had an index taken. It repeats no request, since it could not
+// after a batch that had an index taken, even by a first try of that batch: it cannot
 // tell its own leaves from another's.
+//
+// Each batch waits until the signer has come within a batch of it. PostgreSQL plans
+// the signer's query by old statistics, which costs most in a table that has just
+// grown many times over.
 func (r *remote) add(ctx context.Context, leaves []*trillian.LogLeaf, again bool) error {
 	for len(leaves) > 0 {
 		n := 0
 		for size := 0; n < min(len(leaves), batchEntries) && size < batchBytes; n++ {
 			size += len(leaves[n].LeafValue)
+		}
+		if behind := leaves[0].LeafIndex - batchEntries; behind > r.integrated {
+			if _, err := r.await(ctx, behind); err != nil {
+				return err
+			}
 		}
 		reply, err := call(ctx, r, r.log.AddSequencedLeaves, &trillian.AddSequencedLeavesRequest{LogId: r.Tree, Leaves: leaves[:n]})
 		if err != nil {
