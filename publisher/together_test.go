@@ -53,7 +53,9 @@ func TestWitnessesSeeOnlyWhatTheBucketHas(t *testing.T) {
 		proxy.ServeHTTP(rw, r)
 	})
 	st.Check(t, os.WriteFile(w.Data.PolicyPath(), []byte(strings.Replace(string(w.Policy()), witness.URL+"\n", plain+"\n", 1)), 0o644))
-	s3.Refuse(func(r *http.Request) bool { return r.Method == http.MethodPut && strings.Contains(r.URL.Path, "/tile/") })
+	s3.Refuse(func(r *http.Request) bool {
+		return r.Method == http.MethodPut && strings.Contains(r.URL.Path, "/tile/")
+	})
 	for range 2 {
 		st.WantError(t, tryRelease(w, true), "Denied")
 	}
