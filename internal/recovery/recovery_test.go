@@ -13,11 +13,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/drill"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/recovery"
+	"github.com/limelite-pki/limelite/internal/simpki"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )
 
@@ -222,4 +224,25 @@ func TestRestoreFromDamagedCopies(t *testing.T) {
 		t.Error("releases are lost")
 	}
 	s.ExpectAnswers(s.Sync())
+}
+
+func TestRestoreNamesALostInput(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	w.Issue(1, time.Hour)
+	old := w.CA.CRL(w.Now(), time.Hour)
+	w.Publish(w.Files(simpki.PEM(w.CA.Issued...), old)...)
+	w.Advance(60 * time.Hour)
+	latest := w.CA.CRL(w.Now(), time.Hour)
+	w.Publish(w.Files(latest)...)
+	lose := func(blob []byte) {
+		st.Check(t, os.Remove(filepath.Join(w.Data.Public(), public.BlobPath(formats.Sum(blob)))))
+	}
+	lose(old)
+	if r := st.Must(restore(w, true))(t); r.Missing != 1 {
+		t.Errorf("%+v", r)
+	}
+	lose(latest)
+	_, err := restore(w, true)
+	st.WantError(t, err, "no copy has the crl")
 }

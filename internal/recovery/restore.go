@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/assemble"
+	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/mirror"
 	"github.com/limelite-pki/limelite/internal/public"
@@ -42,8 +43,9 @@ func (f *Folder) Restore(ctx context.Context, copies []*public.Source, vouched b
 		return nil, err
 	}
 	result := &Result{Entries: c.Checkpoint.N}
-	c.Excuse = func(missing []formats.Digest) error {
-		result.Missing = len(missing)
+	var missing []formats.Digest
+	c.Excuse = func(blobs []formats.Digest) error {
+		missing, result.Missing = blobs, len(blobs)
 		return nil
 	}
 	if err := c.Run(ctx); err != nil {
@@ -62,7 +64,29 @@ func (f *Folder) Restore(ctx context.Context, copies []*public.Source, vouched b
 	if err := f.check(ctx, vouched); err != nil {
 		return result, err
 	}
-	return result, f.Note.Write(c.Checkpoint.Data)
+	if err := f.Note.Write(c.Checkpoint.Data); err != nil {
+		return result, err
+	}
+	return result, f.checkInputs(ctx, h.Last, missing)
+}
+
+// checkInputs reports the missing blobs that the next release would carry over from r.
+func (f *Folder) checkInputs(ctx context.Context, r *formats.Release, missing []formats.Digest) error {
+	if r == nil || len(missing) == 0 {
+		return nil
+	}
+	const advice = "the next release needs it, so recover again with a copy that has it"
+	inputs, err := derive.Load(ctx, public.Folder(f.Dir), r)
+	if err != nil {
+		return fmt.Errorf("%w: %s", err, advice)
+	}
+	slices.SortFunc(missing, formats.Digest.Compare)
+	for _, leaf := range inputs.Leaves(r) {
+		if _, lost := slices.BinarySearchFunc(missing, leaf.Ref.Digest, formats.Digest.Compare); lost {
+			return fmt.Errorf("no copy has the %s %s of release %d: %s", leaf.Kind, leaf.Ref.Digest, r.Number, advice)
+		}
+	}
+	return nil
 }
 
 // restoreState leaves the folder with the back end that it has, and gives one that
