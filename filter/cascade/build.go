@@ -7,7 +7,11 @@ import (
 	"sync"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/sizing"
 )
+
+const maxKeys = sizing.MaxKeys
 
 // A builder makes the layers of one universe. Only the first layer meets every
 // key. The keys that get past it are about as many as the revoked ones, so the
@@ -18,12 +22,20 @@ type builder struct {
 	sets    []set // the revoked serials of each block
 	revoked class
 	compact bool
-	plan    plan
+	params  params.File
+	plan    sizing.Plan
 	hasher  hasher
 }
 
-func newBuilder(u *filter.Universe, compact bool, base []layer) (*builder, error) {
-	b := &builder{blocks: u.Blocks, sets: make([]set, len(u.Blocks)), compact: compact, plan: plan{base: base}}
+func newBuilder(u *filter.Universe, f Format, base []layer) (*builder, error) {
+	b := &builder{blocks: u.Blocks, sets: make([]set, len(u.Blocks)), compact: f.Compact, params: params.Default()}
+	if f.params != nil {
+		b.params = *f.params
+	}
+	b.hasher.stream.other = otherThanSHA256(b.params.Hash)
+	for _, l := range base {
+		b.plan.Base = append(b.plan.Base, sizing.Shape{M: l.m, K: l.k})
+	}
 	for i, block := range u.Blocks {
 		// Two blocks of one issuer could put a key in both classes, and no
 		// number of layers would part it from itself.
@@ -54,10 +66,14 @@ func (b *builder) build(ctx context.Context) ([]layer, error) {
 			return nil, fmt.Errorf("%d keys are left after %d layers", held.count, maxLayers)
 		}
 		var s shape
-		if b.compact {
+		load := sizing.Load{Held: held.count, Others: others.count}
+		switch rate := b.params.Rates.At(len(layers) + 1); {
+		case !b.compact:
+			s = shapeOf(b.plan.Next(load, rate))
+		case rate != 0:
+			s = shapeOf(load.Shape(rate))
+		default:
 			s = smallest(&b.hasher, held, others, offset)
-		} else {
-			s = b.plan.next(load{held.count, others.count})
 		}
 		l := b.fill(s, held, offset)
 		held, others = others.matching(&b.hasher, &l, offset), held
@@ -86,17 +102,17 @@ func (b *builder) firstLayer(ctx context.Context) (layer, class, error) {
 	}
 	limit := 4*b.revoked.count + 4096
 	for {
-		actual := load{b.revoked.count, min(good, maxKeys)}
-		s := actual.firstShape()
+		actual := sizing.Load{Held: b.revoked.count, Others: min(good, maxKeys)}
+		s := actual.Top()
 		if !b.compact {
-			s = b.plan.first(actual)
+			s = b.plan.Top(actual)
 		}
-		l := b.fill(s, b.revoked, 0)
+		l := b.fill(shapeOf(s), b.revoked, 0)
 		passed, err := b.goodMatching(ctx, &l, limit)
 		if !errors.Is(err, errLeaky) || good >= maxKeys {
 			return l, passed, err
 		}
-		good, b.plan.base = 8*max(good, limit), nil
+		good, b.plan.Base = 8*max(good, limit), nil
 	}
 }
 
@@ -113,7 +129,7 @@ func (b *builder) countGood(ctx context.Context) (uint64, error) {
 		}
 	}
 	var good sample
-	err := scan(ctx, uncounted, func(h *hasher, block int, batch filter.Serials) error {
+	err := b.scan(ctx, uncounted, func(h *hasher, block int, batch filter.Serials) error {
 		for s := range h.streams(b.blocks[block].Issuer, batch, 0) {
 			if hash := s.tail(); good.wants(hash) && !b.sets[block].has(s.key.serial) {
 				good.add(hash)
@@ -156,7 +172,7 @@ func (b *builder) goodMatching(ctx context.Context, top *layer, limit uint64) (c
 		}
 		return nil
 	}
-	err := scan(ctx, b.tasks, func(h *hasher, block int, batch filter.Serials) error {
+	err := b.scan(ctx, b.tasks, func(h *hasher, block int, batch filter.Serials) error {
 		for s := range h.candidates(top, b.blocks[block].Issuer, batch) {
 			if top.matches(s) && !b.sets[block].has(s.key.serial) {
 				if err := keep(block, s.key.serial); err != nil {
@@ -184,7 +200,7 @@ func (b *builder) check(ctx context.Context, encoded []byte) error {
 		return fmt.Errorf("checking the new cascade: %w", err)
 	}
 	// Only then is a key good if the top layer turns it away.
-	if c.inverted || c.mode != modeStream || len(c.salt) > 0 {
+	if c.inverted || c.mode != hashMode(b.params.Hash) || len(c.salt) > 0 {
 		return errors.New("checking the new cascade: it is inverted, salted or in another hash mode")
 	}
 	wrong := func(s *stream, answer string) error {
@@ -198,7 +214,7 @@ func (b *builder) check(ctx context.Context, encoded []byte) error {
 			}
 		}
 	}
-	err = scan(ctx, b.tasks, func(h *hasher, block int, batch filter.Serials) error {
+	err = b.scan(ctx, b.tasks, func(h *hasher, block int, batch filter.Serials) error {
 		for s := range h.candidates(&c.layers[0], b.blocks[block].Issuer, batch) {
 			if c.hasStream(s) && !b.sets[block].has(s.key.serial) {
 				return wrong(s, "revoked")

@@ -101,7 +101,7 @@ func TestEveryProportion(t *testing.T) {
 		base := build(t, f, &filter.Universe{}, nil, nil).Full
 		for _, revoked := range counts {
 			for _, good := range counts {
-				t.Run(fmt.Sprintf("%+v/%d/%d", f, revoked, good), func(t *testing.T) {
+				t.Run(fmt.Sprintf("compact=%v/%d/%d", f.Compact, revoked, good), func(t *testing.T) {
 					certs := issue(newRand(1), revoked, good)
 					base = build(t, f, universe(certs, 2), certs, slices.Clone(base)).Full
 				})
@@ -239,7 +239,7 @@ func TestUselessBase(t *testing.T) {
 	for _, s := range []shape{{8, 0}, {1, 1}, {9, maxProbes}, {200, 2}, {1 << 12, 1}} {
 		layers := slices.Repeat([]layer{newLayer(s)}, maxLayers)
 		layers[0] = newLayer(topShape(t, fresh))
-		if full := build(t, Format{}, universe(certs, 1), certs, encode(layers)).Full; len(full) > 2*len(fresh) {
+		if full := build(t, Format{}, universe(certs, 1), certs, encode(modeStream, layers)).Full; len(full) > 2*len(fresh) {
 			t.Errorf("layers of %+v in the base: %d bytes, against %d afresh", s, len(full), len(fresh))
 		}
 	}
@@ -267,7 +267,7 @@ func TestCheckFindsWrongAnswers(t *testing.T) {
 	certs := issue(newRand(8), 100, 2000)
 	u := universe(certs, 2)
 	full := build(t, Format{}, u, certs, nil).Full
-	b, err := newBuilder(u, false, nil)
+	b, err := newBuilder(u, Format{}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -7,9 +7,10 @@
 // keys that the second lets through, and so on until none is left. A key is
 // revoked if it matches an odd number of layers, counted from the top.
 //
-// [Parse] reads versions 1 and 2 in all three hash modes. [Format] writes
-// version 2 in mode 3. The bytes that it writes for a given input are fixed for
-// good, since auditors rebuild them: docs/cascade.md defines them.
+// [Parse] reads versions 1 and 2 in Mozilla's three hash modes, and in those
+// that a parameter file can choose. [Format] writes version 2, by default in
+// mode 3. The bytes that it writes for a given input are fixed for good, since
+// auditors rebuild them: docs/cascade.md defines them.
 package cascade
 
 import (
@@ -18,6 +19,8 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/sizing"
 )
 
 // A cascade is a header and then layers, to the end of the file. Integers are
@@ -39,10 +42,6 @@ const (
 	// maxProbes bounds the work of a lookup. A layer needs about log2 of the
 	// ratio of the two classes, so no real one comes near it.
 	maxProbes = 128
-
-	// maxBits is the largest m for which Mozilla's reader can work out the
-	// width of a probe.
-	maxBits = 1 << 31
 )
 
 // A Cascade is a parsed filter. It is safe for concurrent use.
@@ -58,10 +57,12 @@ type Cascade struct {
 // probes it matches every key.
 type shape struct{ m, k uint32 }
 
+func shapeOf(s sizing.Shape) shape { return shape{s.M, s.K} }
+
 func (s shape) bytes() int { return int((uint64(s.m) + 7) / 8) }
 
 func (s shape) check() error {
-	if s.m == 0 || s.m > maxBits {
+	if s.m == 0 || s.m > sizing.MaxBits {
 		return fmt.Errorf("size of %d bits is not between 1 and 2^31", s.m)
 	}
 	if s.k > maxProbes {
@@ -127,7 +128,7 @@ func (c *Cascade) parseLayer(data []byte) (rest []byte, err error) {
 		return nil, err
 	}
 	switch {
-	case mode < modeMurmur3 || mode > modeStream:
+	case mode != modeMurmur3 && mode != modeSHA256 && !mode.streams():
 		return nil, fmt.Errorf("unknown hash mode %d", mode)
 	case len(c.layers) > 0 && mode != c.mode:
 		return nil, fmt.Errorf("hash mode changes from %d to %d", c.mode, mode)
@@ -141,17 +142,17 @@ func (c *Cascade) parseLayer(data []byte) (rest []byte, err error) {
 	return data[s.bytes():], nil
 }
 
-// encode writes layers as version 2 in stream mode, not inverted, with no salt.
+// encode writes layers as version 2 in a stream mode, not inverted, with no salt.
 // A salt would push most keys into a second SHA-256 block, and one that every
 // auditor must know would hide nothing.
-func encode(layers []layer) []byte {
+func encode(mode hashMode, layers []layer) []byte {
 	size := 4
 	for _, l := range layers {
 		size += layerHeaderSize + len(l.bits)
 	}
 	out := append(make([]byte, 0, size), 2, 0, 0, 0)
 	for i, l := range layers {
-		out = append(out, byte(modeStream))
+		out = append(out, byte(mode))
 		out = binary.LittleEndian.AppendUint32(out, l.m)
 		out = binary.LittleEndian.AppendUint32(out, l.k)
 		out = append(out, byte(i+1))
@@ -166,8 +167,8 @@ func (c *Cascade) Revoked(issuer filter.Issuer, serial []byte) bool {
 }
 
 func (c *Cascade) has(k key) bool {
-	if c.mode == modeStream {
-		s := stream{salt: c.salt, key: k}
+	if c.mode.streams() {
+		s := stream{other: otherThanSHA256(params.Hash(c.mode)), salt: c.salt, key: k}
 		s.load(0)
 		return c.hasStream(&s)
 	}
@@ -178,13 +179,36 @@ func (c *Cascade) has(k key) bool {
 	return c.revokedAt(depth)
 }
 
-// hasStream is has in stream mode, for a stream that stands at its start.
+// hasStream is has in a stream mode, for a stream that stands at its start.
 func (c *Cascade) hasStream(s *stream) bool {
 	depth := 0
 	for depth < len(c.layers) && c.layers[depth].matches(s) {
 		depth++
 	}
 	return c.revokedAt(depth)
+}
+
+// Probes returns how many bits a lookup of the key reads, which the literature
+// counts as its hashes.
+func (c *Cascade) Probes(issuer filter.Issuer, serial []byte) (n int) {
+	s := stream{other: otherThanSHA256(params.Hash(c.mode)), salt: c.salt, key: key{issuer[:], serial}}
+	if c.mode.streams() {
+		s.load(0)
+	}
+	for i, l := range c.layers {
+		for j := range l.k {
+			var h uint32
+			if c.mode.streams() {
+				h = s.next(l.width())
+			} else {
+				h = c.seeded(uint32(i+1), j, s.key)
+			}
+			if n++; !l.get(h % l.m) {
+				return n
+			}
+		}
+	}
+	return n
 }
 
 // revokedAt gives the answer for a key that matches the first depth layers.

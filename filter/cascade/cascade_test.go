@@ -50,7 +50,7 @@ func TestParseRefuses(t *testing.T) {
 		{"0100" + top + top, "layer 2: numbered 1"},
 		{"0100" + top + "01 08000000 01000000 02 ff", "hash mode changes"},
 		{"0100" + top + "00", "layer 2: truncated"},
-		{hex.EncodeToString(encode(slices.Repeat([]layer{newLayer(shape{1, 1})}, 256))), "layer 256: numbered 0"},
+		{hex.EncodeToString(encode(modeStream, slices.Repeat([]layer{newLayer(shape{1, 1})}, 256))), "layer 256: numbered 0"},
 	} {
 		if _, err := Parse(unhex(t, tt.data)); err == nil || !strings.Contains(err.Error(), tt.want) {
 			t.Errorf("%.60s: got %v, want %q", tt.data, err, tt.want)
@@ -59,7 +59,10 @@ func TestParseRefuses(t *testing.T) {
 }
 
 func TestLookupDoesNotAllocate(t *testing.T) {
-	for mode := modeMurmur3; mode <= modeStream; mode++ {
+	for mode := range hashMode(255) {
+		if mode != modeMurmur3 && mode != modeSHA256 && !mode.streams() {
+			continue
+		}
 		full := layer{shape{16, 40}, []byte{0xff, 0xff}}
 		c := &Cascade{mode: mode, salt: make([]byte, 16), layers: []layer{full}}
 		serial := make([]byte, 20)
@@ -134,7 +137,7 @@ func FuzzParse(f *testing.F) {
 		for i := range byte(16) {
 			c.Revoked(filter.Issuer{i}, data[:min(int(i), len(data))])
 		}
-		if bytes.HasPrefix(data, []byte{2, 0, 0, 0, byte(modeStream)}) && !bytes.Equal(encode(c.layers), data) {
+		if bytes.HasPrefix(data, []byte{2, 0, 0, 0, byte(modeStream)}) && !bytes.Equal(encode(modeStream, c.layers), data) {
 			t.Error("the layers encode to other bytes")
 		}
 	})

@@ -1,5 +1,7 @@
 package cascade
 
+import "github.com/limelite-pki/limelite/internal/sizing"
+
 // maxSearch is the most keys for which smallest tries several sizes. Above it,
 // chance moves the result too little to repay the time.
 const maxSearch = 1 << 20
@@ -8,7 +10,7 @@ const maxSearch = 1 << 20
 // smallest file. Sizes near the ideal differ by chance, and because h mod m is
 // uneven when m is close to the range of h; so it tries 17 of them.
 func smallest(h *hasher, held, others class, offset uint) shape {
-	ideal := load{held.count, others.count}.shape()
+	ideal := shapeOf(sizing.Load{Held: held.count, Others: others.count}.Shape(0))
 	if ideal.k != 1 || held.count+others.count > maxSearch {
 		return ideal
 	}
@@ -16,7 +18,7 @@ func smallest(h *hasher, held, others class, offset uint) shape {
 	var best shape
 	var bestCost uint64
 	for step := range uint64(17) {
-		l := newLayer(shape{m: wholeBytes(uint64(ideal.m) * (24 + step) / 32), k: 1})
+		l := newLayer(shape{m: sizing.WholeBytes(uint64(ideal.m) * (24 + step) / 32), k: 1})
 		mask := lowBytes(l.width())
 		for _, w := range inside {
 			l.set(w & mask % l.m)

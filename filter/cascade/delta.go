@@ -11,8 +11,9 @@ import (
 
 // A delta lists the layers of the new cascade. Integers are little-endian.
 //
-//	header   magic    "CXD1"
+//	header   magic    "CXD1" for hash mode 3, else "CXD2"
 //	         check    the first 8 bytes of the SHA-256 of the new cascade
+//	         mode     u8, the hash mode: in "CXD2" only
 //	         layers   u8, at least 1
 //	layer    m        u32
 //	         k        u8
@@ -26,6 +27,7 @@ import (
 // delta cannot ask for much memory.
 const (
 	deltaMagic           = "CXD1"
+	deltaMagicWithMode   = "CXD2"
 	deltaCheckSize       = 8
 	deltaHeaderSize      = len(deltaMagic) + deltaCheckSize + 1
 	deltaLayerHeaderSize = 6
@@ -33,9 +35,13 @@ const (
 )
 
 // encodeDelta returns the delta from base to layers, whose encoding is full.
-func encodeDelta(base, layers []layer, full []byte) []byte {
+func encodeDelta(mode hashMode, base, layers []layer, full []byte) []byte {
 	digest := sha256.Sum256(full)
-	out := slices.Concat([]byte(deltaMagic), digest[:deltaCheckSize], []byte{byte(len(layers))})
+	out := slices.Concat([]byte(deltaMagic), digest[:deltaCheckSize])
+	if mode != modeStream {
+		out = slices.Concat([]byte(deltaMagicWithMode), digest[:deltaCheckSize], []byte{byte(mode)})
+	}
+	out = append(out, byte(len(layers)))
 	for i, l := range layers {
 		out = append(binary.LittleEndian.AppendUint32(out, l.m), byte(l.k))
 		if i < len(base) && base[i].m == l.m {
@@ -53,25 +59,42 @@ func encodeDelta(base, layers []layer, full []byte) []byte {
 
 // applyDelta returns the encoded cascade that delta makes of base.
 func applyDelta(base []layer, delta []byte) ([]byte, error) {
-	layers, err := decodeDelta(base, delta)
+	var layers []layer
+	mode, rest, err := decodeDeltaHeader(delta)
+	if err == nil {
+		layers, err = decodeDeltaLayers(base, rest)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("cascade delta is malformed or for another base: %w", err)
 	}
-	full := encode(layers)
+	full := encode(mode, layers)
 	if digest := sha256.Sum256(full); !bytes.HasPrefix(delta[len(deltaMagic):], digest[:deltaCheckSize]) {
 		return nil, errors.New("cascade delta is damaged or for another base: the result has the wrong digest")
 	}
 	return full, nil
 }
 
-func decodeDelta(base []layer, delta []byte) ([]layer, error) {
+// decodeDeltaHeader reads up to the number of layers, with which rest starts.
+func decodeDeltaHeader(delta []byte) (mode hashMode, rest []byte, err error) {
 	if len(delta) < deltaHeaderSize {
-		return nil, errTruncated
+		return 0, nil, errTruncated
 	}
-	if string(delta[:len(deltaMagic)]) != deltaMagic {
-		return nil, errors.New("unknown magic number")
+	switch magic, rest := string(delta[:len(deltaMagic)]), delta[deltaHeaderSize-1:]; {
+	case magic == deltaMagic:
+		return modeStream, rest, nil
+	case magic != deltaMagicWithMode:
+		return 0, nil, errors.New("unknown magic number")
+	case len(rest) < 2:
+		return 0, nil, errTruncated
+	case hashMode(rest[0]) == modeStream || !hashMode(rest[0]).streams():
+		return 0, nil, fmt.Errorf("unknown hash mode %d", rest[0])
+	default:
+		return hashMode(rest[0]), rest[1:], nil
 	}
-	layers, rest := make([]layer, delta[deltaHeaderSize-1]), delta[deltaHeaderSize:]
+}
+
+func decodeDeltaLayers(base []layer, data []byte) ([]layer, error) {
+	layers, rest := make([]layer, data[0]), data[1:]
 	if len(layers) == 0 {
 		return nil, errors.New("no layers")
 	}

@@ -43,11 +43,15 @@ func TestRice(t *testing.T) {
 }
 
 func TestExpandRefuses(t *testing.T) {
-	base := encode([]layer{newLayer(shape{16, 1})})
+	base := encode(modeStream, []layer{newLayer(shape{16, 1})})
 	const header = "43584431 0000000000000000"
 	for _, tt := range []struct{ delta, want string }{
 		{"", "truncated"},
-		{"43584432 0000000000000000 01", "magic"},
+		{"43584433 0000000000000000 01", "magic"},
+		{"43584432 0000000000000000 81", "truncated"},
+		{"43584432 0000000000000000 03 01", "unknown hash mode 3"},
+		{"43584432 0000000000000000 89 01", "unknown hash mode 137"},
+		{"43584432 0000000000000000 81 00", "no layers"},
 		{header + "00", "no layers"},
 		{header + "01 00000080 01 ff 00", "truncated"},
 		{header + "01 00000080 01 00 00000000", "the base's is 16"},

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/params"
 )
 
 // Format is the [filter.Format] of cascades.
@@ -15,6 +16,20 @@ type Format struct {
 	// Compact asks for the smallest full filter. It has no room to grow, and
 	// its delta is about as large as itself.
 	Compact bool
+
+	params *params.File // nil for the default
+}
+
+// WithParameters returns a Format that builds by a parameter file, given in the
+// form that a release logs. The file chooses the hash and the false-positive
+// rates of the layers: see docs/tuning.md. Any Format reads the result.
+func (f Format) WithParameters(file []byte) (Format, error) {
+	p, err := params.ParseLogged(file)
+	if err != nil {
+		return Format{}, fmt.Errorf("cascade parameters: %w", err)
+	}
+	f.params = &p
+	return f, nil
 }
 
 // Name returns "cascade".
@@ -44,7 +59,7 @@ func (f Format) Build(ctx context.Context, u *filter.Universe, base []byte) (fil
 		}
 		old = c.layers
 	}
-	b, err := newBuilder(u, f.Compact, old)
+	b, err := newBuilder(u, f, old)
 	if err != nil {
 		return filter.Built{}, err
 	}
@@ -52,12 +67,13 @@ func (f Format) Build(ctx context.Context, u *filter.Universe, base []byte) (fil
 	if err != nil {
 		return filter.Built{}, err
 	}
-	built := filter.Built{Full: encode(layers)}
+	mode := hashMode(b.params.Hash)
+	built := filter.Built{Full: encode(mode, layers)}
 	if err := b.check(ctx, built.Full); err != nil {
 		return filter.Built{}, err
 	}
 	if base != nil {
-		built.Delta = encodeDelta(old, layers, built.Full)
+		built.Delta = encodeDelta(mode, old, layers, built.Full)
 		if _, err := applyDelta(old, built.Delta); err != nil {
 			return filter.Built{}, fmt.Errorf("checking the new delta: %w", err)
 		}

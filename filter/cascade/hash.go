@@ -3,11 +3,12 @@ package cascade
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"math/bits"
 
 	"github.com/twmb/murmur3"
 
 	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/sizing"
 )
 
 // A hashMode says how a key picks its probes. Probe j of the layer at some
@@ -16,6 +17,8 @@ import (
 //	mode 1   MurmurHash3 x86_32 of the key, with seed 65536j + level
 //	mode 2   the first u32 of SHA-256(salt || j as u32 || level as u8 || key)
 //	mode 3   the next number from the key's stream
+//
+// The other modes of [params.Hash] are mode 3 with another hash in the stream.
 type hashMode uint8
 
 const (
@@ -23,6 +26,8 @@ const (
 	modeSHA256  hashMode = 2
 	modeStream  hashMode = 3
 )
+
+func (m hashMode) streams() bool { return params.Hash(m).Known() }
 
 // A key is hashed as its issuer followed by its serial.
 type key struct{ issuer, serial []byte }
@@ -34,35 +39,42 @@ const usualMessage = 128
 
 // matchesSeeded asks one layer, counted from 0, in mode 1 or 2.
 func (c *Cascade) matchesSeeded(index int, k key) bool {
-	l, level := &c.layers[index], uint32(index+1)
-	buf := make([]byte, 0, usualMessage)
+	l := &c.layers[index]
 	for j := range l.k {
-		var h uint32
-		if c.mode == modeMurmur3 {
-			h = murmur3.SeedSum32(j<<16+level, k.appendTo(buf))
-		} else {
-			prefix := binary.LittleEndian.AppendUint32(append(buf, c.salt...), j)
-			digest := sha256.Sum256(k.appendTo(append(prefix, byte(level))))
-			h = binary.LittleEndian.Uint32(digest[:])
-		}
-		if !l.get(h % l.m) {
+		if !l.get(c.seeded(uint32(index+1), j, k) % l.m) {
 			return false
 		}
 	}
 	return true
 }
 
+// seeded returns h in mode 1 or 2.
+func (c *Cascade) seeded(level, j uint32, k key) uint32 {
+	buf := make([]byte, 0, usualMessage)
+	if c.mode == modeMurmur3 {
+		return murmur3.SeedSum32(j<<16+level, k.appendTo(buf))
+	}
+	prefix := binary.LittleEndian.AppendUint32(append(buf, c.salt...), j)
+	digest := sha256.Sum256(k.appendTo(append(prefix, byte(level))))
+	return binary.LittleEndian.Uint32(digest[:])
+}
+
 // A stream reads SHA-256(counter as u32 || salt || key) for counter = 0, 1, 2
 // and so on, as one run of bytes that all the layers share.
 type stream struct {
+	other   params.Hash // takes the place of SHA-256, unless it is zero
 	salt    []byte
 	key     key
 	counter uint32
-	digest  [sha256.Size]byte // of counter
+	digest  [sha256.Size]byte // of counter; a shorter one lies at the end
 	used    uint              // bytes of digest
 }
 
 func (s *stream) load(counter uint32) {
+	if s.other != 0 {
+		s.loadOther(counter)
+		return
+	}
 	prefix := binary.LittleEndian.AppendUint32(make([]byte, 0, usualMessage), counter)
 	s.digest = lanes.One(append(append(prefix, s.salt...), s.key.issuer...), s.key.serial)
 	s.counter, s.used = counter, 0
@@ -88,9 +100,8 @@ func (s *stream) next(width uint) uint32 {
 
 func lowBytes(width uint) uint32 { return uint32(uint64(1)<<(8*width) - 1) }
 
-// width is how many bytes of the stream one probe takes: the fewest that can
-// hold m - 1.
-func (s shape) width() uint { return uint(bits.Len32(s.m-1)+7) / 8 }
+// width is how many bytes of the stream one probe takes.
+func (s shape) width() uint { return sizing.Width(s.m) }
 
 // matches reports whether all of the layer's probes find a 1. If they do, the
 // stream stands at the next layer's first probe.

@@ -5,7 +5,7 @@ import "math/bits"
 // Info describes a cascade's encoding.
 type Info struct {
 	Version  int
-	HashMode int  // 1 for MurmurHash3, 2 for SHA-256, 3 for a SHA-256 stream
+	HashMode int  // 1 for MurmurHash3, 2 for SHA-256, 3 for a SHA-256 stream, 129 and up for a stream of another hash
 	Inverted bool // the top layer holds the good keys
 	Layers   []LayerInfo
 }

@@ -41,6 +41,10 @@ func (h *hasher) start(issuer filter.Issuer, size int, counter uint32) *stream {
 // is valid until the next.
 func (h *hasher) streams(issuer filter.Issuer, serials filter.Serials, offset uint) iter.Seq[*stream] {
 	return func(yield func(*stream) bool) {
+		if h.stream.other != 0 {
+			h.oneByOne(issuer, serials, offset, yield)
+			return
+		}
 		counter := uint32(offset / sha256.Size)
 		s := h.start(issuer, len(serials), counter)
 		for len(serials) > 0 {
@@ -118,11 +122,11 @@ type task struct {
 type visitor func(h *hasher, block int, batch filter.Serials) error
 
 // scan streams the tasks through visit on every CPU, until the first error.
-func scan(ctx context.Context, tasks []task, visit visitor) error {
+func (b *builder) scan(ctx context.Context, tasks []task, visit visitor) error {
 	g, ctx := errgroup.WithContext(ctx)
 	var next atomic.Int64
 	work := func() error {
-		h := new(hasher)
+		h := &hasher{stream: stream{other: b.hasher.stream.other}}
 		for i := next.Add(1) - 1; i < int64(len(tasks)); i = next.Add(1) - 1 {
 			t := tasks[i]
 			err := t.part(ctx, func(batch filter.Serials) error {

@@ -15,6 +15,10 @@ import (
 // that do not match the top layer, and none that does.
 func (h *hasher) candidates(top *layer, issuer filter.Issuer, serials filter.Serials) iter.Seq[*stream] {
 	return func(yield func(*stream) bool) {
+		if h.stream.other != 0 {
+			h.oneByOne(issuer, serials, 0, yield)
+			return
+		}
 		s := h.start(issuer, len(serials), 0)
 		var room [hashBatch]uint8
 		for len(serials) > 0 {
