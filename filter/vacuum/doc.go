@@ -1,4 +1,4 @@
-// Package vacuum implements vacuum filters (Wang, Zhou, Shi and Qian, VLDB 2019),
+// Package vacuum implements vacuum filters (Wang et al., VLDB 2019),
 // and an exact cascade of them.
 //
 // A vacuum filter is a cuckoo filter whose table may have any size. It keeps a

@@ -20,7 +20,8 @@ const maxCapacity = 1_000_000_000
 // many it claims about the share rate of all other keys, or fewer. The lowest
 // rate is 3e-8.
 //
-// A filter takes about 2.1 + 1.05·log2(1/rate) bits a key.
+// A filter takes about 2.1 + 1.05·log2(1/rate) bits a key. From a quarter of a
+// million keys to a few million, rounding can add up to an eighth.
 func New(capacity int, rate float64) (*Filter, error) {
 	width, err := widthFor(capacity, rate)
 	if err != nil {
