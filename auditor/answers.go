@@ -16,7 +16,7 @@ import (
 // checkIssuers is the audit of some issuers. No filter can be rebuilt from them
 // alone, so it checks each answer, and their rows of the tables.
 func (b *rebuild) checkIssuers(ctx context.Context) error {
-	if err := b.checkAnswers(ctx, b.plan()); err != nil {
+	if err := b.checkAnswers(ctx, b.plan(ctx)); err != nil {
 		return err
 	}
 	rebuilt := new(public.Staged)

@@ -39,6 +39,15 @@ func old(s *scene) *simpki.Certificate    { return s.old }
 func recent(s *scene) *simpki.Certificate { return s.recent }
 func good(s *scene) *simpki.Certificate   { return s.good }
 
+// claimParameters logs parameters with a release that was built without them.
+func claimParameters(lines string) func(*scene) {
+	return func(s *scene) {
+		s.forge(nil, func(r *formats.Release, blobs *public.Staged) {
+			r.Parameters = blobs.Put([]byte("limelite/parameters/v1\n" + lines))
+		})
+	}
+}
+
 var lies = []lie{
 	{name: "none", tell: func(s *scene) { s.forge(nil, nil) }, holds: 2},
 
@@ -94,6 +103,19 @@ var lies = []lie{
 			s.forge(nil, nil)
 		},
 		holds: 2, word: "mismatch",
+	},
+	{
+		name: "a cascade that does not follow the logged hash", tell: claimParameters("hash sha3-256\n"),
+		holds: 2, word: "mismatch",
+	},
+	{
+		name: "parameters out of bounds", tell: claimParameters("hash sha256\nlayer 2 0.999999\n"),
+		holds: 2, proved: "malformed",
+	},
+	{
+		name:   "a revocation left out, behind parameters that cannot be read",
+		tell:   func(s *scene) { s.alter(cascade.Format{}, s.hide); claimParameters("hash  sha256\n")(s) },
+		refuse: "ca", proved: "malformed omitted-revocation",
 	},
 	{
 		name: "a delta that leads elsewhere",

@@ -12,6 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/params"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/verify"
@@ -199,7 +200,8 @@ func (p *proof) doubleSigned(ctx context.Context) (Finding, error) {
 }
 
 // malformed reads an entry and, for a release, its roster, its index and the
-// inputs of the claim's issuer. It reads a shard only if the claim names it.
+// inputs of the claim's issuer. It reads a shard or the parameters only if the
+// claim names them.
 func (p *proof) malformed(ctx context.Context) (f Finding, err error) {
 	if len(p.Entries) != 1 {
 		return f, errIncomplete
@@ -225,6 +227,10 @@ func (p *proof) malformed(ctx context.Context) (f Finding, err error) {
 
 func (p *proof) readInputs(ctx context.Context, r *formats.Release) error {
 	if _, err := public.Parse(ctx, p.blobs, r.Roster.Full, formats.ParseRoster); err != nil {
+		return err
+	}
+	if slices.Contains(p.Claim.Blobs, r.Parameters) && !r.Parameters.IsZero() {
+		_, err := public.Parse(ctx, p.blobs, r.Parameters, params.ParseLogged)
 		return err
 	}
 	j, err := derive.JudgeSome(ctx, p.blobs, r, p.Claim.Issuer)

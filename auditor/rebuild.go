@@ -28,7 +28,8 @@ type rebuild struct {
 	now, old *derive.Judged   // old is nil if base could not be judged
 
 	removed    map[formats.Issuer]formats.Ref // see position.Removed
-	unplanned  []formats.Claim                // the filters that cannot be rebuilt without the base
+	unplanned  []formats.Claim                // the filters that cannot be rebuilt without the base or the parameters
+	untuned    error                          // why the parameters could not be read
 	basePruned bool
 	retry      bool
 }
@@ -124,8 +125,12 @@ func (b *rebuild) fail(ctx context.Context, err error) {
 	}
 }
 
-// owner returns the issuer that a blob is an input of, and the blob if it is a shard.
+// owner returns the issuer that a blob is an input of, and the blob if it is a
+// shard or the parameters.
 func (b *rebuild) owner(ctx context.Context, ref formats.Ref) (formats.Issuer, []formats.Ref) {
+	if ref == b.r.Parameters {
+		return formats.Issuer{}, []formats.Ref{ref}
+	}
 	index, err := public.Parse(ctx, b.sources, b.r.Inputs, formats.ParseInputs)
 	if err != nil {
 		return formats.Issuer{}, nil
@@ -184,8 +189,8 @@ func (b *rebuild) checkInputs(ctx context.Context) error {
 
 // plan returns the parameters that the release logged, less the filters that
 // cannot be rebuilt.
-func (b *rebuild) plan() (plan derive.Plan) {
-	b.unplanned = nil
+func (b *rebuild) plan(ctx context.Context) (plan derive.Plan) {
+	b.unplanned, b.untuned = nil, nil
 	for _, channel := range b.r.Channels {
 		c := derive.ChannelPlan{Name: channel.Name}
 		if _, err := rules.Channel(channel.Name); err != nil {
@@ -196,6 +201,10 @@ func (b *rebuild) plan() (plan derive.Plan) {
 			format, err := rules.Format(f.Format)
 			if err != nil {
 				b.own.doubt(Unsupported, b.r.Number, err.Error())
+				continue
+			}
+			if format, err = derive.Tuned(ctx, b.sources, b.r, format); err != nil {
+				b.unplanned, b.untuned = append(b.unplanned, formats.Claim{Channel: channel.Name, Format: f.Format, Part: partFilter}), err
 				continue
 			}
 			planned := derive.FilterPlan{Format: format}
@@ -222,8 +231,9 @@ func (b *rebuild) withoutBase(channel, format string) {
 }
 
 // checkUnplanned checks the answers of the filters that were not rebuilt, so
-// that a lost base shields no lie.
-func (b *rebuild) checkUnplanned(ctx context.Context) (first error) {
+// that a lost base or parameter file shields no lie.
+func (b *rebuild) checkUnplanned(ctx context.Context) error {
+	first := b.untuned
 	for _, claim := range b.unplanned {
 		format, err := rules.Format(claim.Format)
 		if logged, _ := b.r.Filter(claim.Channel, claim.Format); err == nil {
@@ -241,7 +251,7 @@ func (b *rebuild) checkOutputs(ctx context.Context) error {
 	for _, j := range b.judged {
 		j.Shed()
 	}
-	plan := b.plan()
+	plan := b.plan(ctx)
 	out, err := derive.Build(ctx, b.sources, new(public.Staged), plan, b.now, b.old)
 	if err != nil {
 		// One withheld shard must not shield a lie about all that is there.

@@ -13,7 +13,8 @@ const (
 	KindSource      Kind = "source" // a CCADB report or a CT log list, as it came
 	KindManifest    Kind = "manifest"
 	KindInputs      Kind = "inputs"
-	KindTable       Kind = "table" // the issuer table, lists, gaps or roster
+	KindParameters  Kind = "parameters" // of the cascades
+	KindTable       Kind = "table"      // the issuer table, lists, gaps or roster
 	KindFilter      Kind = "filter"
 	KindDelta       Kind = "delta" // of a filter or a table, or a Lifted
 	KindRelease     Kind = "release"

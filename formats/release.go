@@ -7,6 +7,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/limelite-pki/limelite/internal/params"
 )
 
 // A Release is the statement that cosigners sign. It commits to everything
@@ -17,6 +19,7 @@ import (
 //	number N
 //	time TIME
 //	rules N
+//	parameters REF                      if the cascades are tuned
 //	previous REF                        unless the number is 1
 //	base N REF                          unless no release is sealed yet
 //	inputs ROOT REF
@@ -31,6 +34,8 @@ type Release struct {
 	Number uint64 // from 1
 	Time   time.Time
 	Rules  uint64 // the version of the derivation rules
+
+	Parameters Ref // the cascades' parameter file; zero for the default
 
 	Previous   Ref // the release numbered one less, sealed or not
 	BaseNumber uint64
@@ -90,7 +95,8 @@ func (r *Release) Filter(channel, format string) (Filter, Ref) {
 	return Filter{}, Ref{}
 }
 
-// Outputs returns a leaf for each table, filter and delta of the release.
+// Outputs returns a leaf for the release's parameters, and for each of its
+// tables, filters and deltas.
 func (r *Release) Outputs() []Leaf {
 	var leaves []Leaf
 	add := func(kind Kind, refs ...Ref) {
@@ -100,6 +106,7 @@ func (r *Release) Outputs() []Leaf {
 			}
 		}
 	}
+	add(KindParameters, r.Parameters)
 	for _, t := range []Table{r.Issuers, r.Lists, r.Gaps, r.Roster} {
 		add(KindTable, t.Full)
 		add(KindDelta, t.Patch)
@@ -134,6 +141,9 @@ func (r *Release) Marshal() []byte {
 	out.add("number", numberText(r.Number))
 	out.add("time", timeText(r.Time))
 	out.add("rules", numberText(r.Rules))
+	if !r.Parameters.IsZero() {
+		out.add("parameters", r.Parameters.String())
+	}
 	if !r.Previous.IsZero() {
 		out.add("previous", r.Previous.String())
 	}
@@ -168,6 +178,8 @@ func ParseRelease(data []byte) (*Release, error) {
 			r.Time = f.time()
 		case "rules":
 			r.Rules = f.number()
+		case "parameters":
+			r.Parameters = f.ref()
 		case "previous":
 			r.Previous = f.ref()
 		case "base":
@@ -200,6 +212,8 @@ func (r *Release) validate() error {
 		return errors.New("exactly the releases after number 1 name a previous one")
 	case r.BaseNumber >= r.Number || (r.BaseNumber == 0) != r.Base.IsZero():
 		return errors.New("its base is not an earlier release")
+	case r.Parameters.Size > params.MaxSize:
+		return errors.New("its parameters are too large")
 	case !ascending(r.Channels, func(a, b Channel) int { return strings.Compare(a.Name, b.Name) }):
 		return errors.New("its channels are out of order")
 	}

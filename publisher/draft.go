@@ -23,6 +23,8 @@ type draft struct {
 	preview bool // nothing may be written
 	report  *Report
 
+	parameters []byte // of the cascades; nil for the default
+
 	previous       *formats.Release // whose inputs carry over; nil for the first
 	previousInputs *derive.Inputs
 	kept           []pki.Dossier // of previous
@@ -45,6 +47,9 @@ func (p *Publisher) draft(ctx context.Context, h *assemble.Head, req Request, pr
 	}
 	defer d.client.Close()
 	d.preview = preview
+	if err := d.readParameters(); err != nil {
+		return nil, err
+	}
 	for _, issuer := range req.Remove {
 		if d.previousInputs.ByIssuer[issuer] == nil {
 			return nil, fmt.Errorf("cannot remove the issuer %s: the last release does not have it", issuer)

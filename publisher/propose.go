@@ -48,6 +48,7 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 		return nil, err
 	}
 	settings := assemble.Settings{Channels: p.config.Channels, Formats: p.opts.Formats, Roster: p.policy.Roster(), Deltas: !req.NoDeltas}
+	settings.Parameters = d.parameters
 	if err := d.Build(ctx, h, settings); err != nil {
 		return nil, err
 	}

@@ -195,6 +195,10 @@ type Request struct {
 	ListIssuer formats.Issuer   // whose the lists in Paths are, if they do not say
 	Remove     []formats.Issuer // issuers to take out, with all their inputs
 	NoDeltas   bool             // make every client fetch the full filter
+
+	// Parameters, if set, takes the place of the config's for this release: the path
+	// of the cascades' parameter file, "preset:thesis" or "preset:default".
+	Parameters string
 }
 
 func (p *Publisher) checkpoint(ctx context.Context) (_ *verify.Checkpoint, err error) {

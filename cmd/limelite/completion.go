@@ -5,6 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/limelite-pki/limelite/internal/params"
 )
 
 // addCompletion adds cobra's completion command, with examples.
@@ -38,6 +40,9 @@ func choices(cmd *cobra.Command, flag string) []string {
 		"build --format":     {"clubcard", "cascade"},
 		"build --reasons":    {"all", "specified", "priority"},
 		"verify --reasons":   {"all", "specified", "priority"},
+		"tune --reasons":     {"all", "specified", "priority"},
+		"tune --hash":        params.HashNames(),
+		"tune --compare":     append(params.HashNames(), "all", "none"),
 		"inspect --reasons":  {"all", "specified", "priority"},
 	}[cmd.Name()+" --"+flag]
 }

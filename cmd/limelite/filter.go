@@ -17,7 +17,7 @@ Mozilla's formats: clubcards, cascades and stashes.`,
 		Example: `  limelite filter build --format clubcard --known known --revoked revoked --out filter
   limelite filter inspect filter`,
 	}
-	cmd.AddCommand(filterBuildCommand(), filterVerifyCommand(), filterQueryCommand(), filterInspectCommand())
+	cmd.AddCommand(filterBuildCommand(), filterVerifyCommand(), filterQueryCommand(), filterInspectCommand(), filterTuneCommand())
 	return cmd
 }
 

@@ -52,6 +52,7 @@ delta for a clubcard, and as a stash for a cascade.`,
 	flags.StringVar(&in.CTLogs, "ct-logs", "", "Mozilla's ct-logs.json, the `FILE` that gives a clubcard its coverage")
 	flags.StringVar(&out.Format, "format", "clubcard", "`FORMAT` of the filter: clubcard or cascade")
 	flags.BoolVar(&out.V3, "v3", false, "write clubcards in version 3, for older readers")
+	pathFlag(cmd, &out.Parameters, "parameters", "a cascade's parameter `FILE`, or preset:thesis")
 	flags.StringVar(&out.Path, "out", "", "`FILE` to write the filter to")
 	flags.StringVar(&out.DeltaPath, "delta-out", "", "`FILE` to write the delta to (default: --out with .delta or .stash added)")
 	require(cmd, "known", "revoked", "out")

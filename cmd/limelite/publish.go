@@ -36,6 +36,7 @@ the release was logged but missed its quorum; see "limelite seal".`,
 	f.BoolVar(&req.Force, "force", false, "allow a time ahead of the clock, a leap of over 30 days, or a much shorter CCADB report")
 	f.BoolVar(&req.NoDeltas, "no-deltas", false, "publish only full filters")
 	f.StringArrayVar(&remove, "remove", nil, "take out an issuer with all its inputs: a certificate `file`, or 64 hex digits")
+	pathFlag(cmd, &req.Parameters, "parameters", "the cascades' parameter `file`, preset:thesis or preset:default (default: the config's)")
 	f.BoolVar(&dryRun, "dry-run", false, "show what each issuer has and lacks, and write nothing")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {

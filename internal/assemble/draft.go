@@ -52,6 +52,8 @@ type Settings struct {
 	Formats  []filter.Format // in order of name
 	Roster   formats.Roster
 	Deltas   bool
+
+	Parameters []byte // of the cascades, in the logged form; nil for the default
 }
 
 // Build derives the tables and filters from d.Judged, and completes the release
@@ -59,7 +61,7 @@ type Settings struct {
 func (d *Draft) Build(ctx context.Context, h *Head, s Settings) (err error) {
 	d.Judged.Shed()
 	r := d.Release
-	r.Number = 1
+	r.Number, r.Parameters = 1, d.Blobs.Put(s.Parameters)
 	if h.Last != nil {
 		r.Number, r.Previous = h.Last.Number+1, h.Last.Ref()
 	}
@@ -79,8 +81,13 @@ func (d *Draft) Build(ctx context.Context, h *Head, s Settings) (err error) {
 		c := derive.ChannelPlan{Name: channel}
 		for _, format := range s.Formats {
 			var old formats.Filter
-			if base != nil {
+			// A delta would keep the shapes of the old parameters, or with a new
+			// hash be no smaller than the filter.
+			if base != nil && (r.Parameters == before.Parameters || !derive.Tunable(format)) {
 				old, _ = before.Filter(channel, format.Name())
+			}
+			if format, err = derive.Tuned(ctx, d.Blobs, r, format); err != nil {
+				return err
 			}
 			c.Filters = append(c.Filters, derive.FilterPlan{Format: format, Base: old.Full})
 		}

@@ -16,6 +16,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/params"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/storage"
 	"github.com/limelite-pki/limelite/internal/text"
@@ -31,6 +32,8 @@ type Config struct {
 	Channels []string       `toml:"channels"`
 	Window   Duration       `toml:"window"`
 	Issuers  []IssuerConfig `toml:"issuer"`
+
+	Parameters string `toml:"parameters"` // a path or a preset
 
 	Schedule *Duration   `toml:"schedule"` // zero for none; never nil once read
 	Deadline Duration    `toml:"deadline"`
@@ -98,6 +101,9 @@ func (d Dir) Config() (*Config, error) {
 		if *path != "" {
 			resolve(path)
 		}
+	}
+	if c.Parameters != "" && !params.IsPreset(c.Parameters) {
+		resolve(&c.Parameters)
 	}
 	lists := [][]string{c.Inputs, c.Roots}
 	for i := range c.Issuers {

@@ -14,6 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/params"
 )
 
 // An Output says what Build writes.
@@ -21,6 +22,8 @@ type Output struct {
 	Format string // "clubcard" or "cascade"
 	V3     bool   // a clubcard of version 3 rather than 4
 	Path   string
+
+	Parameters string // of a cascade: a path or a preset
 
 	// DeltaPath is where the delta goes, if the input has Previous. By default
 	// it is Path with ".delta" added, or ".stash" for a cascade.
@@ -50,7 +53,11 @@ type encoder func(ctx context.Context, u *filter.Universe, withDelta bool) (full
 // Build writes the filter of in and, if in has Previous, its delta. Each file
 // appears whole or not at all, and a failed build leaves no new file.
 func Build(ctx context.Context, in Input, out Output) (Built, error) {
-	encode, suffix, err := out.encoder()
+	p, err := params.Load(out.Parameters)
+	if err != nil {
+		return Built{}, err
+	}
+	encode, suffix, err := out.encoder(p)
 	if err != nil {
 		return Built{}, err
 	}
@@ -63,7 +70,7 @@ func Build(ctx context.Context, in Input, out Output) (Built, error) {
 	if err := out.checkPaths(); err != nil {
 		return Built{}, err
 	}
-	u, err := in.universe(ctx)
+	u, err := in.Universe(ctx)
 	if err != nil {
 		return Built{}, err
 	}
@@ -76,7 +83,7 @@ func Build(ctx context.Context, in Input, out Output) (Built, error) {
 	for _, b := range u.Blocks {
 		revoked, fresh = revoked+count(b.Revoked), fresh+count(b.Fresh)
 	}
-	built := Built{Format: out.Format, Issuers: len(u.Blocks), Warnings: warnings(in, out, u)}
+	built := Built{Format: out.Format, Issuers: len(u.Blocks), Warnings: append(warnings(in, out, u), p.Hash.Warnings()...)}
 	if withDelta {
 		written, err := write(out.DeltaPath, delta, fresh)
 		if err != nil {
@@ -93,8 +100,10 @@ func Build(ctx context.Context, in Input, out Output) (Built, error) {
 	return built, nil
 }
 
-func (out Output) encoder() (e encoder, deltaSuffix string, err error) {
+func (out Output) encoder(p params.File) (e encoder, deltaSuffix string, err error) {
 	switch {
+	case out.Parameters != "" && out.Format != "cascade":
+		return nil, "", errors.New("--parameters is for cascades only")
 	case out.Format == "clubcard" && out.V3:
 		return encodeClubcardV3, ".delta", nil
 	case out.Format == "clubcard":
@@ -104,7 +113,8 @@ func (out Output) encoder() (e encoder, deltaSuffix string, err error) {
 	case out.V3:
 		return nil, "", errors.New("--v3 is for clubcards only")
 	}
-	return encodeCascade, ".stash", nil
+	e, err = cascadeEncoder(p)
+	return e, ".stash", err
 }
 
 func encodeClubcard(ctx context.Context, u *filter.Universe, withDelta bool) (full, delta []byte, err error) {
@@ -140,9 +150,12 @@ func toV3(v4 []byte) ([]byte, error) {
 	return v3, nil
 }
 
-func encodeCascade(ctx context.Context, u *filter.Universe, _ bool) (full, stash []byte, err error) {
-	built, err := cascade.Format{Compact: true}.Build(ctx, u, nil)
-	return built.Full, cascade.BuildStash(u), err
+func cascadeEncoder(p params.File) (encoder, error) {
+	format, err := cascade.Format{Compact: true}.WithParameters(p.Marshal())
+	return func(ctx context.Context, u *filter.Universe, _ bool) (full, stash []byte, err error) {
+		built, err := format.Build(ctx, u, nil)
+		return built.Full, cascade.BuildStash(u), err
+	}, err
 }
 
 // checkPaths refuses, before the work is done, what a write would fail on or
@@ -156,8 +169,8 @@ func (out Output) checkPaths() error {
 		if path == "" {
 			continue
 		}
-		if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
-			return fmt.Errorf("%s exists and is not a regular file", path)
+		if err := CheckOutput(path); err != nil {
+			return err
 		}
 		abs, err := filepath.Abs(path)
 		if err != nil {
@@ -167,6 +180,14 @@ func (out Output) checkPaths() error {
 	}
 	if len(absolute) == 2 && absolute[0] == absolute[1] {
 		return fmt.Errorf("%s cannot hold both the filter and its delta", out.Path)
+	}
+	return nil
+}
+
+// CheckOutput refuses a path that holds something other than a regular file.
+func CheckOutput(path string) error {
+	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s exists and is not a regular file", path)
 	}
 	return nil
 }

@@ -83,7 +83,7 @@ func parse(data []byte) (filter.Filter, error) {
 	switch {
 	case err == nil:
 		return f, nil
-	case bytes.HasPrefix(data, []byte("CXD1")):
+	case bytes.HasPrefix(data, []byte("CXD")):
 		return nil, errors.New("a cascade delta has no answers of its own: give the full filter of its release")
 	case stashErr != nil && data[3] == 0: // a count that a real stash could have
 		return nil, stashErr

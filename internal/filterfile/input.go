@@ -25,8 +25,8 @@ type Input struct {
 	PreviousKnown string
 }
 
-// universe reads the input. With Previous, Fresh is filled in.
-func (in Input) universe(ctx context.Context) (*filter.Universe, error) {
+// Universe reads the input. With Previous, Fresh is filled in.
+func (in Input) Universe(ctx context.Context) (*filter.Universe, error) {
 	if in.PreviousKnown != "" && in.Previous == "" {
 		return nil, errors.New("--previous-known needs --previous")
 	}
@@ -60,7 +60,7 @@ func (in Input) universe(ctx context.Context) (*filter.Universe, error) {
 // encoded returns the universe as one file should encode it: with Previous, the
 // file is a delta, in which only the fresh revocations read as revoked.
 func (in Input) encoded(ctx context.Context) (*filter.Universe, error) {
-	u, err := in.universe(ctx)
+	u, err := in.Universe(ctx)
 	if err == nil && in.Previous != "" {
 		for i := range u.Blocks {
 			u.Blocks[i].Revoked = u.Blocks[i].Fresh

@@ -56,7 +56,7 @@ func TestEstimates(t *testing.T) {
 }
 
 func TestCountDistinctInPasses(t *testing.T) {
-	u, err := vectorInput(t).universe(t.Context())
+	u, err := vectorInput(t).Universe(t.Context())
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -73,7 +73,7 @@ func TestMozillaStatuses(t *testing.T) {
 // An old filter and what is new since must answer as the new filter does.
 func TestFilesCombine(t *testing.T) {
 	in := vectorInput(t)
-	u, err := in.universe(t.Context())
+	u, err := in.Universe(t.Context())
 	if err != nil {
 		t.Fatal(err)
 	}
