@@ -37,22 +37,27 @@ func (h *hasher) start(issuer filter.Issuer, size int, counter uint32) *stream {
 	return &h.stream
 }
 
+// sum fills h.digests from the first n serials.
+func (h *hasher) sum(serials filter.Serials) (n int, rest filter.Serials) {
+	if h.stream.other != 0 {
+		return h.sumOthers(serials)
+	}
+	return lanes.Sum(h.digests, h.prefix[:], serials)
+}
+
 // streams yields the stream of each serial, standing at byte offset. A stream
 // is valid until the next.
 func (h *hasher) streams(issuer filter.Issuer, serials filter.Serials, offset uint) iter.Seq[*stream] {
 	return func(yield func(*stream) bool) {
-		if h.stream.other != 0 {
-			h.oneByOne(issuer, serials, offset, yield)
-			return
-		}
-		counter := uint32(offset / sha256.Size)
+		size := digestSize(h.stream.other)
+		counter, used := uint32(offset/size), sha256.Size-size+offset%size
 		s := h.start(issuer, len(serials), counter)
 		for len(serials) > 0 {
-			n, _ := lanes.Sum(h.digests, h.prefix[:], serials)
+			n, _ := h.sum(serials)
 			for i := range n {
 				end := 1 + int(serials[0])
 				s.key.serial, serials = serials[1:end], serials[end:]
-				s.digest, s.counter, s.used = h.digests[i], counter, offset%sha256.Size
+				s.digest, s.counter, s.used = h.digests[i], counter, used
 				if !yield(s) {
 					return
 				}

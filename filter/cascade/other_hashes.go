@@ -28,7 +28,7 @@ func (s *stream) loadOther(counter uint32) {
 	s.counter, s.used = counter, uint(len(s.digest))-digestSize(s.other)
 }
 
-// digestSize is how many bytes of each digest go into a stream.
+// digestSize is how many bytes of each digest go into a stream. h may be zero.
 func digestSize(h params.Hash) uint {
 	switch h {
 	case params.SipHash:
@@ -69,13 +69,13 @@ func sum(h params.Hash, out *[32]byte, message []byte) {
 	}
 }
 
-// oneByOne is streams for any hash but SHA-256.
-func (h *hasher) oneByOne(issuer filter.Issuer, serials filter.Serials, offset uint, yield func(*stream) bool) {
-	s, size := h.start(issuer, 0, 0), digestSize(h.stream.other)
-	for s.key.serial = range serials.All() {
-		s.loadOther(uint32(offset / size))
-		if s.used += offset % size; !yield(s) {
-			return
-		}
+// sumOthers is [hasher.sum] for any hash but SHA-256.
+func (h *hasher) sumOthers(serials filter.Serials) (n int, rest filter.Serials) {
+	message := append(make([]byte, 0, usualMessage), h.prefix[:]...)
+	for ; n < len(h.digests) && len(serials) > 0; n++ {
+		end := 1 + int(serials[0])
+		sum(h.stream.other, &h.digests[n], append(message, serials[1:end]...))
+		serials = serials[end:]
 	}
+	return n, serials
 }
