@@ -23,7 +23,7 @@ type Options struct {
 	Policy  []byte // the text of a policy file
 	Source  string // a URL or a public folder; by default the URL on the policy's log line
 	Channel string // "all" by default; a good from "priority" speaks only of its reasons
-	Format  string // "clubcard" or "cascade"; by default the first of these in the release
+	Format  string // "clubcard", "cascade" or "vacuum"; by default the first of these in the release
 
 	Full bool // hold the full filter alone, even if deltas are fewer bytes to fetch
 
@@ -188,7 +188,7 @@ func (u *updater) checkAge(r *formats.Release) error {
 }
 
 func (u *updater) chooseFormat(r *formats.Release) (err error) {
-	names := []string{"clubcard", "cascade"}
+	names := []string{"clubcard", "cascade", "vacuum"}
 	if u.wanted != "" {
 		names = []string{u.wanted}
 	}

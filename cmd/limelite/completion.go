@@ -31,13 +31,13 @@ func addCompletion(root *cobra.Command, groupID string) {
 // choices returns the values of a flag that takes only a few.
 func choices(cmd *cobra.Command, flag string) []string {
 	return map[string][]string{
-		"update --format":    {"clubcard", "cascade"},
+		"update --format":    {"clubcard", "cascade", "vacuum"},
 		"update --channel":   {"all", "priority"},
 		"export --format":    {"upki", "firefox"},
 		"keygen --role":      {"ca", "witness", "auditor"},
 		"keygen --algorithm": {"ed25519", "ml-dsa-44"},
 		"audit --ct":         {"all"},
-		"build --format":     {"clubcard", "cascade"},
+		"build --format":     {"clubcard", "cascade", "vacuum"},
 		"build --reasons":    {"all", "specified", "priority"},
 		"verify --reasons":   {"all", "specified", "priority"},
 		"tune --reasons":     {"all", "specified", "priority"},

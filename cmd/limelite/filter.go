@@ -13,7 +13,8 @@ func filterCommand() *cobra.Command {
 		Long: `Build, verify, query and inspect filter files, with no log and no signatures.
 
 These commands read the folders of Mozilla's CRLite builder, and read and write
-Mozilla's formats: clubcards, cascades and stashes.`,
+Mozilla's formats: clubcards, cascades and stashes. The format vacuum, a cascade
+of vacuum filters, is Limelite's own.`,
 		Example: `  limelite filter build --format clubcard --known known --revoked revoked --out filter
   limelite filter inspect filter`,
 	}

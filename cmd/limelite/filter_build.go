@@ -15,14 +15,14 @@ func filterBuildCommand() *cobra.Command {
 		asJSON bool
 	)
 	cmd := &cobra.Command{
-		Use:   "build --format clubcard|cascade --known DIR --revoked DIR [--ct-logs FILE] --out FILE",
+		Use:   "build --format clubcard|cascade|vacuum --known DIR --revoked DIR [--ct-logs FILE] --out FILE",
 		Short: "Build a filter from Mozilla's known and revoked folders",
 		Long: `Build a filter from Mozilla's known and revoked folders, and check it against
 every serial. The same serials always give the same bytes. As in Mozilla's
 builder, a revoked serial that is not known is left out.
 
 With --previous it also writes the revocations that are new since that run: as a
-delta for a clubcard, and as a stash for a cascade.`,
+delta for a clubcard, and as a stash for the other formats.`,
 		Example: `  limelite filter build --format clubcard --known known --revoked revoked --ct-logs ct-logs.json --out filter
   limelite filter build --format cascade --known known --revoked revoked --out filter \
       --previous old/revoked --previous-known old/known`,
@@ -50,7 +50,7 @@ delta for a clubcard, and as a stash for a cascade.`,
 	jsonFlag(cmd, &asJSON)
 	flags := cmd.Flags()
 	flags.StringVar(&in.CTLogs, "ct-logs", "", "Mozilla's ct-logs.json, the `FILE` that gives a clubcard its coverage")
-	flags.StringVar(&out.Format, "format", "clubcard", "`FORMAT` of the filter: clubcard or cascade")
+	flags.StringVar(&out.Format, "format", "clubcard", "`FORMAT` of the filter: clubcard, cascade or vacuum")
 	flags.BoolVar(&out.V3, "v3", false, "write clubcards in version 3, for older readers")
 	pathFlag(cmd, &out.Parameters, "parameters", "a cascade's parameter `FILE`, or preset:thesis")
 	flags.StringVar(&out.Path, "out", "", "`FILE` to write the filter to")

@@ -75,6 +75,12 @@ func printFilterLayout(w io.Writer, r filterfile.Inspection) {
 	for i, l := range r.Layers {
 		fmt.Fprintf(w, "%5d %11d %6d %5.1f%% %10d\n", i+1, l.Bits, l.Probes, 100*float64(l.Ones)/float64(l.Bits), l.Bytes)
 	}
+	if len(r.Tables) > 0 {
+		fmt.Fprintf(w, "\n%5s %11s %6s %12s %10s\n", "layer", "buckets", "load", "lets through", "bytes")
+	}
+	for i, t := range r.Tables {
+		fmt.Fprintf(w, "%5d %11d %5.1f%% %11.3g%% %10d\n", i+1, t.Buckets, 25*float64(t.Fingerprints)/float64(t.Buckets), 100*t.Rate, t.Bytes)
+	}
 }
 
 func formatSCTTime(millis uint64) string {

@@ -56,7 +56,7 @@ update fails, the database stays as it was.`,
 	at.register(cmd)
 	jsonFlag(cmd, &asJSON)
 	pathFlag(cmd, &policyPath, "policy", "the policy `file`")
-	cmd.Flags().StringVar(&opts.Format, "format", "", "clubcard or cascade (default clubcard)")
+	cmd.Flags().StringVar(&opts.Format, "format", "", "clubcard, cascade or vacuum (default clubcard)")
 	cmd.Flags().StringVar(&opts.Channel, "channel", "", "all, or priority for only the gravest reasons (default all)")
 	cmd.Flags().BoolVar(&opts.Full, "full", false, "take the full filter, even if deltas are fewer bytes")
 	return cmd

@@ -13,20 +13,21 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
+	"github.com/limelite-pki/limelite/filter/vacuum"
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/params"
 )
 
 // An Output says what Build writes.
 type Output struct {
-	Format string // "clubcard" or "cascade"
+	Format string // "clubcard", "cascade" or "vacuum"
 	V3     bool   // a clubcard of version 3 rather than 4
 	Path   string
 
 	Parameters string // of a cascade: a path or a preset
 
 	// DeltaPath is where the delta goes, if the input has Previous. By default
-	// it is Path with ".delta" added, or ".stash" for a cascade.
+	// it is Path with ".delta" added, or ".stash" for either cascade.
 	DeltaPath string
 }
 
@@ -108,8 +109,10 @@ func (out Output) encoder(p params.File) (e encoder, deltaSuffix string, err err
 		return encodeClubcardV3, ".delta", nil
 	case out.Format == "clubcard":
 		return encodeClubcard, ".delta", nil
-	case out.Format != "cascade":
-		return nil, "", fmt.Errorf("unknown format %q: use clubcard or cascade", out.Format)
+	case out.Format == "vacuum" && !out.V3:
+		return encodeVacuum, ".stash", nil
+	case out.Format != "cascade" && out.Format != "vacuum":
+		return nil, "", fmt.Errorf("unknown format %q: use clubcard, cascade or vacuum", out.Format)
 	case out.V3:
 		return nil, "", errors.New("--v3 is for clubcards only")
 	}
@@ -156,6 +159,11 @@ func cascadeEncoder(p params.File) (encoder, error) {
 		built, err := format.Build(ctx, u, nil)
 		return built.Full, cascade.BuildStash(u), err
 	}, err
+}
+
+func encodeVacuum(ctx context.Context, u *filter.Universe, _ bool) (full, stash []byte, err error) {
+	built, err := vacuum.Format{Compact: true}.Build(ctx, u, nil)
+	return built.Full, cascade.BuildStash(u), err
 }
 
 // checkPaths refuses, before the work is done, what a write would fail on or

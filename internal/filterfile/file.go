@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
+	"github.com/limelite-pki/limelite/filter/vacuum"
 )
 
 // maxFileSize is a hundred times the filter of the whole Web PKI.
@@ -21,7 +22,7 @@ const maxFileSize = 1 << 30
 type File struct {
 	path   string
 	size   int
-	filter filter.Filter // *clubcard.Filter, *cascade.Cascade or *cascade.Stash
+	filter filter.Filter // *clubcard.Filter, *cascade.Cascade, *vacuum.Cascade or *cascade.Stash
 }
 
 // Open reads a file, and tells its kind from its content.
@@ -60,11 +61,14 @@ func read(path string) ([]byte, error) {
 	return data, nil
 }
 
-// parse goes by the first bytes. A filter begins with its version as a u16. A
-// stash has no header: it begins with a u32 count, which may look like a
+// parse goes by the first bytes. Mozilla's filters begin with their version as
+// a u16. A stash has no header: it begins with a u32 count, which may look like a
 // version, and then 32, the length of an issuer. Few filters have that as their
 // fifth byte, and one that has is not a run of stash records to its very end.
 func parse(data []byte) (filter.Filter, error) {
+	if bytes.HasPrefix(data, []byte("limelite/vacuum/")) {
+		return vacuum.Format{}.Open(data)
+	}
 	var stashErr error
 	if len(data) == 0 || len(data) > 4 && int(data[4]) == len(filter.Issuer{}) {
 		var stash *cascade.Stash
@@ -83,7 +87,7 @@ func parse(data []byte) (filter.Filter, error) {
 	switch {
 	case err == nil:
 		return f, nil
-	case bytes.HasPrefix(data, []byte("CXD")):
+	case bytes.HasPrefix(data, []byte("CXD")), bytes.HasPrefix(data, []byte("limelite/vacuum-delta/")):
 		return nil, errors.New("a cascade delta has no answers of its own: give the full filter of its release")
 	case stashErr != nil && data[3] == 0: // a count that a real stash could have
 		return nil, stashErr

@@ -11,12 +11,13 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
+	"github.com/limelite-pki/limelite/filter/vacuum"
 )
 
 // An Inspection says where a file's bytes go.
 type Inspection struct {
 	Path    string `json:"path"`
-	Format  string `json:"format"`            // "clubcard", "cascade" or "stash"
+	Format  string `json:"format"`            // "clubcard", "cascade", "vacuum" or "stash"
 	Version int    `json:"version,omitempty"` // a stash has none
 
 	// Estimated marks the counts and bounds as worked out from the file alone.
@@ -30,6 +31,7 @@ type Inspection struct {
 	Issuers []IssuerCost `json:"issuers,omitempty"` // largest first
 	Logs    []Log        `json:"logs,omitempty"`    // of a clubcard
 	Layers  []Layer      `json:"layers,omitempty"`  // of a cascade
+	Tables  []Table      `json:"tables,omitempty"`  // of a cascade of vacuum filters
 
 	HashMode int  `json:"hash_mode,omitempty"` // of a cascade
 	Inverted bool `json:"inverted,omitempty"`  // of a cascade
@@ -76,6 +78,8 @@ func (f *File) Inspect(ctx context.Context, in Input) (Inspection, error) {
 		r.addClubcard(parsed)
 	case *cascade.Cascade:
 		r.addCascade(parsed.Info())
+	case *vacuum.Cascade:
+		r.addVacuum(parsed)
 	case *cascade.Stash:
 		r.addStash(parsed)
 	}
@@ -151,7 +155,7 @@ func (r *Inspection) addInput(ctx context.Context, in Input) error {
 	}
 	r.Estimated, r.Issuers, r.Total = false, costs, Cost{Bytes: r.Total.Bytes}
 	r.sumIssuers()
-	if r.Apportioned = r.Layers != nil; r.Apportioned {
+	if r.Apportioned = r.Layers != nil || r.Format == "vacuum"; r.Apportioned {
 		for i, c := range costs {
 			costs[i].Bytes = r.Total.Bytes * float64(*c.Revoked) / float64(max(*r.Total.Revoked, 1))
 		}

@@ -27,13 +27,13 @@ func near(got, want, tolerance float64) bool { return math.Abs(got-want) <= tole
 
 func TestExactBound(t *testing.T) {
 	in := Input{Known: folder(t, 1, "01\n02\n03\n04\n05\n05\n01\n"), Revoked: folder(t, 1, "0101\n0102\n0109\n")}
-	for _, format := range []string{"clubcard", "cascade"} {
+	for _, format := range []string{"clubcard", "cascade", "vacuum"} {
 		r := inspect(t, build(t, in, Output{Format: format}).Full.Path, in)
 		c := r.Issuers[0]
 		if r.Estimated || *c.Certificates != 5 || *c.Revoked != 2 || !near(*c.Bound, math.Log2(10)/8, 1e-9) {
 			t.Errorf("%s: %d of %d revoked, bound %v; want 2 of 5, in 10 ways", format, *c.Revoked, *c.Certificates, *c.Bound)
 		}
-		if c.Bytes <= 0 || c.Bytes > r.Total.Bytes || r.Apportioned != (format == "cascade") {
+		if c.Bytes <= 0 || c.Bytes > r.Total.Bytes || r.Apportioned != (format != "clubcard") {
 			t.Errorf("%s: got %+v", format, r)
 		}
 	}
@@ -47,7 +47,7 @@ func TestEstimates(t *testing.T) {
 			t.Errorf("%s: estimated a bound of %.0f for %.0f", path, got, want)
 		}
 	}
-	for _, path := range []string{vector(t, "cascade-v2-murmur3.filter"), build(t, in, Output{Format: "cascade"}).Full.Path} {
+	for _, path := range []string{vector(t, "cascade-v2-murmur3.filter"), build(t, in, Output{Format: "cascade"}).Full.Path, build(t, in, Output{Format: "vacuum"}).Full.Path} {
 		got := inspect(t, path, Input{}).Total
 		if !near(float64(*got.Revoked), 1662, 0.05) || !near(float64(*got.Certificates), 20000, 0.15) {
 			t.Errorf("%s: estimated %d of %d revoked", path, *got.Revoked, *got.Certificates)

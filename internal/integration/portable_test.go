@@ -17,7 +17,7 @@ func TestOtherBuilds(t *testing.T) {
 		"386": {[]string{"GOARCH=386"}, []string{"-exec=env GOGC=off GODEBUG=asyncpreemptoff=1 qemu-i386"}},
 	} {
 		args := append([]string{"test", "-v", "-count=1", "-run=Golden"}, build.flags...)
-		cmd := exec.CommandContext(t.Context(), "go", append(args, "../../filter/clubcard", "../../filter/cascade")...)
+		cmd := exec.CommandContext(t.Context(), "go", append(args, "../../filter/clubcard", "../../filter/cascade", "../../filter/vacuum")...)
 		cmd.Env = append(os.Environ(), build.env...)
 		if out, err := cmd.CombinedOutput(); err != nil || strings.Contains(string(out), "no tests to run") {
 			t.Errorf("%s: %v\n%s", name, err, out)

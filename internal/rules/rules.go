@@ -10,6 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
+	"github.com/limelite-pki/limelite/filter/vacuum"
 	"github.com/limelite-pki/limelite/formats"
 )
 
@@ -38,12 +39,12 @@ func Declares(declared, notBefore time.Time) bool {
 
 // Format returns the filter format of the given name.
 func Format(name string) (filter.Format, error) {
-	for _, f := range []filter.Format{cascade.Format{}, clubcard.Format{}} {
+	for _, f := range []filter.Format{cascade.Format{}, clubcard.Format{}, vacuum.Format{}} {
 		if f.Name() == name {
 			return f, nil
 		}
 	}
-	return nil, fmt.Errorf("filter format %.64q is not clubcard or cascade", name)
+	return nil, fmt.Errorf("filter format %.64q is not clubcard, cascade or vacuum", name)
 }
 
 // Channel returns the test of whether a channel carries an RFC 5280 reason code.
