@@ -24,6 +24,9 @@ const PrivatePKI Template = `
 # formats = ["clubcard", "cascade"]
 # channels = ["all"]
 
+# The cascades' hash and rates, as limelite filter tune writes them.
+# parameters = "parameters"
+
 # How long publish waits for cosigners that have not signed yet.
 # window = "5m"
 

@@ -63,9 +63,12 @@ func TestParametersFromReleaseToRelease(t *testing.T) {
 			t.Fatalf("release %d has hash mode %d:\n%s", i+1, mode, r.Marshal())
 		}
 		named = append(named, r.Parameters)
-		db := st.Must(client.Update(t.Context(), filepath.Join(w.Dir, "db"), client.Options{Policy: w.Policy(), Source: w.URL, Format: "cascade", Now: w.Now}))(t)
-		w.Expect(db, "revoked", certificates[:2*i+2]...)
-		w.Expect(db, "good", certificates[2*i+2:]...)
+		// The second client takes every other release.
+		for _, dir := range []string{"db", "late"}[:2-i%2] {
+			db := st.Must(client.Update(t.Context(), filepath.Join(w.Dir, dir), client.Options{Policy: w.Policy(), Source: w.URL, Format: "cascade", Now: w.Now}))(t)
+			w.Expect(db, "revoked", certificates[:2*i+2]...)
+			w.Expect(db, "good", certificates[2*i+2:]...)
+		}
 	}
 	w.ExpectClean()
 

@@ -72,7 +72,7 @@ func (b *bench) add(t *trial, s sizing.Shape) {
 // fill sets the bits of a layer that holds so many keys, and returns the chance
 // that a probe finds a 1. As in a real layer, h mod m favours the low bits.
 func (b *bench) fill(s sizing.Shape, held uint64, source *rand.PCG) float64 {
-	words, span := int(s.M+63)/64, uint64(1)<<(8*sizing.Width(s.M))
+	words, span := (s.M+63)/64, uint64(1)<<(8*sizing.Width(s.M))
 	b.bits = append(b.bits[:0], make([]uint64, words)...)
 	for range held * uint64(s.K) {
 		i := uint32(source.Uint64()&(span-1)) % s.M

@@ -108,12 +108,14 @@ func Run(ctx context.Context, u *filter.Universe, o Options) (*Result, error) {
 			return err
 		})
 	}
-	steps = append(steps, func(ctx context.Context) (err error) {
-		if r.Parameters != params.Default() {
-			r.Judgement, err = judge(ctx, keys, r.Parameters, o)
-		}
-		return err
-	})
+	if o.Given == nil || *o.Given != params.Default() {
+		steps = append(steps, func(ctx context.Context) (err error) {
+			if r.Parameters != params.Default() {
+				r.Judgement, err = judge(ctx, keys, r.Parameters, o)
+			}
+			return err
+		})
+	}
 
 	end := time.Now().Add(o.Budget)
 	for i, step := range steps {
