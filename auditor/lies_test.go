@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"time"
 
@@ -447,6 +448,9 @@ var lies = []lie{
 		tell: func(s *scene) {
 			fork := &scene{World: s.Fork(), t: s.t}
 			s.forge(nil, nil)
+			// A publisher that asked the witness would notice, and refuse to fork.
+			unwitnessed := append(s.logOnly(), bytes.Join(regexp.MustCompile(`(?m)^cosigner .*\n`).FindAll(s.policy, -1), nil)...)
+			st.Check(s.t, os.WriteFile(fork.Data.PolicyPath(), unwitnessed, 0o644))
 			st.Must(fork.Forge(s.t.Context(), stage.Forgery{}))(s.t)
 			st.Check(s.t, os.WriteFile(fork.Data.PolicyPath(), s.logOnly(), 0o644))
 			fork.sealWith(s.bit(s.ca), s.ca.Secret.BLS.Sign(fork.last().Message()))
