@@ -66,8 +66,11 @@ func TestNoiseIsCalledNoise(t *testing.T) {
 		return change([]float64{shift + rng.NormFloat64(), shift + rng.NormFloat64(), shift + rng.NormFloat64(), shift + rng.NormFloat64()}, family).Verdict
 	}
 	for range families {
-		if draw(0) != Noise || draw(0) != Noise || draw(0) != Noise || draw(0) != Noise {
-			fooled++
+		for range family {
+			if draw(0) != Noise {
+				fooled++
+				break
+			}
 		}
 	}
 	if fooled < 30 || fooled > 70 || draw(-20) != Better || draw(20) != Worse {
