@@ -11,12 +11,14 @@ demo: build
 test:
 	$(GO) test ./...
 
-# The packages that run work side by side. The race detector needs a C compiler.
-# It skips long tables that go over the same concurrent code again; make test runs those.
+# The code that runs work side by side. The race detector needs a C compiler, and is slow: of the roles it gets
+# the tests that take each concurrent path once, and not the long tables that repeat them. make test runs those.
+RACED = ConcurrentUpdates|Peers|HTTPClient|NeverSignsTwo|ManyLogs|Cosignatures|PublishersAtOnce|Schedule|Standby|Bucket$$|CoverageByCT|Responder$$
+RACED := $(RACED)|Refresh|Bound|Workers|FollowersTakeTurns|JobCosigns|CA$$|Vacuum$$
 race:
-	CGO_ENABLED=1 $(GO) test -race -short -skip '^Test(Lies|HonestHistories|NoClaimHolds|DamageIsInconclusive|RoutineUpdate|FlippedByte)' \
-		./auditor ./client ./cosign ./filter/... ./logserver ./publisher ./witness \
-		./internal/crlitedir ./internal/derive ./internal/durable ./internal/files ./internal/pki ./internal/sources/ct ./internal/stage ./cmd/...
+	CGO_ENABLED=1 $(GO) test -race -short ./filter/... ./internal/crlitedir ./internal/derive ./internal/durable ./internal/files ./internal/httpd
+	CGO_ENABLED=1 $(GO) test -race -short -run '^Test($(RACED))' ./auditor ./client ./cosign ./logserver ./publisher ./witness \
+		./internal/drill ./internal/mirror ./internal/sources/ct ./internal/web
 
 # Tests that need more than Go, and Linux. .ci/run lists the programs.
 integration:

@@ -40,6 +40,7 @@ func choices(cmd *cobra.Command, flag string) []string {
 		"build --format":     {"clubcard", "cascade", "vacuum"},
 		"build --reasons":    {"all", "specified", "priority"},
 		"verify --reasons":   {"all", "specified", "priority"},
+		"compare --reasons":  {"all", "specified", "priority"},
 		"tune --reasons":     {"all", "specified", "priority"},
 		"tune --hash":        params.HashNames(),
 		"tune --compare":     append(params.HashNames(), "all", "none"),

@@ -9,8 +9,8 @@ import (
 func filterCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "filter",
-		Short: "Build, verify, query and inspect filter files, with no log",
-		Long: `Build, verify, query and inspect filter files, with no log and no signatures.
+		Short: "Build, verify, query, inspect, compare and tune filters, with no log",
+		Long: `Build, verify, query, inspect, compare and tune filters, with no log and no signatures.
 
 These commands read the folders of Mozilla's CRLite builder, and read and write
 Mozilla's formats: clubcards, cascades and stashes. The format vacuum, a cascade
@@ -18,7 +18,7 @@ of vacuum filters, is Limelite's own.`,
 		Example: `  limelite filter build --format clubcard --known known --revoked revoked --out filter
   limelite filter inspect filter`,
 	}
-	cmd.AddCommand(filterBuildCommand(), filterVerifyCommand(), filterQueryCommand(), filterInspectCommand(), filterTuneCommand())
+	cmd.AddCommand(filterBuildCommand(), filterVerifyCommand(), filterQueryCommand(), filterInspectCommand(), filterCompareCommand(), filterTuneCommand())
 	return cmd
 }
 

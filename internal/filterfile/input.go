@@ -57,6 +57,15 @@ func (in Input) Universe(ctx context.Context) (*filter.Universe, error) {
 	return u, nil
 }
 
+// Universes is like Universe, and also returns that of the previous run, or nil.
+func (in Input) Universes(ctx context.Context) (now, before *filter.Universe, err error) {
+	if now, err = in.Universe(ctx); err != nil || in.Previous == "" {
+		return now, nil, err
+	}
+	before, err = Input{Known: cmp.Or(in.PreviousKnown, in.Known), Revoked: in.Previous, Reasons: in.Reasons}.Universe(ctx)
+	return now, before, err
+}
+
 // encoded returns the universe as one file should encode it: with Previous, the
 // file is a delta, in which only the fresh revocations read as revoked.
 func (in Input) encoded(ctx context.Context) (*filter.Universe, error) {

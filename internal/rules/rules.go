@@ -37,9 +37,14 @@ func Declares(declared, notBefore time.Time) bool {
 	return !declared.IsZero() && notBefore.Before(declared.Add(-Backdating))
 }
 
+// Formats returns every filter format, in order of name.
+func Formats() []filter.Format {
+	return []filter.Format{cascade.Format{}, clubcard.Format{}, vacuum.Format{}}
+}
+
 // Format returns the filter format of the given name.
 func Format(name string) (filter.Format, error) {
-	for _, f := range []filter.Format{cascade.Format{}, clubcard.Format{}, vacuum.Format{}} {
+	for _, f := range Formats() {
 		if f.Name() == name {
 			return f, nil
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
+	"github.com/limelite-pki/limelite/internal/cputime"
 	"github.com/limelite-pki/limelite/internal/params"
 )
 
@@ -104,12 +105,12 @@ func (c *costs) build(ctx context.Context, groups []group, p params.File, countP
 	}
 	u := universeOf(groups)
 	runtime.GC() // so that no build pays for the one before
-	start := cpuTime()
+	start := cputime.Used()
 	built, err := format.Build(ctx, u, nil)
 	if err != nil {
 		return err
 	}
-	c.seconds, c.bytes = append(c.seconds, (cpuTime()-start).Seconds()), append(c.bytes, float64(len(built.Full)))
+	c.seconds, c.bytes = append(c.seconds, (cputime.Used()-start).Seconds()), append(c.bytes, float64(len(built.Full)))
 	if !countProbes {
 		return nil
 	}

@@ -120,8 +120,9 @@ func TestBound(t *testing.T) {
 
 	// A large release is counted in the background, and a large issuer from a sample.
 	limit(w, 1000, 1<<20)
-	get(w, 200, "/").has("left out for release 1: it is being counted").lacks("Release 1, bound")
+	get(w, 200, "/releases/1").has("it is being counted").lacks("Revoked") // it asks once, and that starts the count
 	counted(w, "/releases/1").has("Revoked 2,000 of 20,000 certificates", fmt.Sprintf("Information bound %.2f kB", want/1000))
+	get(w, 200, "/").has("Release 1, bound")
 	limit(w, 1000, 8000)
 	var got float64
 	_, rest, _ := strings.Cut(counted(w, "/releases/1").has("Revoked 2,000 of about ").text, "Information bound about ")
@@ -130,6 +131,7 @@ func TestBound(t *testing.T) {
 	}
 	limit(pruned, 1000, 1<<20)
 	counted(pruned, "/releases/1").has("Information bound Not known", "is not on this server").lacks("Revoked")
+	get(pruned, 200, "/").has("left out for release 1").lacks("Release 1, bound")
 }
 
 // limit moves the world to a new server with the given limits.

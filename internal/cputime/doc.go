@@ -1,0 +1,2 @@
+// Package cputime reads a clock that other programs on the machine hardly move.
+package cputime
