@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"net/http"
 	"time"
 
@@ -113,10 +112,8 @@ func newUpdater(held *DB, opts Options) (u *updater, err error) {
 // verifyLatest fetches the latest bundle, and returns its signers if the policy
 // and the database's history accept it.
 func (u *updater) verifyLatest(ctx context.Context) (signers []formats.PublicKey, err error) {
-	if u.latest, err = u.fetchBundle(ctx, public.LatestBundlePath); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w: nothing is sealed yet, or this is not a Limelite source", err)
-	} else if err != nil {
-		return nil, err
+	if u.latest, err = u.fetchBundle(ctx, public.LatestBundlePath); err != nil {
+		return nil, public.ExplainNoBundle(err)
 	}
 	r := u.latest.Release
 	if err := u.checkAge(r); err != nil {

@@ -70,11 +70,8 @@ type head struct {
 
 func (l *Log) head(ctx context.Context) (*head, error) {
 	b, err := l.Source.Bundle(ctx, public.LatestBundlePath)
-	if errors.Is(err, fs.ErrNotExist) {
-		err = fmt.Errorf("%w: nothing is sealed yet, or this is not a Limelite source", err)
-	}
 	if err != nil {
-		return nil, inconclusive(err)
+		return nil, inconclusive(public.ExplainNoBundle(err))
 	}
 	c, err := verify.Logged(l.Policy, b)
 	if err != nil {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -64,10 +63,8 @@ func (m *Mirror) Refresh(ctx context.Context, now time.Time) (*Result, error) {
 }
 
 func (m *Mirror) verifyLatest(ctx context.Context, c *Copy) (err error) {
-	if c.Bundle, err = m.From.Bundle(ctx, public.LatestBundlePath); errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%w: nothing is sealed yet, or this is not a Limelite source", err)
-	} else if err != nil {
-		return err
+	if c.Bundle, err = m.From.Bundle(ctx, public.LatestBundlePath); err != nil {
+		return public.ExplainNoBundle(err)
 	}
 	r := c.Bundle.Release
 	if c.Checkpoint, err = verify.Logged(m.Policy, c.Bundle); err != nil {

@@ -237,6 +237,15 @@ func (s *Source) Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byte,
 	return data, err
 }
 
+// ExplainNoBundle says what it means if err, from reading the latest bundle, is
+// that there is none. Any other error stays as it is.
+func ExplainNoBundle(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w: nothing is sealed yet, or this is not a Limelite source", err)
+	}
+	return err
+}
+
 // Bundle returns the bundle at path, parsed but not verified.
 func (s *Source) Bundle(ctx context.Context, path string) (*formats.Bundle, error) {
 	data, err := s.File(ctx, path, MaxStatement)
