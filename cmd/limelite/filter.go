@@ -1,6 +1,8 @@
 package main
 
 import (
+	"errors"
+
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/internal/filterfile"
@@ -31,3 +33,13 @@ func filterInputFlags(cmd *cobra.Command, in *filterfile.Input) {
 	flags.StringVar(&in.Previous, "previous", "", "for a delta, the revoked `DIR` of the run that it starts from")
 	flags.StringVar(&in.PreviousKnown, "previous-known", "", "for a delta, the known `DIR` of that run")
 }
+
+// foldersOrRelease marks the flags of a command that reads one or the other.
+func foldersOrRelease(cmd *cobra.Command) {
+	cmd.MarkFlagsRequiredTogether("known", "revoked")
+	for _, name := range []string{"policy", "db", "release"} {
+		cmd.MarkFlagsMutuallyExclusive("known", name)
+	}
+}
+
+var errFoldersOrRelease = errors.New("give either --known and --revoked, or the SOURCE of a log")

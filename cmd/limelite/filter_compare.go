@@ -38,18 +38,15 @@ The delta is from the release's base, or from the folders of --previous.`,
 	jsonFlag(cmd, &asJSON)
 	cmd.Flags().BoolVar(&asSVG, "svg", false, "print the result as an SVG chart")
 	cmd.Flags().IntVar(&job.Runs, "runs", 3, "how many builds of each format, of which the fastest counts")
-	cmd.MarkFlagsRequiredTogether("known", "revoked")
+	foldersOrRelease(cmd)
 	cmd.MarkFlagsMutuallyExclusive("json", "svg")
-	for _, name := range []string{"policy", "db", "release"} {
-		cmd.MarkFlagsMutuallyExclusive("known", name)
-	}
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		switch {
 		case job.Runs < 1:
 			err = errors.New("--runs must be at least 1")
 		case (in.Known == "") == (len(args) == 0):
-			err = errors.New("give either --known and --revoked, or the SOURCE of a log")
+			err = errFoldersOrRelease
 		case in.Known != "":
 			job.Now, job.Before, err = in.Universes(cmd.Context())
 		case in.Previous != "" || in.PreviousKnown != "":

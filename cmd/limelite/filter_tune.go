@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -61,11 +60,8 @@ interval holds zero is called noise.`,
 	f.Uint64Var(&o.Sample, "sample", 1_000_000, "about how many good certificates to use, though never under four a revocation; 0 for all")
 	f.Uint64Var(&o.Seed, "seed", 1, "the seed of the sample, the salts and the search")
 	f.DurationVar(&o.Budget, "budget", 10*time.Minute, "give the best so far after this long; 0 for no limit")
-	cmd.MarkFlagsRequiredTogether("known", "revoked")
+	foldersOrRelease(cmd)
 	cmd.MarkFlagsMutuallyExclusive("hash", "parameters")
-	for _, name := range []string{"policy", "db", "release"} {
-		cmd.MarkFlagsMutuallyExclusive("known", name)
-	}
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := cmp.Or(chooseParameters(&o, compare, hash, given), o.Check(), filterfile.CheckOutput(out)); err != nil {
@@ -120,7 +116,7 @@ func chooseParameters(o *tune.Options, compare []string, hash, given string) (er
 
 func tuningUniverse(cmd *cobra.Command, in filterfile.Input, source *logReader, args []string) (*filter.Universe, error) {
 	if (in.Known == "") == (len(args) == 0) {
-		return nil, errors.New("give either --known and --revoked, or the SOURCE of a log")
+		return nil, errFoldersOrRelease
 	} else if in.Known != "" {
 		return in.Universe(cmd.Context())
 	}

@@ -1,12 +1,9 @@
-//go:build unix
-
 package vacuum
 
 import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"syscall"
 	"testing"
 	"time"
 
@@ -14,6 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
+	"github.com/limelite-pki/limelite/internal/cputime"
 )
 
 // BenchmarkLoad fills tables until an insertion fails, one for each iteration.
@@ -103,7 +101,7 @@ func measurePaper(b *testing.B, n int, rate float64) {
 			setKey(keys[8*i:], rng.IntN(among))
 		}
 		timed := func(contains func([]byte) bool) time.Duration {
-			return cpuTime(b, func() {
+			return cpuTime(func() {
 				for i := range asked {
 					contains(keys[8*i : 8*i+8])
 				}
@@ -124,7 +122,7 @@ func BenchmarkCascade(b *testing.B) {
 	for b.Loop() {
 		today, tomorrow := window(0, n, every), window(n/100, n+n/100, every)
 		var first filter.Built
-		spent := cpuTime(b, func() { first = build(b, Format{}, today, nil) })
+		spent := cpuTime(func() { first = build(b, Format{}, today, nil) })
 		b.ReportMetric(float64(spent)/n, "build-ns/key")
 		b.ReportMetric(float64(len(first.Full)), "bytes")
 		b.ReportMetric(float64(len(build(b, Format{Compact: true}, today, nil).Full)), "compact-bytes")
@@ -137,15 +135,8 @@ func BenchmarkCascade(b *testing.B) {
 
 // cpuTime returns the CPU time that f takes, which a busy machine changes far
 // less than the time on the clock.
-func cpuTime(b *testing.B, f func()) time.Duration {
-	now := func() time.Duration {
-		var usage syscall.Rusage
-		if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
-			b.Fatal(err)
-		}
-		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-	}
-	start := now()
+func cpuTime(f func()) time.Duration {
+	start := cputime.Used()
 	f()
-	return now() - start
+	return cputime.Used() - start
 }
