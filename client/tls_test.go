@@ -13,8 +13,10 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/limelite-pki/limelite/client"
@@ -313,4 +315,29 @@ func TestThroughAProxy(t *testing.T) {
 			t.Errorf("through %s: %s, want %s", proxy.URL, got, c.want)
 		}
 	}
+}
+
+func TestUpdatesHaveJitter(t *testing.T) {
+	t.Parallel()
+	w := newTLSWorld(t)
+	opts := w.options()
+	opts.Source, opts.Interval = w.Data.Public(), time.Hour
+	synctest.Test(t, func(t *testing.T) {
+		var waits []time.Duration
+		last := time.Now()
+		opts.Now = func() time.Time { // each update reads the clock once
+			waits, last = append(waits, time.Since(last)), time.Now()
+			return w.Now()
+		}
+		c := st.Must(client.NewChecker(t.Context(), t.TempDir(), opts))(t)
+		time.Sleep(60 * time.Hour)
+		c.Close()
+		if len(waits) < 40 {
+			t.Fatalf("%d updates in 60 hours", len(waits))
+		}
+		least, most := slices.Min(waits[1:]), slices.Max(waits[1:])
+		if least < 30*time.Minute || most >= 90*time.Minute || most-least < 20*time.Minute {
+			t.Errorf("the waits are from %s to %s, want them spread over 30 to 90 minutes", least, most)
+		}
+	})
 }
