@@ -62,7 +62,7 @@ const (
 type Finding struct {
 	Code    Code   `json:"code"`
 	Release uint64 `json:"release,omitempty"`
-	Text    string `json:"text"` // one printable sentence
+	Text    string `json:"detail"` // one printable sentence
 
 	Origin string         `json:"origin,omitempty"` // of the log that a proof is about
 	Issuer formats.Issuer `json:"issuer,omitzero"`
@@ -105,7 +105,7 @@ type Report struct {
 	Start uint64 `json:"start,omitempty"`
 
 	Latest     uint64    `json:"latest,omitempty"` // the last sealed release
-	LatestTime time.Time `json:"latest_time,omitzero"`
+	LatestTime time.Time `json:"as_of,omitzero"`
 	Downloaded int64     `json:"downloaded"` // bytes, since the auditor was opened
 
 	Findings     []Finding `json:"findings"`

@@ -17,7 +17,7 @@ type Info struct {
 	Source  string         `json:"source"`
 	Release uint64         `json:"release"`
 	Digest  formats.Digest `json:"digest"`
-	Time    time.Time      `json:"time"`
+	Time    time.Time      `json:"as_of"`
 	Expires time.Time      `json:"expires"` // after this no answer is Good
 
 	Channel string `json:"channel"`
@@ -26,7 +26,7 @@ type Info struct {
 	Issuers int    `json:"issuers"`
 
 	Witnesses []string `json:"witnesses"` // of the policy, that cosigned the checkpoint
-	Signers   []Signer `json:"signers"`   // every cosigner of the policy
+	Signers   []Signer `json:"cosigners"` // every cosigner of the policy
 	Gaps      []Gap    `json:"gaps"`
 
 	// Downloaded is the bytes that Update fetched, and zero after Open.

@@ -17,7 +17,7 @@ import (
 type Report struct {
 	Release uint64         `json:"release,omitempty"` // zero in a preview, like Digest and Filters
 	Digest  formats.Digest `json:"digest,omitzero"`
-	Time    time.Time      `json:"time"`
+	Time    time.Time      `json:"as_of"`
 	Filters []FilterReport `json:"filters,omitempty"`
 
 	Issuers    []IssuerReport   `json:"issuers"`
@@ -31,8 +31,8 @@ type Report struct {
 type FilterReport struct {
 	Channel string `json:"channel"`
 	Format  string `json:"format"`
-	Size    int64  `json:"size"`
-	Delta   int64  `json:"delta,omitempty"` // as a client downloads it
+	Size    int64  `json:"bytes"`
+	Delta   int64  `json:"delta_bytes,omitempty"` // as a client downloads it
 }
 
 // An IssuerReport says what a release has of one issuer.
@@ -45,8 +45,8 @@ type IssuerReport struct {
 	Certificates uint64    `json:"certificates"`
 	Revoked      int       `json:"revoked"`
 	CRLs         int       `json:"crls"`
-	Entries      int       `json:"entries"` // on those CRLs, with repeats
-	Vouched      int       `json:"vouched"` // by a fresh OCSP response
+	Entries      int       `json:"crl_entries"` // on those CRLs, with repeats
+	Vouched      int       `json:"vouched"`     // by a fresh OCSP response
 	Declared     time.Time `json:"declared,omitzero"`
 	Lists        []string  `json:"lists,omitempty"` // the files of this run that were taken for lists of its certificates
 	Gaps         []Gap     `json:"gaps,omitempty"`
@@ -74,7 +74,7 @@ type Gap struct {
 type Skip struct {
 	Path    string           `json:"path"`
 	Code    formats.GapCode  `json:"code,omitempty"` // if it was read, and then refused
-	Cause   string           `json:"cause"`
+	Cause   string           `json:"detail"`
 	Issuers []formats.Issuer `json:"issuers,omitempty"` // that it claims to be from
 }
 

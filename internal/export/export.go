@@ -21,7 +21,7 @@ import (
 type Export struct {
 	Origin  string    `json:"origin"`
 	Release uint64    `json:"release"`
-	Time    time.Time `json:"time"`
+	Time    time.Time `json:"as_of"`
 	Expires time.Time `json:"expires"`
 	Channel string    `json:"channel"`
 

@@ -85,7 +85,7 @@ func parseProof(data []byte) (*Proof, error) {
 type Inclusion struct {
 	Origin    string         `json:"origin"`
 	Index     int64          `json:"index"`
-	TreeSize  int64          `json:"tree_size"`
+	TreeSize  int64          `json:"entries"`
 	Kind      formats.Kind   `json:"kind"`
 	Digest    formats.Digest `json:"digest"`    // of the subject, and not of its pack
 	Witnesses []string       `json:"witnesses"` // of the policy, that cosigned the checkpoint
