@@ -19,6 +19,8 @@ import (
 	"fmt"
 
 	"github.com/cloudflare/circl/ecc/bls12381"
+
+	"github.com/limelite-pki/limelite/internal/pairing"
 )
 
 // The sizes in bytes of a public key and a signature, each a compressed point.
@@ -27,29 +29,9 @@ const (
 	SignatureSize = 96
 )
 
-// Messages and proofs hash to the curve under different tags, so that neither
-// kind of signature can stand in for the other.
-const (
-	messageTag = "BLS_SIG_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_"
-	proofTag   = "BLS_POP_BLS12381G2_XMD:SHA-256_SSWU_RO_POP_"
-)
-
 // A Signature is one signature, an aggregate of several, or a proof of
 // possession. It may hold any bytes: each function that takes one checks it.
 type Signature [SignatureSize]byte
-
-// point decodes s. SetBytes checks the subgroup, and at this length takes only
-// the compressed form, but it lets the identity through.
-func (s Signature) point() (*bls12381.G2, error) {
-	p := new(bls12381.G2)
-	if p.SetBytes(s[:]) != nil {
-		return nil, errors.New("signature is not a point of G2")
-	}
-	if p.IsIdentity() {
-		return nil, errors.New("signature is the identity point")
-	}
-	return p, nil
-}
 
 // Aggregate combines signatures on one message, in any order. It checks only
 // that each is well formed. One wrong signature spoils the result, so verify
@@ -61,7 +43,7 @@ func Aggregate(sigs []Signature) (Signature, error) {
 	var sum bls12381.G2
 	sum.SetIdentity()
 	for i, sig := range sigs {
-		p, err := sig.point()
+		p, err := pairing.Decode(sig)
 		if err != nil {
 			return Signature{}, fmt.Errorf("bls: aggregating %d of %d: %w", i+1, len(sigs), err)
 		}
@@ -98,32 +80,8 @@ func Verify(keys []*PublicKey, msg []byte, sig Signature) error {
 	if sum.IsIdentity() {
 		return errors.New("bls: the keys sum to the identity point")
 	}
-	if err := verify(&sum, messageTag, msg, sig); err != nil {
+	if err := pairing.Check(&sum, pairing.MessageTag, msg, sig); err != nil {
 		return fmt.Errorf("bls: %w", err)
 	}
 	return nil
-}
-
-// verify checks that e(key, H(msg)) = e(G, sig), where G generates G1. With
-// key = xG and sig = xH(msg), both sides are e(G, H(msg))^x.
-func verify(key *bls12381.G1, tag string, msg []byte, sig Signature) error {
-	s, err := sig.point()
-	if err != nil {
-		return err
-	}
-	quotient := bls12381.ProdPairFrac(
-		[]*bls12381.G1{key, bls12381.G1Generator()},
-		[]*bls12381.G2{hashToCurve(tag, msg), s},
-		[]int{1, -1},
-	)
-	if !quotient.IsIdentity() {
-		return errors.New("signature does not match")
-	}
-	return nil
-}
-
-func hashToCurve(tag string, msg []byte) *bls12381.G2 {
-	p := new(bls12381.G2)
-	p.Hash(msg, []byte(tag))
-	return p
 }

@@ -11,6 +11,8 @@ import (
 
 	"github.com/cloudflare/circl/ecc/bls12381"
 	"github.com/cloudflare/circl/ecc/bls12381/ff"
+
+	"github.com/limelite-pki/limelite/internal/pairing"
 )
 
 const message = "release 7"
@@ -85,7 +87,7 @@ func TestRogueKey(t *testing.T) {
 		t.Fatalf("the forgery should work where the proof is not checked: %v", err)
 	}
 
-	negated, err := victim.Prove().point()
+	negated, err := pairing.Decode(victim.Prove())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -93,7 +95,7 @@ func TestRogueKey(t *testing.T) {
 	for _, proof := range []Signature{
 		attacker.Prove(),
 		victim.Prove(),
-		attacker.sign(proofTag, rogue[:]),
+		attacker.sign(pairing.ProofTag, rogue[:]),
 		// This would pass if a proof did not depend on the key that it proves.
 		aggregate(t, attacker.Prove(), Signature(negated.BytesCompressed())),
 		identitySignature(),
@@ -138,7 +140,7 @@ func TestRepeatedKey(t *testing.T) {
 	doubled := aggregate(t, k.Sign(msg), k.Sign(msg))
 	var sum bls12381.G1
 	sum.Add(&k.public.point, &k.public.point)
-	if err := verify(&sum, messageTag, msg, doubled); err != nil {
+	if err := pairing.Check(&sum, pairing.MessageTag, msg, doubled); err != nil {
 		t.Fatalf("the doubled signature should satisfy the equation: %v", err)
 	}
 	wantError(t, Verify([]*PublicKey{k.Public(), generate(t, 1).Public()}, msg, doubled), "repeats")
@@ -179,7 +181,7 @@ func TestKeyOutsideSubgroup(t *testing.T) {
 	twin[0] |= 0x80 | byte(y3.IsNegative())<<5
 
 	for _, key := range [][PublicKeySize]byte{[PublicKeySize]byte(twin), {0x80}} {
-		_, err = ParsePublicKey(key, k.sign(proofTag, key[:]))
+		_, err = ParsePublicKey(key, k.sign(pairing.ProofTag, key[:]))
 		wantError(t, err, "not a point of G1")
 		_, err = decodeKey(key)
 		wantError(t, err, "not a point of G1")

@@ -6,6 +6,8 @@ import (
 	"io"
 
 	"github.com/cloudflare/circl/ecc/bls12381"
+
+	"github.com/limelite-pki/limelite/internal/pairing"
 )
 
 // A PrivateKey signs. It comes from [GenerateKey] or [ParsePrivateKey], and is
@@ -57,14 +59,14 @@ func (k *PrivateKey) Bytes() []byte {
 func (k *PrivateKey) Public() *PublicKey { return k.public }
 
 // Sign signs msg. A key has exactly one signature for each message.
-func (k *PrivateKey) Sign(msg []byte) Signature { return k.sign(messageTag, msg) }
+func (k *PrivateKey) Sign(msg []byte) Signature { return k.sign(pairing.MessageTag, msg) }
 
 // Prove returns the proof of possession that [ParsePublicKey] asks for.
-func (k *PrivateKey) Prove() Signature { return k.sign(proofTag, k.public.encoding[:]) }
+func (k *PrivateKey) Prove() Signature { return k.sign(pairing.ProofTag, k.public.encoding[:]) }
 
 func (k *PrivateKey) sign(tag string, msg []byte) Signature {
 	var s bls12381.G2
-	s.ScalarMult(&k.scalar, hashToCurve(tag, msg))
+	s.ScalarMult(&k.scalar, pairing.Hash(tag, msg))
 	return Signature(s.BytesCompressed())
 }
 
@@ -81,7 +83,7 @@ func ParsePublicKey(key [PublicKeySize]byte, proof Signature) (*PublicKey, error
 	if err != nil {
 		return nil, err
 	}
-	if err := verify(&k.point, proofTag, key[:], proof); err != nil {
+	if err := pairing.Check(&k.point, pairing.ProofTag, key[:], proof); err != nil {
 		return nil, fmt.Errorf("bls: proof of possession: %w", err)
 	}
 	return k, nil

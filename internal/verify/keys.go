@@ -6,34 +6,38 @@ import (
 
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/pairing"
 )
 
 // Keys checks signatures by roster keys, and checks each key's proof of
 // possession once. The zero value is ready. It is not safe for concurrent use.
 type Keys struct {
-	proven map[formats.CosignerKey]bls.Expanded
+	proven map[formats.CosignerKey]pairing.Expanded
 }
 
 // Key returns k if its proof of possession is valid.
-func (ks *Keys) Key(k formats.CosignerKey) (bls.Expanded, error) {
+func (ks *Keys) Key(k formats.CosignerKey) (pairing.Expanded, error) {
 	if key, ok := ks.proven[k]; ok {
 		return key, nil
 	}
-	key, err := bls.ParsePublicKey(k.Key, k.Proof)
+	if _, err := bls.ParsePublicKey(k.Key, k.Proof); err != nil {
+		return pairing.Expanded{}, err
+	}
+	key, err := pairing.Expand(k.Key)
 	if err != nil {
-		return bls.Expanded{}, err
+		return pairing.Expanded{}, err
 	}
 	if ks.proven == nil {
-		ks.proven = map[formats.CosignerKey]bls.Expanded{}
+		ks.proven = map[formats.CosignerKey]pairing.Expanded{}
 	}
-	ks.proven[k] = key.Expand()
-	return ks.proven[k], nil
+	ks.proven[k] = key
+	return key, nil
 }
 
 const (
 	provenHeader = "limelite/proven/v1\n"
 	proofEnd     = bls.PublicKeySize + bls.SignatureSize
-	provenSize   = proofEnd + len(bls.Expanded{})
+	provenSize   = proofEnd + len(pairing.Expanded{})
 )
 
 // Save returns what ks has learnt of the keys in roster, for [LoadKeys].
@@ -57,10 +61,10 @@ func LoadKeys(data []byte) Keys {
 	if !ok || len(data)%provenSize != 0 {
 		return Keys{}
 	}
-	proven := make(map[formats.CosignerKey]bls.Expanded, len(data)/provenSize)
+	proven := make(map[formats.CosignerKey]pairing.Expanded, len(data)/provenSize)
 	for record := range slices.Chunk(data, provenSize) {
 		k := formats.CosignerKey{Key: formats.PublicKey(record), Proof: formats.Signature(record[bls.PublicKeySize:])}
-		proven[k] = bls.Expanded(record[proofEnd:])
+		proven[k] = pairing.Expanded(record[proofEnd:])
 	}
 	return Keys{proven}
 }

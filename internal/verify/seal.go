@@ -4,8 +4,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/pairing"
 )
 
 // Cosignature checks one cosigner's signature of r, whose roster is given, and
@@ -30,7 +30,7 @@ func (ks *Keys) Seal(r *formats.Release, roster formats.Roster, s *formats.Seal)
 		return nil, errors.New("the signature is for another release")
 	}
 	var signers []formats.PublicKey
-	var keys []bls.Expanded
+	var keys []pairing.Expanded
 	for _, i := range s.Signers.Positions() {
 		if i >= len(roster) {
 			return nil, fmt.Errorf("the seal names signer %d, and the roster has %d keys", i, len(roster))
@@ -44,7 +44,7 @@ func (ks *Keys) Seal(r *formats.Release, roster formats.Roster, s *formats.Seal)
 	if len(keys) == 0 {
 		return nil, nil
 	}
-	if err := bls.VerifyExpanded(keys, r.Message(), s.Signature); err != nil {
+	if err := pairing.VerifyExpanded(keys, r.Message(), s.Signature); err != nil {
 		return nil, fmt.Errorf("the signature is not that of the keys named: %w", err)
 	}
 	return signers, nil

@@ -1,4 +1,4 @@
-package bls
+package pairing
 
 import (
 	"errors"
@@ -16,13 +16,19 @@ import (
 // chooses one can forge a multi-signature by any group that includes it.
 type Expanded [2 * ff.FpSize]byte
 
-// Expand returns k in the form for [VerifyExpanded].
-func (k *PublicKey) Expand() Expanded { return Expanded(k.point.Bytes()) }
+// Expand decodes a compressed key, whose proof the caller has checked.
+func Expand(key [bls12381.G1SizeCompressed]byte) (Expanded, error) {
+	var p bls12381.G1
+	if p.SetBytes(key[:]) != nil || p.IsIdentity() {
+		return Expanded{}, errors.New("not a public key")
+	}
+	return Expanded(p.Bytes()), nil
+}
 
-// VerifyExpanded is [Verify] for keys that were stored.
+// VerifyExpanded is bls.Verify for keys that were stored.
 func VerifyExpanded(keys []Expanded, msg []byte, sig Signature) error {
 	if len(keys) == 0 {
-		return errors.New("bls: no keys to verify with")
+		return errors.New("no keys to verify with")
 	}
 	var sum projective
 	sum.y.SetOne()
@@ -30,22 +36,19 @@ func VerifyExpanded(keys []Expanded, msg []byte, sig Signature) error {
 	for i, k := range keys {
 		var x, y ff.Fp
 		if x.UnmarshalBinary(k[:ff.FpSize]) != nil || y.UnmarshalBinary(k[ff.FpSize:]) != nil {
-			return fmt.Errorf("bls: key %d of %d is damaged", i+1, len(keys))
+			return fmt.Errorf("key %d of %d is damaged", i+1, len(keys))
 		}
 		if seen[k] {
-			return fmt.Errorf("bls: key %d of %d repeats an earlier one", i+1, len(keys))
+			return fmt.Errorf("key %d of %d repeats an earlier one", i+1, len(keys))
 		}
 		seen[k] = true
 		sum.add(x, y)
 	}
 	key, err := sum.point()
-	if err == nil {
-		err = verify(key, messageTag, msg, sig)
-	}
 	if err != nil {
-		return fmt.Errorf("bls: %w", err)
+		return err
 	}
-	return nil
+	return Check(key, MessageTag, msg, sig)
 }
 
 // A projective is the point (x/z, y/z) of the curve y² = x³ + 4. It exists
