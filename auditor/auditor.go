@@ -196,13 +196,9 @@ func (ss sources) Blob(ctx context.Context, ref formats.Ref, buf []byte) (data [
 }
 
 // judge returns the inputs of r that are audited, judged.
-func (a *Auditor) judge(ctx context.Context, r *formats.Release) (*derive.Judged, error) {
-	return a.judgeFrom(ctx, a.sources, r)
-}
-
-func (a *Auditor) judgeFrom(ctx context.Context, blobs public.Blobs, r *formats.Release) (j *derive.Judged, err error) {
+func (a *Auditor) judge(ctx context.Context, r *formats.Release) (j *derive.Judged, err error) {
 	if j := a.judged[r.Ref()]; j != nil {
-		if err := j.Restore(ctx, blobs); err != nil {
+		if err := j.Restore(ctx, a.sources); err != nil {
 			return nil, err
 		}
 		return j, nil
@@ -211,8 +207,8 @@ func (a *Auditor) judgeFrom(ctx context.Context, blobs public.Blobs, r *formats.
 		return nil, err
 	}
 	if len(a.opts.Issuers) == 0 {
-		j, err = derive.Judge(ctx, blobs, r)
-	} else if j, err = derive.JudgeSome(ctx, blobs, r, a.opts.Issuers...); err == nil {
+		j, err = derive.Judge(ctx, a.sources, r)
+	} else if j, err = derive.JudgeSome(ctx, a.sources, r, a.opts.Issuers...); err == nil {
 		j.Issuers = slices.DeleteFunc(j.Issuers, func(is *derive.Issuer) bool { return !slices.Contains(a.opts.Issuers, is.Issuer) })
 	}
 	if err == nil {

@@ -116,7 +116,7 @@ func (b *rebuild) checkCRLs(ctx context.Context, is, old *derive.Issuer) error {
 		if succeeded || !c.FreshAt(b.r.Time) || !wouldBeCurrent(b.now, is, c) {
 			continue
 		}
-		_, err := b.try(ctx, formats.Claim{Code: string(DroppedCRL), Issuer: is.Issuer, Blobs: []formats.Ref{formats.RefOf(c.Raw)}})
+		_, err := b.try(ctx, formats.Claim{Code: string(DroppedCRL), Issuer: is.Issuer, Blobs: []formats.Ref{c.Ref()}})
 		if ignoreExcuse(err) != nil {
 			return err
 		}

@@ -215,7 +215,7 @@ func (p *proof) droppedCRL(ctx context.Context) (Finding, error) {
 	if err != nil || h.now == nil {
 		return Finding{}, cmp.Or(err, errNoFault)
 	}
-	i := slices.IndexFunc(h.old.Dossier.CRLs, func(c *pki.CRL) bool { return slices.Contains(p.Claim.Blobs, formats.RefOf(c.Raw)) })
+	i := slices.IndexFunc(h.old.Dossier.CRLs, func(c *pki.CRL) bool { return slices.Contains(p.Claim.Blobs, c.Ref()) })
 	if i < 0 || !h.old.Dossier.CRLs[i].FreshAt(h.r.Time) || !wouldBeCurrent(h.judged, h.now, h.old.Dossier.CRLs[i]) {
 		return Finding{}, errNoFault
 	}

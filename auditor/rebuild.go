@@ -65,7 +65,7 @@ func (b *rebuild) check(ctx context.Context) (errs []error) {
 	}
 	if b.base != nil {
 		// A base that is malformed or too new has been reported as such.
-		if b.old, err = b.judgeFrom(ctx, b.now.Sharing(b.sources), b.base); err != nil && !public.IsMalformed(err) && !errors.Is(err, formats.ErrVersion) {
+		if b.old, err = b.judge(ctx, b.base); err != nil && !public.IsMalformed(err) && !errors.Is(err, formats.ErrVersion) {
 			errs = append(errs, err)
 		}
 	}

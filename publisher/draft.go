@@ -83,24 +83,13 @@ func (p *Publisher) draft(ctx context.Context, h *assemble.Head, req Request, pr
 	if err := d.settle(ctx, dossiers); err != nil {
 		return nil, err
 	}
+	// Judging reads the CRLs again, and the filters need the memory.
+	d.kept, d.remote.downloads = nil, nil
 	if err := d.judge(ctx, g.Issued); err != nil {
 		return nil, err
 	}
-	d.shed()
+	d.supply = nil
 	return d, nil
-}
-
-// shed lets go of what the inputs were drawn from, and of the CRLs that were
-// read from the log, to leave the memory to the filters.
-func (d *draft) shed() {
-	for _, dossier := range d.kept {
-		for _, c := range dossier.CRLs {
-			if !d.supply.has(c.Digest()) { // a supplied copy may be mending a lost one
-				d.Blobs.Drop(formats.Ref{Digest: c.Digest(), Size: int64(len(c.Raw))})
-			}
-		}
-	}
-	d.kept, d.supply, d.remote.downloads = nil, nil, nil
 }
 
 // newDraft starts a draft from the inputs that carry over. An unsealed release
@@ -136,7 +125,7 @@ func (p *Publisher) newDraft(ctx context.Context, h *assemble.Head, req Request)
 // may be supplied again, or go with its issuer.
 func (d *draft) loadKept(ctx context.Context) error {
 	for _, c := range d.supply.CRLs {
-		d.Blobs.Put(c.Raw)
+		d.Blobs.Put(c.DER())
 	}
 	for _, c := range d.supply.Certificates {
 		if c.IsCA {

@@ -31,7 +31,9 @@ func (d *draft) retain(ctx context.Context, m, old *formats.Manifest, dossier pk
 		m.Signers = append(m.Signers, d.Blobs.Put(c.Raw))
 	}
 	for _, c := range kept.Dossier.CRLs {
-		m.CRLs = append(m.CRLs, d.Blobs.Put(c.Raw))
+		if m.CRLs = append(m.CRLs, c.Ref()); !slices.Contains(old.CRLs, c.Ref()) {
+			d.Blobs.Put(c.DER())
+		}
 	}
 	if m.Packs, err = d.pack(ctx, old.Packs, kept.Dossier.Responses); err != nil {
 		return err

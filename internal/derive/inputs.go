@@ -106,7 +106,7 @@ func Dossier(ctx context.Context, blobs public.Blobs, m *formats.Manifest) (d pk
 	if d.Signers, err = parseEach(ctx, blobs, m.Signers, pki.ParseCertificate); err != nil {
 		return d, err
 	}
-	if d.CRLs, err = parseEach(ctx, blobs, m.CRLs, pki.ParseCRL); err != nil {
+	if d.CRLs, err = parseEach(ctx, blobs, m.CRLs, new(pki.Shelf).ParseCRL); err != nil {
 		return d, err
 	}
 	packs, err := parseEach(ctx, blobs, m.Packs, parseResponses)

@@ -28,15 +28,3 @@ func (j *Judged) Restore(ctx context.Context, blobs public.Blobs) error {
 	}
 	return nil
 }
-
-// Sharing returns blobs that give j's own copy of each CRL that it holds. A
-// release has most of the CRLs of the one before.
-func (j *Judged) Sharing(blobs public.Blobs) public.Blobs {
-	shared := &public.Staged{Under: blobs}
-	for _, is := range j.Issuers {
-		for _, c := range is.Dossier.CRLs {
-			shared.Put(c.Raw)
-		}
-	}
-	return shared
-}

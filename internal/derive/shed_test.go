@@ -23,7 +23,6 @@ func TestShedAndRestore(t *testing.T) {
 		t.Fatal(err)
 	}
 	is, none := j.Issuers[0], new(public.Staged)
-	crl, shared := is.Dossier.CRLs[0], j.Sharing(none)
 	if j.Shed(); is.Dossier.CRLs != nil || len(is.Revoked) != 1 {
 		t.Fatalf("after Shed: %d CRLs, %d revocations", len(is.Dossier.CRLs), len(is.Revoked))
 	}
@@ -33,8 +32,8 @@ func TestShedAndRestore(t *testing.T) {
 			t.Fatal("restored a CRL that is lost")
 		}
 	}
-	if err := j.Restore(t.Context(), shared); err != nil || len(is.Dossier.CRLs) != 1 || &is.Dossier.CRLs[0].Raw[0] != &crl.Raw[0] {
-		t.Fatalf("the restored CRL is not the shared copy: %v", err)
+	if err := j.Restore(t.Context(), blobs); err != nil || len(is.Dossier.CRLs) != 1 || is.Dossier.CRLs[0].Ref() != m.CRLs[0] {
+		t.Fatalf("the CRL is not restored: %v", err)
 	}
 	if err := j.Restore(t.Context(), none); err != nil {
 		t.Errorf("read again what it holds: %v", err)

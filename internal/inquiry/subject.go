@@ -47,7 +47,7 @@ func ReadSubject(path string) (*Subject, error) {
 		return nil, fmt.Errorf("%s holds several CRLs, OCSP responses or certificates, and a proof is of one: give each a file of its own", path)
 	case len(set.CRLs) == 1:
 		crl := set.CRLs[0]
-		s.kind, s.data = formats.KindCRL, crl.Raw
+		s.kind, s.data = formats.KindCRL, crl.DER()
 		s.Description = fmt.Sprintf("the CRL of %s dated %s", crl.Issuer.Short(), crl.ThisUpdate.UTC().Format(time.RFC3339))
 	case len(set.Responses) == 1:
 		s.kind, s.data, s.Description = formats.KindOCSP, set.Responses[0].Raw, "the OCSP response in "+text.Printable(path)

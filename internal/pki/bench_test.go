@@ -136,7 +136,7 @@ func largePool(issuers int, oneName bool) Pool {
 func reparsed(p Pool) Pool {
 	return Pool{
 		Certificates: inParallel(p.Certificates, func(c *Certificate) *Certificate { return must(ParseCertificate(c.Raw)) }),
-		CRLs:         inParallel(p.CRLs, func(c *CRL) *CRL { return must(ParseCRL(c.Raw)) }),
+		CRLs:         inParallel(p.CRLs, func(c *CRL) *CRL { return must(ParseCRL(c.DER())) }),
 		Responses:    inParallel(p.Responses, func(r *Response) *Response { return must(ParseResponse(r.Raw)) }),
 	}
 }

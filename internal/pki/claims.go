@@ -73,30 +73,59 @@ func compareClaims(a, b claim) int {
 	return cmp.Or(cmp.Compare(b.date, a.date), cmp.Compare(b.says, a.says))
 }
 
-// claims returns, in order, the one claim of each source about each serial.
-// If wanted is not nil, it picks the serials.
+// claims returns, in order, the one claim of each source about each serial,
+// less those that cannot matter. If wanted is not nil, it picks the serials.
 func (l *ledger) claims(wanted func(serial []byte) bool) []claim {
 	var claims []claim
 	if wanted == nil {
 		wanted = func([]byte) bool { return true }
-		claims = make([]claim, 0, len(l.sources)+l.size(func(*source) bool { return true }))
+		claims = make([]claim, 0, len(l.sources)+l.size())
 	}
 	for _, s := range l.sources {
-		switch {
-		case s.crl == nil:
-			if st := s.status; wanted(st.serial) {
-				claims = append(claims, newClaim(s, st.serial, st.says, st.reason, st.revokedAt))
-			}
-		case s.crl.defect == "" || !s.replaced():
-			for e := range s.crl.entries(s.scope.Name) {
-				if wanted(e.serial) {
-					claims = append(claims, e.claim(s))
-				}
-			}
+		if st := s.status; st != nil && wanted(st.serial) {
+			claims = append(claims, newClaim(s, st.serial, st.says, st.reason, st.revokedAt))
 		}
+	}
+	for _, se := range l.series {
+		claims = se.appendClaims(claims, wanted)
 	}
 	radix.Sort(claims, func(c *claim) uint64 { return c.prefix }, compareClaims)
 	return slices.CompactFunc(claims, func(a, b claim) bool { return a.from == b.from && a.sameSerial(&b) })
+}
+
+// appendClaims adds the claims of the series. It leaves out what a replaced CRL
+// says of a serial that a current or a newer one revokes for good, since nothing
+// outweighs that. So a week of CRLs makes hardly more claims than one.
+func (se *series) appendClaims(claims []claim, wanted func(serial []byte) bool) []claim {
+	noted := len(claims)
+	var final map[formats.Serial]struct{}
+	add := func(s *source) {
+		for e := range s.crl.entries(s.scope.Name) {
+			if _, settled := final[formats.Serial(e.serial)]; !settled && wanted(e.serial) {
+				claims = append(claims, e.claim(s))
+			}
+		}
+	}
+	for _, s := range se.crls {
+		if s.current() {
+			add(s)
+		}
+	}
+	for _, s := range se.crls {
+		if s.current() || s.crl.defect != "" {
+			continue
+		}
+		if final == nil {
+			final = make(map[formats.Serial]struct{}, len(claims)-noted)
+		}
+		for ; noted < len(claims); noted++ {
+			if c := &claims[noted]; c.says == saysRevoked {
+				final[c.serial] = struct{}{}
+			}
+		}
+		add(s)
+	}
+	return claims
 }
 
 func (e *entry) claim(from *source) claim {
@@ -115,23 +144,37 @@ func (c *claim) sameSerial(d *claim) bool {
 	return c.prefix == d.prefix && c.serial == d.serial
 }
 
-// size counts the entries of some CRLs, to size a slice. It skips another
+// size guesses how many serials the CRLs list, to size a slice. It skips another
 // issuer's indirect CRL, few of whose entries may be ours.
-func (l *ledger) size(counts func(*source) bool) (n int) {
+func (l *ledger) size() int {
+	var current, replaced int
 	for _, s := range l.sources {
-		if s.crl != nil && s.scope.CRLIssuer == (formats.Digest{}) && counts(s) {
-			n += s.crl.count
+		switch {
+		case s.crl == nil || s.scope.CRLIssuer != formats.Digest{}:
+		case s.current():
+			current += s.crl.count
+		default:
+			replaced += s.crl.count
+		}
+	}
+	return current + min(replaced, current/4)
+}
+
+func countRevoking(claims []claim) (n int) {
+	for i := range claims {
+		if claims[i].says == saysRevoked || claims[i].says == saysHeld {
+			n++
 		}
 	}
 	return n
 }
 
-// records yields what is known of each certificate, by serial and then name.
-// It reuses the record.
-func (l *ledger) records(wanted func(serial []byte) bool) iter.Seq[*record] {
+// records yields what the claims say of each certificate, by serial and then
+// name. It reuses the record.
+func records(claims []claim) iter.Seq[*record] {
 	return func(yield func(*record) bool) {
 		var r record
-		for rest := l.claims(wanted); len(rest) > 0; {
+		for rest := claims; len(rest) > 0; {
 			n := 1
 			for n < len(rest) && rest[n].sameSerial(&rest[0]) && rest[n].from.scope.Name == rest[0].from.scope.Name {
 				n++

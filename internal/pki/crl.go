@@ -13,18 +13,23 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 )
 
-// A CRL is a certificate revocation list of version 1 or 2. Its entries stay in
-// Raw, so it takes hardly more memory than its encoding.
+// A CRL is a certificate revocation list of version 1 or 2. Its entries stay
+// encoded, so it takes hardly more memory than its DER, or less on a [Shelf].
 type CRL struct {
-	Raw        []byte
 	Issuer     Name
 	ThisUpdate time.Time
 	NextUpdate time.Time // zero if absent
 
+	// Only der, list and the signed message point into the encoding. They are
+	// nil if folded is set.
+	der    []byte
+	list   []byte // the content of revokedCertificates
+	listAt int    // where that starts in der
+	folded *folded
 	signed
+
 	digest         formats.Digest
 	digestOnce     sync.Once
-	list           []byte // the content of revokedCertificates
 	count          int
 	number         *big.Int // nil if absent
 	base           *big.Int // for a delta, the number of the oldest CRL that it updates
@@ -50,9 +55,11 @@ func ParseCRL(der []byte) (*CRL, error) {
 	if len(der) > MaxCRLSize {
 		return nil, tooLarge("CRL", len(der), MaxCRLSize)
 	}
-	c := &CRL{Raw: der, reasons: formats.AllReasons}
+	c := &CRL{der: der, reasons: formats.AllReasons}
 	outer := open(der, tagSequence)
+	content := len(outer.rest)
 	r := c.read(&outer)
+	trailer := content - len(c.message) // the algorithm and the signature
 	if !outer.done() {
 		return nil, errors.New("not a CRL: truncated, followed by other data, or not DER")
 	}
@@ -60,13 +67,15 @@ func ParseCRL(der []byte) (*CRL, error) {
 	if r.peek(tagInteger) {
 		version = r.small(tagInteger)
 	}
-	c.algorithm = r.read(tagSequence) // unlike the outer copy, this one is signed
-	c.Issuer = r.sequence()
+	c.algorithm = bytes.Clone(r.read(tagSequence)) // unlike the outer copy, this one is signed
+	c.Issuer, c.signature = bytes.Clone(r.sequence()), bytes.Clone(c.signature)
 	c.ThisUpdate = r.time()
 	if r.peek(tagUTCTime) || r.peek(tagGeneralizedTime) {
 		c.NextUpdate = r.time()
 	}
 	c.list = r.optional(tagSequence)
+	c.listAt = len(der) - trailer - len(r.rest) - len(c.list)
+	r.rest = bytes.Clone(r.rest)
 	extensions := r.extensions(constructed + 0)
 	if !r.done() {
 		return nil, errors.New("not a CRL: its fields or dates are missing, unreadable or out of order")
@@ -151,10 +160,26 @@ func (c *CRL) parseIssuingPoint(value []byte) bool {
 // Len returns the number of entries, with repeats.
 func (c *CRL) Len() int { return c.count }
 
-// Digest returns the hash of Raw, which it computes once.
+// DER returns the encoding, which for a CRL on a shelf it may have to put together.
+func (c *CRL) DER() []byte {
+	if c.folded != nil {
+		return c.folded.unfold()
+	}
+	return c.der
+}
+
+// Digest returns the hash of the encoding, which it computes once.
 func (c *CRL) Digest() formats.Digest {
-	c.digestOnce.Do(func() { c.digest = formats.Sum(c.Raw) })
+	c.digestOnce.Do(func() { c.digest = formats.Sum(c.der) })
 	return c.digest
+}
+
+// Ref names the encoding as a blob.
+func (c *CRL) Ref() formats.Ref {
+	if c.folded != nil {
+		return formats.Ref{Digest: c.Digest(), Size: int64(c.folded.size)}
+	}
+	return formats.Ref{Digest: c.Digest(), Size: int64(len(c.der))}
 }
 
 // IsDelta reports whether c lists only the changes since another CRL.

@@ -101,16 +101,26 @@ func (c *CRL) entries(name formats.Digest) iter.Seq[*entry] {
 	return func(yield func(*entry) bool) {
 		var e entry
 		issuer, ours := c.Issuer, c.Issuer.Digest() == name
-		for r := (reader{rest: c.list}); r.more(); {
-			if r.entry(&e); r.bad {
-				return
-			}
-			if e.issuer != nil && !bytes.Equal(e.issuer, issuer) {
-				issuer, ours = e.issuer, e.issuer.Digest() == name
-			}
-			if ours && len(e.serial) > 0 && len(e.serial) <= filter.MaxSerial && !yield(&e) {
-				return
+		for stretch := range c.stretches() {
+			for r := (reader{rest: stretch}); r.more(); {
+				if r.entry(&e); r.bad {
+					return
+				}
+				if e.issuer != nil && !bytes.Equal(e.issuer, issuer) {
+					issuer, ours = e.issuer, e.issuer.Digest() == name
+				}
+				if ours && len(e.serial) > 0 && len(e.serial) <= filter.MaxSerial && !yield(&e) {
+					return
+				}
 			}
 		}
 	}
+}
+
+// stretches yields the encoded entries, many at a time.
+func (c *CRL) stretches() iter.Seq[[]byte] {
+	if c.folded != nil {
+		return c.folded.stretches()
+	}
+	return func(yield func([]byte) bool) { yield(c.list) }
 }

@@ -47,9 +47,9 @@ func (f *file) verdict() Verdict {
 	v := Verdict{Issuer: f.issuer, Scopes: cov.scopes, AsOf: cov.asOf, Rejected: f.rejected}
 	var oldestStatus time.Time
 	unsettled := map[formats.GapCode][]formats.Serial{}
-	listed := l.size((*source).current)
-	v.Revoked = make([]Revocation, 0, listed+listed/16) // replaced CRLs add a few
-	for r := range l.records(nil) {
+	claims := l.claims(nil)
+	v.Revoked = make([]Revocation, 0, countRevoking(claims))
+	for r := range records(claims) {
 		switch code := r.gap(); {
 		case r.winner != nil:
 			v.Revoked = append(v.Revoked, r.winner.revocation())

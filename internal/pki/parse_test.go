@@ -202,7 +202,7 @@ func TestDamagedAndOversizedInputs(t *testing.T) {
 		parse func([]byte) error
 	}{
 		{ca.cert.Raw, MaxCertificateSize, func(der []byte) error { _, err := ParseCertificate(der); return err }},
-		{ca.crl(since(1), listed("\x01", 1)).Raw, MaxCRLSize, func(der []byte) error { _, err := ParseCRL(der); return err }},
+		{ca.crl(since(1), listed("\x01", 1)).DER(), MaxCRLSize, func(der []byte) error { _, err := ParseCRL(der); return err }},
 		{ca.respond(ca.single("\x01", isGood(), since(1))).Raw, MaxResponseSize, func(der []byte) error { _, err := ParseResponse(der); return err }},
 	} {
 		for n := range tt.der {

@@ -41,7 +41,7 @@ func Retain(at time.Time, d Dossier, h History) Retained {
 	}
 	result.RolledBack = slices.Compact(result.RolledBack)
 
-	for r := range l.records(nil) {
+	for r := range records(l.claims(nil)) {
 		k.weigh(r)
 	}
 	unexpired := k.ask(h)

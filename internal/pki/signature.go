@@ -31,6 +31,7 @@ const maxRSABits = 16384
 // A signed is the envelope that certificates, CRLs and responses share.
 type signed struct {
 	message   []byte
+	restore   func() []byte // gives the message, if that is not held
 	algorithm []byte // the content of the AlgorithmIdentifier
 	signature []byte // the content of the BIT STRING
 
@@ -61,7 +62,11 @@ func (s *signed) verify(spki []byte) error {
 	if err != nil {
 		return err
 	}
-	if len(s.signature) == 0 || s.signature[0] != 0 || !alg.verify(key, s.message, s.signature[1:]) {
+	message := s.message
+	if s.restore != nil {
+		message = s.restore()
+	}
+	if len(s.signature) == 0 || s.signature[0] != 0 || !alg.verify(key, message, s.signature[1:]) {
 		return errSignature
 	}
 	s.verifiedBy.Store(&id)

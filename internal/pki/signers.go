@@ -77,7 +77,7 @@ func findRevoked(sources []*source, certs []*node, revoked map[formats.Digest]Re
 	wanted := func(serial []byte) bool { return bySerial[formats.Serial(serial)] != nil }
 	// A response about another certificate can neither set nor lift a hold on these.
 	sources = slices.DeleteFunc(slices.Clone(sources), func(s *source) bool { return s.crl == nil && !wanted(s.status.serial) })
-	for r := range newLedger(sources).records(wanted) {
+	for r := range records(newLedger(sources).claims(wanted)) {
 		for _, n := range bySerial[r.serial] {
 			if _, known := revoked[n.digest]; !known && r.winner != nil && n.issuer == r.name {
 				revoked[n.digest] = r.winner.revocation()

@@ -128,7 +128,7 @@ func (w *world) expect(step string, job crl.Job, want outcome) {
 	r := results[0]
 	var raw []byte
 	if r.CRL != nil {
-		raw = r.CRL.Raw
+		raw = r.CRL.DER()
 	}
 	switch {
 	case r.Code != want.code || (r.Err == nil) != (r.Code == ""):
