@@ -2,7 +2,6 @@ package logserver
 
 import (
 	"bytes"
-	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -15,7 +14,7 @@ import (
 
 func TestFilesAreNeverStale(t *testing.T) {
 	dir := t.TempDir()
-	handler := NewHandler(dir, nil, slog.New(slog.DiscardHandler))
+	handler := NewHandler(dir, nil)
 	must := func(err error) {
 		t.Helper()
 		if err != nil {
@@ -23,7 +22,7 @@ func TestFilesAreNeverStale(t *testing.T) {
 		}
 	}
 	for _, path := range []string{"checkpoint", "bundles/1"} {
-		name := filepath.Join(dir, path)
+		name := filepath.Join(dir, "public", path)
 		expect := func(status int, want []byte) {
 			t.Helper()
 			for range 2 {

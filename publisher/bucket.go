@@ -7,11 +7,11 @@ import (
 	"io/fs"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/mirror"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/storage"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // openBucket has the folder take what it lacks from the config's bucket, if there is
@@ -78,7 +78,7 @@ func (p *Publisher) uploadTo(ctx context.Context, checkpoint *verify.Checkpoint)
 // An uploadingLog logs no leaf before the bucket has its blob. Otherwise a log on
 // another machine could outlive the only copy of what it names.
 type uploadingLog struct {
-	logserver.Log
+	logwriter.Log
 	copy *mirror.Copy
 }
 

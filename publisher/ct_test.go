@@ -16,12 +16,12 @@ import (
 	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/stage"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
-	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -184,7 +184,7 @@ func TestAuditorChecksReadings(t *testing.T) {
 			alter(reading)
 			in.Readings[base.older.ID] = formats.RefOf(reading.Marshal())
 			r.Inputs = blobs.Put(in.Marshal())
-			return logserver.Store{Dir: w.Data.Public()}.PutBlob(reading.Marshal())
+			return logwriter.Store{Dir: w.Data.Public()}.PutBlob(reading.Marshal())
 		}}))(t)
 		if got := st.Codes(st.Must(w.Audit(t.Context(), w.Policy()))(t).Findings); got != "malformed" {
 			t.Errorf("%s: the audit finds %q", name, got)

@@ -19,7 +19,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/retention"
 	"github.com/limelite-pki/limelite/internal/storage"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // follow brings the folder of p, which has no key, up to what other publishers have
@@ -115,7 +114,7 @@ func (p *Publisher) guardShared(ctx context.Context) error {
 		return nil
 	}
 	if now, _ := p.log.Checkpoint(ctx); now != nil && !bytes.Equal(now, before) {
-		return logserver.ErrConflict
+		return ErrConflict
 	}
 	return fmt.Errorf("checking the log that Trillian holds: %w", err)
 }

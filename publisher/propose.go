@@ -9,7 +9,6 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/pki"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // maxLeap is how far a release may be from the one before. A wrong clock would
@@ -112,7 +111,7 @@ func (p *Publisher) finishEarlier(ctx context.Context, h *assemble.Head, seal bo
 	now, err := p.readHead(ctx)
 	if err == nil && (!same(now.Last, h.Last) || !seal && !same(now.Sealed, h.Sealed)) {
 		// A draft from h would drop the inputs that the other has brought.
-		return nil, fmt.Errorf("%w: it is at release %d now", logserver.ErrConflict, now.Last.Number)
+		return nil, fmt.Errorf("%w: it is at release %d now", ErrConflict, now.Last.Number)
 	}
 	return now, err
 }

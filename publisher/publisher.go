@@ -26,13 +26,14 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/inbox"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/recovery"
 	"github.com/limelite-pki/limelite/internal/retention"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/storage"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // Options configure a Publisher.
@@ -72,9 +73,9 @@ type Publisher struct {
 	config *datadir.Config
 	policy *formats.Policy
 
-	log    logserver.Log // nil without a signer
-	store  logserver.Store
-	inbox  *logserver.Inbox
+	log    logwriter.Log // nil without a signer
+	store  logwriter.Store
+	inbox  *inbox.Inbox
 	source *public.Source
 	bucket storage.Store // nil unless the config has one, and there is a signer
 
@@ -92,7 +93,7 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
-	p := &Publisher{opts: opts, dir: d, store: logserver.Store{Dir: d.Public()}, inbox: d.Inbox(), source: public.Folder(d.Public())}
+	p := &Publisher{opts: opts, dir: d, store: logwriter.Store{Dir: d.Public()}, inbox: d.Inbox(), source: public.Folder(d.Public())}
 	if p.config, err = d.Config(); err != nil {
 		return nil, err
 	}
@@ -179,6 +180,10 @@ func (p *Publisher) Close() error {
 
 // Window returns how long the config allows cosigners.
 func (p *Publisher) Window() time.Duration { return p.config.Window.Duration }
+
+// ErrConflict is the error of Propose and Seal when another publisher has added to
+// a log in Trillian meanwhile. Nothing is contradicted, and the call may be repeated.
+var ErrConflict = logwriter.ErrConflict
 
 var errReadOnly = errors.New("the publisher was opened without the log's key")
 

@@ -11,7 +11,6 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // Run publishes from the config's sources on its schedule until ctx ends, and
@@ -39,7 +38,7 @@ func Run(ctx context.Context, dir string, opts Options, published func(*Report, 
 			backoff = 0
 		case errors.Is(err, durable.ErrLocked): // by a publisher beside this one
 			pause = time.Second
-		case errors.Is(err, logserver.ErrConflict):
+		case errors.Is(err, ErrConflict):
 			opts.Logger.Info("giving way", "why", err)
 			pause, s.settled = time.Second+rand.N(time.Second), false
 		default:

@@ -24,7 +24,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/storage/storagetest"
 	"github.com/limelite-pki/limelite/internal/trilog/trilogtest"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -198,7 +197,7 @@ func TestPausedAtEachCall(t *testing.T) {
 			break
 		}
 		st.Check(t, <-theirErr)
-		if revoked = append(revoked, ours, theirs); errors.Is(err, logserver.ErrConflict) {
+		if revoked = append(revoked, ours, theirs); errors.Is(err, publisher.ErrConflict) {
 			conflicts++
 		} else {
 			st.Check(t, err)

@@ -15,11 +15,11 @@ import (
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/storage/storagetest"
-	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -192,7 +192,7 @@ func TestPruneLeftovers(t *testing.T) {
 	revokeOne(w)
 	w.Publish(w.Everything()...)
 	place := func(content string, age time.Duration) string {
-		st.Check(t, logserver.Store{Dir: w.Data.Public()}.PutBlob([]byte(content)))
+		st.Check(t, logwriter.Store{Dir: w.Data.Public()}.PutBlob([]byte(content)))
 		name := filepath.Join(w.Data.Public(), public.BlobPath(formats.Sum([]byte(content))))
 		st.Check(t, os.Chtimes(name, time.Time{}, w.Now().Add(-age)))
 		return name

@@ -76,7 +76,7 @@ func (th thawed) openWitness(url string) (*witness.Witness, error) {
 // serve starts the log's server and its witness.
 func (th thawed) serve() (url string, w *witness.Witness) {
 	data := datadir.Dir(th.dir + "/publisher")
-	server := httptest.NewServer(logserver.NewHandler(data.Public(), data.Inbox(), slog.New(slog.DiscardHandler)))
+	server := httptest.NewServer(logserver.NewHandler(string(data), slog.New(slog.DiscardHandler)))
 	w = st.Must(th.openWitness(server.URL))(th.t)
 	listening := httptest.NewServer(w)
 	th.t.Cleanup(func() { server.Close(); listening.Close(); w.Close() })

@@ -16,10 +16,11 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/inbox"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/patch"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // A Draft is a release in the making. Its new blobs are only in memory until Log.
@@ -127,7 +128,7 @@ func patched(ctx context.Context, blobs *public.Staged, old, full formats.Ref) (
 // Log stores and logs the draft's new blobs, and only then its release:
 // whoever sees the release's leaf can fetch all that it names. The leaves
 // in earlier are not logged again. It fails if the log is no longer at h.
-func (d *Draft) Log(ctx context.Context, log logserver.Log, h *Head, store logserver.Store, inbox *logserver.Inbox, earlier []formats.Leaf) error {
+func (d *Draft) Log(ctx context.Context, log logwriter.Log, h *Head, store logwriter.Store, inbox *inbox.Inbox, earlier []formats.Leaf) error {
 	r := d.Release
 	if _, err := formats.ParseRelease(r.Marshal()); err != nil {
 		return err

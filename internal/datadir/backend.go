@@ -14,12 +14,12 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/storage"
 	"github.com/limelite-pki/limelite/internal/text"
 	"github.com/limelite-pki/limelite/internal/trilog"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // A TrillianConfig names a Trillian server, and the tree once the log is in it.
@@ -53,11 +53,11 @@ func (t Template) WithTrillian(address string) (Template, error) {
 }
 
 // OpenLog opens the log in the back end that the config names.
-func (d Dir) OpenLog(ctx context.Context, c *Config, signers ...note.Signer) (logserver.Log, error) {
+func (d Dir) OpenLog(ctx context.Context, c *Config, signers ...note.Signer) (logwriter.Log, error) {
 	if c.Shared() {
 		return trilog.Folder{Dir: d.Public(), Signers: signers}.Open(ctx, c.Trillian.driver())
 	}
-	return logserver.OpenLog(ctx, d.Public(), signers[0], signers[1:]...)
+	return logwriter.Open(ctx, d.Public(), signers[0], signers[1:]...)
 }
 
 func (d Dir) trillian(protect keys.Options) (*Config, trilog.Folder, error) {

@@ -19,8 +19,9 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/inbox"
 	"github.com/limelite-pki/limelite/internal/keys"
-	"github.com/limelite-pki/limelite/logserver"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 )
 
 // A Dir is the path of a data folder.
@@ -42,8 +43,8 @@ func (d Dir) Public() string { return filepath.Join(string(d), "public") }
 func (d Dir) Cache(name string) string { return filepath.Join(string(d), "cache", name) }
 
 // Inbox returns the folder's inbox.
-func (d Dir) Inbox() *logserver.Inbox {
-	return &logserver.Inbox{Dir: filepath.Join(string(d), "inbox")}
+func (d Dir) Inbox() *inbox.Inbox {
+	return &inbox.Inbox{Dir: filepath.Join(string(d), "inbox")}
 }
 
 // Init makes a data folder with a new key and an empty log, whose config is from
@@ -67,7 +68,7 @@ func (d Dir) Init(ctx context.Context, origin string, config Template, protect k
 	if err != nil {
 		return err
 	}
-	if err := logserver.CreateLog(ctx, d.Public(), key); err != nil {
+	if err := logwriter.Create(ctx, d.Public(), key); err != nil {
 		// The key has signed nothing that anyone has seen, and would block another try.
 		return errors.Join(err, d.undoInit())
 	}

@@ -22,8 +22,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logstate"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
-	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -37,13 +37,13 @@ func TestTornBatch(t *testing.T) {
 		for i := range entries {
 			entries[i] = fmt.Append(nil, n, i)
 		}
-		log := st.Must(logserver.OpenLog(ctx, dir, w.Signer))(t)
+		log := st.Must(logwriter.Open(ctx, dir, w.Signer))(t)
 		st.Check(t, errors.Join(log.Append(ctx, size, entries...), log.Close(), logstate.Write(dir, before)))
 		served := st.Snapshot(t, filepath.Join(dir, "tile"))
 		st.Check(t, os.WriteFile(filepath.Join(dir, "tile", "entries", "0001234567"), nil, 0o644))
 
-		log = st.Must(logserver.OpenLog(ctx, dir, w.Signer))(t)
-		if err := log.Append(ctx, size, make([][]byte, n)...); !errors.Is(err, logserver.ErrConflict) {
+		log = st.Must(logwriter.Open(ctx, dir, w.Signer))(t)
+		if err := log.Append(ctx, size, make([][]byte, n)...); !errors.Is(err, logwriter.ErrConflict) {
 			t.Fatalf("appending other entries in the place of %d: %v", n, err)
 		}
 		st.Check(t, log.Close())

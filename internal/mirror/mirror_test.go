@@ -15,13 +15,13 @@ import (
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/mirror"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/storage"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -116,12 +116,12 @@ func TestTileBoundaries(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	blob := []byte("one blob for all")
-	st.Check(t, logserver.Store{Dir: s.Data.Public()}.PutBlob(blob))
+	st.Check(t, logwriter.Store{Dir: s.Data.Public()}.PutBlob(blob))
 	leaf := formats.Leaf{Kind: formats.KindSource, Ref: formats.RefOf(blob)}.Marshal()
 	var held int
 	for _, size := range []int{1, 255, 256, 257, 65_537, 66_000} {
 		c := &mirror.Copy{From: public.Folder(s.Data.Public()), To: storage.Folder(s.dir)}
-		st.Check(t, s.WithLog(t.Context(), func(log logserver.Log) error {
+		st.Check(t, s.WithLog(t.Context(), func(log logwriter.Log) error {
 			st.Check(t, log.Append(t.Context(), int64(held), slices.Repeat([][]byte{leaf}, size-held)...))
 			c.Checkpoint = st.Must(verify.ReadCheckpoint(st.Must(log.Checkpoint(t.Context()))(t)))(t)
 			return nil

@@ -15,10 +15,10 @@ import (
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/radix"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // writeHistory gives the publisher the shards that it would have from reading CT
@@ -53,11 +53,11 @@ func (w *world) writeHistory(ctx context.Context) error {
 	if err := d.Build(ctx, empty, assemble.Settings{Roster: policy.Roster()}); err != nil {
 		return err
 	}
-	log, err := logserver.OpenLog(ctx, w.Data.Public(), w.Signer)
+	log, err := logwriter.Open(ctx, w.Data.Public(), w.Signer)
 	if err != nil {
 		return err
 	}
-	return errors.Join(d.Log(ctx, log, empty, logserver.Store{Dir: w.Data.Public()}, w.Data.Inbox(), nil), log.Close())
+	return errors.Join(d.Log(ctx, log, empty, logwriter.Store{Dir: w.Data.Public()}, w.Data.Inbox(), nil), log.Close())
 }
 
 // shardEnd returns the certificate before which a shard that starts at first ends.

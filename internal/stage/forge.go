@@ -14,9 +14,9 @@ import (
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // A Forgery is a release made with the log's key and none of the publisher's
@@ -33,7 +33,7 @@ type Forgery struct {
 
 // Forge logs a forgery, lets each cosigner look once, and seals it.
 func (s *Stage) Forge(ctx context.Context, f Forgery) (*Round, error) {
-	if err := s.WithLog(ctx, func(log logserver.Log) error { return s.forge(ctx, log, f) }); err != nil {
+	if err := s.WithLog(ctx, func(log logwriter.Log) error { return s.forge(ctx, log, f) }); err != nil {
 		return nil, err
 	}
 	return s.Finish(ctx)
@@ -41,7 +41,7 @@ func (s *Stage) Forge(ctx context.Context, f Forgery) (*Round, error) {
 
 // Append stores a blob and logs its leaf, whatever it is.
 func (s *Stage) Append(ctx context.Context, kind formats.Kind, blob []byte) error {
-	if err := (logserver.Store{Dir: s.Data.Public()}).PutBlob(blob); err != nil {
+	if err := (logwriter.Store{Dir: s.Data.Public()}).PutBlob(blob); err != nil {
 		return err
 	}
 	return s.AppendEntries(ctx, formats.Leaf{Kind: kind, Ref: formats.RefOf(blob)}.Marshal())
@@ -49,7 +49,7 @@ func (s *Stage) Append(ctx context.Context, kind formats.Kind, blob []byte) erro
 
 // AppendEntries logs entries, which need not be leaves.
 func (s *Stage) AppendEntries(ctx context.Context, entries ...[]byte) error {
-	return s.WithLog(ctx, func(log logserver.Log) error {
+	return s.WithLog(ctx, func(log logwriter.Log) error {
 		data, err := log.Checkpoint(ctx)
 		if err != nil {
 			return err
@@ -74,8 +74,8 @@ func (s *Stage) Fork(ctx context.Context, dir string) (*Stage, error) {
 }
 
 // WithLog lends the writing end of the log.
-func (s *Stage) WithLog(ctx context.Context, use func(logserver.Log) error) error {
-	log, err := logserver.OpenLog(ctx, s.Data.Public(), s.Signer)
+func (s *Stage) WithLog(ctx context.Context, use func(logwriter.Log) error) error {
+	log, err := logwriter.Open(ctx, s.Data.Public(), s.Signer)
 	if err != nil {
 		return err
 	}
@@ -103,7 +103,7 @@ func (s *Stage) Head(ctx context.Context) (*assemble.Head, error) {
 	return assemble.ReadHead(ctx, source, c)
 }
 
-func (s *Stage) forge(ctx context.Context, log logserver.Log, f Forgery) error {
+func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
 	config, err1 := s.Data.Config()
 	policy, _, err2 := datadir.ReadPolicy(s.Data.PolicyPath())
 	h, err := s.Head(ctx)
@@ -140,5 +140,5 @@ func (s *Stage) forge(ctx context.Context, log logserver.Log, f Forgery) error {
 			return err
 		}
 	}
-	return d.Log(ctx, log, h, logserver.Store{Dir: s.Data.Public()}, s.Data.Inbox(), logged)
+	return d.Log(ctx, log, h, logwriter.Store{Dir: s.Data.Public()}, s.Data.Inbox(), logged)
 }

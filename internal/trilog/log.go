@@ -20,9 +20,9 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/internal/logstate"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // A Folder is a public folder, and the keys that sign its checkpoints. They have
@@ -44,7 +44,7 @@ type log struct {
 
 // Open opens the log of a folder that has moved to the config's tree, or joined it.
 // It writes the tiles that the folder lacks, and signs nothing yet.
-func (f Folder) Open(ctx context.Context, c Config) (logserver.Log, error) {
+func (f Folder) Open(ctx context.Context, c Config) (logwriter.Log, error) {
 	l, err := f.lock(c)
 	if err != nil {
 		return nil, err
@@ -135,7 +135,7 @@ func (l *log) publish(ctx context.Context) ([]byte, error) {
 			checkpoint = append(checkpoint, line...)
 		}
 	}
-	return checkpoint, logserver.Store{Dir: l.Dir}.PutCheckpoint(checkpoint)
+	return checkpoint, logwriter.Store{Dir: l.Dir}.PutCheckpoint(checkpoint)
 }
 
 // catchUp follows Trillian to the end of the log.
@@ -181,7 +181,7 @@ func (l *log) Append(ctx context.Context, size int64, entries ...[]byte) error {
 	if err := l.catchUp(ctx); err != nil {
 		return err
 	} else if l.tree.N != size {
-		return fmt.Errorf("%w: it has %d entries, not %d", logserver.ErrConflict, l.tree.N, size)
+		return fmt.Errorf("%w: it has %d entries, not %d", logwriter.ErrConflict, l.tree.N, size)
 	} else if len(leaves) == 0 {
 		return nil
 	}
@@ -211,7 +211,7 @@ func (l *log) holds(ctx context.Context, leaves []*trillian.LogLeaf) error {
 			return err
 		}
 		if !bytes.Equal(e.Data, leaves[0].LeafValue) {
-			return fmt.Errorf("%w: %s took entry %d, and has another there now", logserver.ErrConflict, l.remote, e.Index)
+			return fmt.Errorf("%w: %s took entry %d, and has another there now", logwriter.ErrConflict, l.remote, e.Index)
 		}
 		leaves = leaves[1:]
 	}

@@ -16,9 +16,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	tt "github.com/limelite-pki/limelite/internal/trilog/trilogtest"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 func TestConformance(t *testing.T) {
@@ -56,7 +56,7 @@ var errCutOff = status.Error(codes.Unavailable, "cut off")
 
 func wantConflict(t *testing.T, err error) {
 	t.Helper()
-	if !errors.Is(err, logserver.ErrConflict) {
+	if !errors.Is(err, logwriter.ErrConflict) {
 		t.Fatalf("got %v, want a conflict", err)
 	}
 }
@@ -64,7 +64,7 @@ func wantConflict(t *testing.T, err error) {
 func TestCheckpointKeepsTheFence(t *testing.T) {
 	_, s, entries := start(t)
 	twin, theirs := s.Twin(), []byte("theirs")
-	wantConflict(t, s.Use(func(log logserver.Log) error {
+	wantConflict(t, s.Use(func(log logwriter.Log) error {
 		st.Check(t, twin.Append(2, theirs))
 		st.Must(log.Checkpoint(t.Context()))(t)
 		return log.Append(t.Context(), 2, []byte("ours"))

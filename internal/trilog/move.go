@@ -12,7 +12,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/internal/logstate"
-	"github.com/limelite-pki/limelite/logserver"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 )
 
 // MoveIn moves the folder's log from Tessera to a new tree, and returns its root. It
@@ -64,7 +64,7 @@ func (f Folder) leaveTessera(ctx context.Context, c Config) (err error) {
 	if c.Tree != 0 {
 		return fmt.Errorf("%s has not joined %s: see limelite join --help. To move a log there, leave tree out of the config", f.Dir, r)
 	}
-	old, err := logserver.OpenLog(ctx, f.Dir, f.Signers[0], f.Signers[1:]...)
+	old, err := logwriter.Open(ctx, f.Dir, f.Signers[0], f.Signers[1:]...)
 	if err != nil {
 		return err
 	}

@@ -16,7 +16,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/logserver"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 )
 
 const (
@@ -221,7 +221,7 @@ func (r *remote) add(ctx context.Context, leaves []*trillian.LogLeaf, again bool
 			case codes.OK:
 			case codes.FailedPrecondition, codes.AlreadyExists:
 				if !again {
-					return fmt.Errorf("%w: entry %d is taken", logserver.ErrConflict, leaves[i].LeafIndex)
+					return fmt.Errorf("%w: entry %d is taken", logwriter.ErrConflict, leaves[i].LeafIndex)
 				}
 			default:
 				return fmt.Errorf("%s refuses entry %d: %s: %.300s", r, leaves[i].LeafIndex, code, result.GetStatus().GetMessage())

@@ -84,7 +84,7 @@ func newHandler(dir datadir.Dir, now func() time.Time, logger *slog.Logger, limi
 	}
 	s.counter = newCounter(s.count, now)
 	mux := http.NewServeMux()
-	mux.Handle("/", logserver.NewHandler(dir.Public(), dir.Inbox(), logger))
+	mux.Handle("/", logserver.NewHandler(string(dir), logger))
 	mux.Handle("GET /{$}", s.handle(s.front))
 	mux.Handle("GET /releases", s.handle(s.releaseList))
 	mux.Handle("GET /releases/{number}", s.handle(s.releasePage))

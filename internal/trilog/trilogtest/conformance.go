@@ -18,11 +18,11 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/logstate"
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/public"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/trilog"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // A Site is a public folder. Its log is in Tessera until the config has a tree.
@@ -42,7 +42,7 @@ func NewKey(t *testing.T) note.Signer {
 // NewSite returns an empty log in Tessera, which can move to the Trillian at address.
 func NewSite(t *testing.T, address string, key note.Signer) *Site {
 	s := &Site{t, trilog.Folder{Dir: t.TempDir(), Signers: []note.Signer{key}}, trilog.Config{Address: address}}
-	st.Check(t, logserver.CreateLog(t.Context(), s.Dir, key))
+	st.Check(t, logwriter.Create(t.Context(), s.Dir, key))
 	return s
 }
 
@@ -68,12 +68,12 @@ func (s *Site) Twin() *Site {
 }
 
 // Use lends the open log to f.
-func (s *Site) Use(f func(logserver.Log) error) (err error) {
-	var log logserver.Log
+func (s *Site) Use(f func(logwriter.Log) error) (err error) {
+	var log logwriter.Log
 	if s.Config.Tree != 0 {
 		log, err = s.Open(s.T.Context(), s.Config)
 	} else {
-		log, err = logserver.OpenLog(s.T.Context(), s.Dir, s.Signers[0], s.Signers[1:]...)
+		log, err = logwriter.Open(s.T.Context(), s.Dir, s.Signers[0], s.Signers[1:]...)
 	}
 	if err != nil {
 		return err
@@ -83,7 +83,7 @@ func (s *Site) Use(f func(logserver.Log) error) (err error) {
 
 // Append opens the log, appends, and signs a checkpoint.
 func (s *Site) Append(size int64, entries ...[]byte) error {
-	return s.Use(func(log logserver.Log) error {
+	return s.Use(func(log logwriter.Log) error {
 		if err := log.Append(s.T.Context(), size, entries...); err != nil {
 			return err
 		}
@@ -100,7 +100,7 @@ func (s *Site) Signed() *verify.Checkpoint {
 // Entries signs a checkpoint, and returns its entries as the folder's tiles have them.
 func (s *Site) Entries() (entries [][]byte) {
 	s.T.Helper()
-	st.Check(s.T, s.Use(func(log logserver.Log) error {
+	st.Check(s.T, s.Use(func(log logwriter.Log) error {
 		data, err := log.Checkpoint(s.T.Context())
 		if err == nil && !bytes.Equal(data, s.Signed().Data) {
 			s.T.Errorf("the checkpoint file is not\n%s", data)
@@ -145,7 +145,7 @@ func Numbered(word string, n int) (entries [][]byte) {
 	return entries
 }
 
-// Conformance tests a back end against what logserver.Log promises: the Trillian at
+// Conformance tests a back end against what logwriter.Log promises: the Trillian at
 // address, or Tessera if that is empty. Tiles are compared in logs of up to largest
 // entries, and their third level starts at 65,536.
 func Conformance(t *testing.T, address string, largest int64) {
@@ -191,14 +191,14 @@ func testSize(t *testing.T, s *Site) {
 	st.Check(t, s.Append(0, entries...))
 	for _, size := range []int64{-1, 0, 2, 4} {
 		for n := range 4 {
-			if err := s.Append(size, entries[:n]...); !errors.Is(err, logserver.ErrConflict) {
+			if err := s.Append(size, entries[:n]...); !errors.Is(err, logwriter.ErrConflict) {
 				t.Errorf("appending %d entries at %d gives %v", n, size, err)
 			}
 		}
 	}
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	if err := s.Use(func(log logserver.Log) error { return log.Append(ended, 3, entries...) }); !errors.Is(err, context.Canceled) {
+	if err := s.Use(func(log logwriter.Log) error { return log.Append(ended, 3, entries...) }); !errors.Is(err, context.Canceled) {
 		t.Errorf("with a context that has ended: %v", err)
 	}
 	s.Expect(entries...)
@@ -206,7 +206,7 @@ func testSize(t *testing.T, s *Site) {
 
 func testReopen(t *testing.T, s *Site) {
 	entries := Numbered("entry", 3)
-	st.Check(t, s.Use(func(log logserver.Log) error {
+	st.Check(t, s.Use(func(log logwriter.Log) error {
 		if err := s.Append(0); !errors.Is(err, durable.ErrLocked) {
 			t.Errorf("a second Log on the folder: %v", err)
 		}
@@ -215,7 +215,7 @@ func testReopen(t *testing.T, s *Site) {
 	s.Expect(entries[:2]...)
 
 	const cosignature = "— witness.example AAAAAAAA\n"
-	st.Check(t, logserver.Store{Dir: s.Dir}.PutCheckpoint(append(s.Signed().Data, cosignature...)))
+	st.Check(t, logwriter.Store{Dir: s.Dir}.PutCheckpoint(append(s.Signed().Data, cosignature...)))
 	if s.Expect(entries[:2]...); !bytes.HasSuffix(s.Signed().Data, []byte(cosignature)) {
 		t.Error("the cosignature is lost")
 	}

@@ -1,5 +1,5 @@
 // Package trilogtest has a Trillian on loopback that can be made to fail, and the
-// conformance suite of a logserver.Log.
+// conformance suite of a logwriter.Log.
 package trilogtest
 
 import (

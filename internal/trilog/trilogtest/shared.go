@@ -8,8 +8,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/limelite-pki/limelite/internal/logwriter"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
-	"github.com/limelite-pki/limelite/logserver"
 )
 
 // Sharing tests what only Trillian does: writers in several folders, and moves.
@@ -35,7 +35,7 @@ func testRace(t *testing.T, s *Site) {
 		var writers sync.WaitGroup
 		for i, site := range sites {
 			writers.Go(func() {
-				errs[i] = site.Use(func(log logserver.Log) error {
+				errs[i] = site.Use(func(log logwriter.Log) error {
 					entries := batch(i)
 					inputs := len(entries) - 1
 					if err := log.Append(t.Context(), size, entries[:inputs]...); err != nil {
@@ -48,7 +48,7 @@ func testRace(t *testing.T, s *Site) {
 		writers.Wait()
 		winner := slices.Index(errs, nil)
 		for i, err := range errs {
-			if i != winner && !errors.Is(err, logserver.ErrConflict) || winner < 0 {
+			if i != winner && !errors.Is(err, logwriter.ErrConflict) || winner < 0 {
 				t.Fatalf("round %d ends with %v", round, errs)
 			}
 		}

@@ -1,4 +1,6 @@
-package logserver
+// Package inbox hands cosignatures from a server to a publisher, which may be
+// another process.
+package inbox
 
 import (
 	"bytes"
@@ -15,8 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/verify"
 )
 
-// An Inbox is a folder through which a server hands cosignatures to a
-// publisher, which may be another process. One release is open at a time.
+// An Inbox is a folder of cosignatures. One release is open at a time.
 //
 //	open          the open release and its roster
 //	DIGEST/KEY    a valid cosignature, under the digests of release and key
@@ -27,14 +28,14 @@ type Inbox struct {
 	keys verify.Keys
 }
 
-// errClosed is the error for a cosignature that comes too late.
-var errClosed = errors.New("that release is not open for cosignatures")
+// ErrClosed is the error for a cosignature that comes too late.
+var ErrClosed = errors.New("that release is not open for cosignatures")
 
-// errRepeat is the error for a cosignature that the inbox has already.
-var errRepeat = errors.New("that cosignature was taken before")
+// ErrRepeat is the error for a cosignature that the inbox has already.
+var ErrRepeat = errors.New("that cosignature was taken before")
 
-// errFalse is the error for a cosignature that does not verify.
-var errFalse = errors.New("false cosignature")
+// ErrFalse is the error for a cosignature that does not verify.
+var ErrFalse = errors.New("false cosignature")
 
 // Open starts taking cosignatures for r, in place of any other release. If r is
 // open already, its cosignatures stay.
@@ -82,12 +83,12 @@ func (in *Inbox) Get(r *formats.Release, key formats.CosignerKey) (formats.Signa
 	return c.Signature, true
 }
 
-// add keeps c if it is a valid cosignature of the open release. A key has only
+// Add keeps c if it is a valid cosignature of the open release. A key has only
 // one valid signature, so nobody can displace it.
-func (in *Inbox) add(c *formats.Cosignature) error {
+func (in *Inbox) Add(c *formats.Cosignature) error {
 	data, err := os.ReadFile(filepath.Join(in.Dir, "open"))
 	if errors.Is(err, fs.ErrNotExist) {
-		return errClosed
+		return ErrClosed
 	} else if err != nil {
 		return err
 	}
@@ -98,7 +99,7 @@ func (in *Inbox) add(c *formats.Cosignature) error {
 		return err
 	}
 	if c.Release != release.Ref() {
-		return errClosed
+		return ErrClosed
 	}
 	// Neither a stranger nor a repeat costs a pairing.
 	if roster.Index(c.Key) < 0 {
@@ -106,10 +107,10 @@ func (in *Inbox) add(c *formats.Cosignature) error {
 	}
 	path := in.path(c.Release, c.Key)
 	if held, _ := os.ReadFile(path); bytes.Equal(held, c.Marshal()) {
-		return errRepeat
+		return ErrRepeat
 	}
 	if err := in.check(release, roster, c); err != nil {
-		return fmt.Errorf("%w: %w", errFalse, err)
+		return fmt.Errorf("%w: %w", ErrFalse, err)
 	}
 	return durable.Write(path, c.Marshal(), 0o644)
 }

@@ -1,6 +1,6 @@
 //go:build unix
 
-package logserver
+package logwriter
 
 import (
 	"context"

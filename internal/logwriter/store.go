@@ -1,4 +1,4 @@
-package logserver
+package logwriter
 
 import (
 	"bytes"

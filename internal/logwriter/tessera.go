@@ -1,4 +1,4 @@
-package logserver
+package logwriter
 
 import (
 	"bytes"
@@ -25,8 +25,8 @@ import (
 // stateDir is where Tessera keeps what it alone may read.
 const stateDir = logstate.Dir
 
-// CreateLog starts an empty log in the folder dir, which must not hold one.
-func CreateLog(ctx context.Context, dir string, signer note.Signer) error {
+// Create starts an empty log in the folder dir, which must not hold one.
+func Create(ctx context.Context, dir string, signer note.Signer) error {
 	for _, name := range []string{public.CheckpointPath, "tile", stateDir} {
 		if _, err := os.Lstat(filepath.Join(dir, name)); !errors.Is(err, fs.ErrNotExist) {
 			return fmt.Errorf("%s holds a log already", dir)
@@ -39,14 +39,14 @@ func CreateLog(ctx context.Context, dir string, signer note.Signer) error {
 	return errors.Join(l.integrate(ctx, nil), l.Close())
 }
 
-// OpenLog opens the Tessera log in the folder dir. It refuses signers of which
+// Open opens the Tessera log in the folder dir. It refuses signers of which
 // none is the log's, and a log whose state does not extend its checkpoint.
 // Tessera would accept either, and fork the log.
 //
 // Opening changes neither the log nor its checkpoint, so the caller can first
 // make sure that the folder is not from an older backup. From then on all the
 // signers, which have one name, sign each checkpoint, and the current one too.
-func OpenLog(ctx context.Context, dir string, signer note.Signer, more ...note.Signer) (Log, error) {
+func Open(ctx context.Context, dir string, signer note.Signer, more ...note.Signer) (Log, error) {
 	if _, err := os.Stat(filepath.Join(dir, public.CheckpointPath)); err != nil {
 		return nil, fmt.Errorf("opening the log: %w: %s", err, useRecover)
 	}

@@ -1,4 +1,4 @@
-package logserver
+package inbox
 
 import (
 	"crypto/rand"
@@ -29,16 +29,16 @@ func TestNoPairingForStrangersOrRepeats(t *testing.T) {
 		return &formats.Cosignature{Number: 1, Release: r.Ref(), Key: key.Public().Bytes(), Signature: key.Sign(r.Message())}
 	}
 	in := &Inbox{Dir: t.TempDir()}
-	if err := errors.Join(in.Open(r, roster), in.add(by(member))); err != nil {
+	if err := errors.Join(in.Open(r, roster), in.Add(by(member))); err != nil {
 		t.Fatal(err)
 	}
 
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if err := in.add(by(stranger)); !errors.Is(err, verify.ErrNotInRoster) {
+	if err := in.Add(by(stranger)); !errors.Is(err, verify.ErrNotInRoster) {
 		t.Errorf("a stranger: %v", err)
 	}
-	if err := in.add(by(member)); !errors.Is(err, errRepeat) {
+	if err := in.Add(by(member)); !errors.Is(err, ErrRepeat) {
 		t.Errorf("a repeat: %v", err)
 	}
 }

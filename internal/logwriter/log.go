@@ -1,9 +1,7 @@
-// Package logserver holds a publisher's log and blobs, and serves them.
-//
-// All that readers need is a tree of static files: the log as
-// c2sp.org/tlog-tiles, the blobs under their digests, and the bundles. The only
-// request that does work is the one that posts a cosignature.
-package logserver
+// Package logwriter writes a public folder: the log as c2sp.org/tlog-tiles, its
+// checkpoint, the blobs under their digests, and the bundles. It keeps the log in
+// Tessera, and package trilog in Trillian.
+package logwriter
 
 import (
 	"context"
