@@ -43,8 +43,8 @@ something could not be checked.`,
 	f.StringArrayVar(&issuers, "issuer", nil, "audit only this issuer: a certificate `file`, or 64 hex digits")
 	f.StringArrayVar(&opts.Inputs, "inputs", nil, "a file or `folder` with your own copies of CRLs and OCSP responses")
 	f.BoolVar(&opts.FetchCRLs, "fetch", false, "fetch your own copies of the CRLs that the log names")
-	f.DurationVar(&opts.MaxLag, "max-lag", 24*time.Hour, "how old a copy of yours may be without being in the release")
-	f.StringVar(&ct, "ct", "", "read the CT logs again: all, or a sample of `N` entries of each")
+	durationFlag(cmd, &opts.MaxLag, "max-lag", 24*time.Hour, "how old a copy of yours may be without being in the release")
+	f.StringVar(&ct, "ct", "", "read the CT logs again: all, or a sample of this `number` of entries of each")
 	f.BoolVar(&opts.AllowPrivate, "allow-private", false, "let --fetch and --ct reach loopback and private addresses")
 	f.BoolVar(&opts.NoWitnesses, "no-witnesses", false, "do not ask the policy's witnesses what they have seen")
 	f.StringVar(&opts.Webhook, "webhook", "", "a `URL` that is sent each new finding as JSON")
@@ -58,6 +58,9 @@ something could not be checked.`,
 		}
 		if opts.Issuers, err = readIssuers(cmd, issuers...); err != nil {
 			return err
+		}
+		if opts.MaxLag == 0 {
+			return errors.New("--max-lag must be above zero")
 		}
 		if ct == "all" {
 			opts.CTSample = auditor.AllEntries

@@ -32,7 +32,7 @@ type auditJob struct {
 func (j *auditJob) register(cmd *cobra.Command) {
 	f := cmd.Flags()
 	f.BoolVar(&j.watch, "watch", false, "keep following the log, and print the report whenever it changes")
-	f.DurationVar(&j.interval, "interval", 30*time.Second, "with --watch, the time between looks at the log")
+	durationFlag(cmd, &j.interval, "interval", 30*time.Second, "with --watch, the time between looks at the log")
 	f.StringVar(&j.metrics, "metrics", "", "with --watch, the `address` that serves /metrics for Prometheus")
 	pathFlag(cmd, &j.keyPath, "key", "an auditor's key `file`, to co-sign each open release that rebuilds; needs --state")
 	f.StringVar(&j.submit, "submit", "", "with --key, the `URL` of limelite serve, if the first source is not that")
@@ -45,8 +45,8 @@ func (j *auditJob) run(cmd *cobra.Command, opts auditor.Options, show func(*audi
 		return errors.New("--interval must be above zero")
 	case j.metrics != "" && !j.watch:
 		return errors.New("--metrics needs --watch")
-	case j.rotating.path != "" && j.keyPath == "":
-		return errors.New("--old-key needs --key")
+	case (j.rotating.path != "" || j.submit != "") && j.keyPath == "":
+		return errors.New("--old-key and --submit need --key")
 	case j.keyPath != "" && (opts.StateDir == "" || len(opts.Issuers) > 0):
 		return errors.New("--key needs --state, and an audit of every issuer")
 	}

@@ -60,8 +60,8 @@ func TestAuditAndEvidence(t *testing.T) {
 	mistake.Restore()
 	w.Publish(w.Everything()...)
 	w.expect(0, "note ca-vanished-serial", w.args())
-	w.expect(0, "only the answers", w.args("--issuer", w.CA.Issuer.String()))
-	for _, refused := range [][]string{{"--metrics", "127.0.0.1:0"}, {"--key", "key"}, {"--ct", "0"}, {"--interval", "0s"}, {"--webhook", "hook"}} {
+	w.expect(0, "only the answers", w.args("--max-lag", "2d", "--issuer", w.CA.Issuer.String()))
+	for _, refused := range [][]string{{"--metrics", "127.0.0.1:0"}, {"--key", "key"}, {"--ct", "0"}, {"--interval", "0s"}, {"--webhook", "hook"}, {"--max-lag", "0s"}, {"--max-lag", "-1h"}, {"--submit", w.URL}} {
 		w.expect(2, refused[0][2:], w.args(refused...))
 	}
 

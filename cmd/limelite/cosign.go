@@ -41,11 +41,11 @@ The exit status is 0 if it signed or had nothing to sign, and 1 if it refused.`,
 	require(cmd, "key", "policy", "state")
 	f := cmd.Flags()
 	f.StringVar(&config.Submit, "submit", "", "the `URL` of limelite serve, if SOURCE is a folder or a mirror")
-	f.BoolVar(&watch, "watch", false, "keep running, and sign each release")
-	f.DurationVar(&wait, "wait", 0, "without --watch, how long to wait for a release to sign")
-	f.DurationVar(&interval, "interval", 5*time.Second, "the time between looks at the log")
-	f.DurationVar(&ca.MaxLag, "max-lag", 24*time.Hour, "how long a release may lack a revocation that is newer than its CRL")
-	f.DurationVar(&ca.MaxCRLAge, "max-crl-age", 0, "refuse a release that counts an older CRL as fresh (default: until its nextUpdate)")
+	f.BoolVar(&watch, "watch", false, "keep running, sign each release, and log to standard error")
+	durationFlag(cmd, &wait, "wait", 0, "without --watch, how long to wait for a release to sign")
+	durationFlag(cmd, &interval, "interval", 5*time.Second, "the time between looks at the log")
+	durationFlag(cmd, &ca.MaxLag, "max-lag", 24*time.Hour, "how long a release may lack a revocation that is newer than its CRL")
+	durationFlag(cmd, &ca.MaxCRLAge, "max-crl-age", 0, "refuse a release that counts an older CRL as fresh (default: until its nextUpdate)")
 	at.register(cmd)
 	owner.register(cmd)
 	jsonFlag(cmd, &asJSON)
@@ -56,8 +56,8 @@ The exit status is 0 if it signed or had nothing to sign, and 1 if it refused.`,
 		if interval <= 0 || ca.MaxLag <= 0 {
 			return errors.New("--interval and --max-lag must be above zero")
 		}
-		if ca.MaxCRLAge < 0 {
-			return errors.New("--max-crl-age cannot be negative")
+		if watch && (asJSON || wait > 0) {
+			return errors.New("--json and --wait are for one release, and do not go with --watch")
 		}
 		config.Source, ca.Paths = args[0], args[1:]
 		for _, path := range ca.Paths {

@@ -20,7 +20,7 @@ func cosignerCommand() *cobra.Command {
 	return cmd
 }
 
-const quorumUsage = "how many cosigners of this role must sign (default: as before, at first all)"
+const quorumUsage = "the `number` of cosigners of this role that must sign (default: as before, at first all)"
 
 func cosignerAddCommand() *cobra.Command {
 	var dir datadir.Dir
@@ -28,10 +28,12 @@ func cosignerAddCommand() *cobra.Command {
 	var issuers []string
 	var quorum int
 	cmd := &cobra.Command{
-		Use:   "add --dir D (--issuer CERT... | --url URL) FILE.pub",
+		Use:   "add --dir D [--issuer CERT... | --url URL] FILE.pub",
 		Short: "Enrol a cosigner, after checking its proof of possession",
 		Long: `Enrol a cosigner, after checking its proof of possession. It joins the policy,
-and the roster of the next release. Verifiers count it once they have the new policy.`,
+and the roster of the next release. Verifiers count it once they have the new policy.
+
+A CA needs an --issuer for each issuer that it speaks for, and a witness needs its --url.`,
 		Example: `  limelite cosigner add --dir data --issuer ca.pem ca.key.pub
   limelite cosigner add --dir data --url https://witness.example --quorum 2 witness.key.pub`,
 		Args: cobra.ExactArgs(1),
@@ -57,7 +59,7 @@ and the roster of the next release. Verifiers count it once they have the new po
 	}
 	dirFlag(cmd, &dir)
 	cmd.Flags().StringArrayVar(&issuers, "issuer", nil, "an issuer that a CA speaks for: a certificate `file`, or 64 hex digits")
-	cmd.Flags().StringVar(&url, "url", "", "where a witness listens")
+	cmd.Flags().StringVar(&url, "url", "", "the `URL` at which a witness listens")
 	cmd.Flags().IntVar(&quorum, "quorum", 0, quorumUsage)
 	return cmd
 }
@@ -91,6 +93,42 @@ Remove it for good once every verifier has the new policy.`,
 	dirFlag(cmd, &dir)
 	cmd.Flags().BoolVar(&overlap, "overlap", false, "keep it in the roster, for verifiers with an older policy")
 	cmd.Flags().IntVar(&quorum, "quorum", 0, quorumUsage)
+	return cmd
+}
+
+func cosignerRotateCommand() *cobra.Command {
+	var dir datadir.Dir
+	var finish bool
+	cmd := &cobra.Command{
+		Use:   "rotate --dir D (FILE.pub | --finish NAME)",
+		Short: "Replace a cosigner's key",
+		Long: `Give a cosigner a second key, which keygen made under the same name. It then
+signs with both, by --key and --old-key, and counts once.
+
+Once every verifier has the new policy, --finish takes out the old key.`,
+		Example: "  limelite cosigner rotate --dir data ca2.key.pub\n  limelite cosigner rotate --dir data --finish example-ca",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if finish {
+				if err := dir.Retire(cmd.Context(), args[0]); err != nil {
+					return err
+				}
+				fmt.Fprintf(cmd.OutOrStdout(), "removed the old key of %s from %s\n", args[0], dir.PolicyPath())
+				return nil
+			}
+			card, err := datadir.ReadCard(args[0])
+			if err != nil {
+				return err
+			}
+			if err := dir.Rotate(cmd.Context(), card); err != nil {
+				return err
+			}
+			fmt.Fprintf(cmd.OutOrStdout(), "the %s %s has two keys: hand out %s\n", card.Role, card.Name, dir.PolicyPath())
+			return nil
+		},
+	}
+	dirFlag(cmd, &dir)
+	cmd.Flags().BoolVar(&finish, "finish", false, "end the overlap of the cosigner named")
 	return cmd
 }
 

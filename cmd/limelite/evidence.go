@@ -49,7 +49,7 @@ The exit status is 0 if all of it holds, and 1 if any does not.`,
 				}
 				line := "holds for " + v.Finding.Origin + ": " + v.Finding.String()
 				if !v.Holds {
-					line, status = "does not hold: "+v.Error, exitFound
+					line, status = "does not hold: "+v.Detail, exitFound
 				}
 				if len(args) > 1 {
 					line = text.Printable(path) + ": " + line
@@ -71,10 +71,10 @@ The exit status is 0 if all of it holds, and 1 if any does not.`,
 
 // An evidenceVerdict is what one file proves, or why it proves nothing.
 type evidenceVerdict struct {
-	File    string          `json:"file"`
+	Path    string          `json:"path"`
 	Holds   bool            `json:"holds"`
 	Finding auditor.Finding `json:"finding,omitzero"`
-	Error   string          `json:"error,omitempty"`
+	Detail  string          `json:"detail,omitempty"` // why it does not hold
 }
 
 // verifyEvidence returns an error only if the file could not be judged.
@@ -87,9 +87,9 @@ func verifyEvidence(ctx context.Context, policy *formats.Policy, path string) (*
 	if errors.Is(err, formats.ErrVersion) || errors.Is(err, context.Canceled) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	v := &evidenceVerdict{File: path, Holds: err == nil, Finding: finding}
+	v := &evidenceVerdict{Path: path, Holds: err == nil, Finding: finding}
 	if err != nil {
-		v.Error = oneLine(err)
+		v.Detail = oneLine(err)
 	}
 	return v, nil
 }

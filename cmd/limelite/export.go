@@ -8,9 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
-	state "github.com/limelite-pki/limelite/internal/database"
 	"github.com/limelite-pki/limelite/internal/export"
 	"github.com/limelite-pki/limelite/internal/text"
 )
@@ -24,7 +22,7 @@ func exportCommand() *cobra.Command {
 		asJSON     bool
 	)
 	cmd := &cobra.Command{
-		Use:   "export --db DB --format upki|firefox DIR",
+		Use:   "export [--db DB] --format upki|firefox DIR",
 		Short: "Write the verified filters for upki or Firefox",
 		Long: `Write the database's verified filters into a folder, for upki or Firefox. For upki
 the folder is both a cache and a mirror. Firefox loads it through the script
@@ -43,7 +41,15 @@ They do not refuse its certificates, revoked or not.`,
 			if args[0] == "" {
 				return errors.New("the name of the folder is empty")
 			}
-			e, err := newExport(&db, at.now(), keep)
+			state, err := db.load(firstUpdate)
+			if err != nil {
+				return err
+			}
+			var causes []export.Cause
+			for _, c := range keep {
+				causes = append(causes, export.Cause(c))
+			}
+			e, err := export.New(state, at.now(), causes...)
 			if err != nil {
 				return err
 			}
@@ -67,29 +73,10 @@ They do not refuse its certificates, revoked or not.`,
 	db.register(cmd)
 	at.register(cmd)
 	jsonFlag(cmd, &asJSON)
-	cmd.Flags().StringVar(&formatName, "format", "", "upki or firefox")
+	cmd.Flags().StringVar(&formatName, "format", "", "the `reader` to write for: upki or firefox")
 	cmd.Flags().StringSliceVar(&keep, "keep", nil, "export issuers in spite of this `cause`: gap or shared-key")
 	require(cmd, "format")
 	return cmd
-}
-
-func newExport(db *database, now time.Time, keep []string) (*export.Export, error) {
-	dir, err := db.path()
-	if err != nil {
-		return nil, err
-	}
-	s, _, err := state.Load(dir)
-	if err != nil {
-		return nil, err
-	}
-	if s == nil {
-		return nil, fmt.Errorf("database %s: %w: %s", dir, client.ErrNoDatabase, firstUpdate)
-	}
-	var causes []export.Cause
-	for _, c := range keep {
-		causes = append(causes, export.Cause(c))
-	}
-	return export.New(s, now, causes...)
 }
 
 func warnOfExport(w io.Writer, e *export.Export) {

@@ -3,20 +3,15 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
-	"log/slog"
-	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/files"
-	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // require marks flags, which must exist, as required.
@@ -84,72 +79,36 @@ func (c *clock) now() time.Time {
 	return c.at
 }
 
-// A database is the --db flag.
-type database struct{ dir string }
+// A duration is a flag that is written as in the config and the policy: 90s, 6h or 30d.
+type duration time.Duration
 
-func (d *database) register(cmd *cobra.Command) {
-	pathFlag(cmd, &d.dir, "db", "the client's database `folder` (default limelite/db in your config folder)")
+func durationFlag(cmd *cobra.Command, d *time.Duration, name string, value time.Duration, usage string) {
+	*d = value
+	cmd.Flags().Var((*duration)(d), name, usage)
 }
 
-func (d *database) path() (string, error) {
-	if d.dir != "" {
-		return d.dir, nil
+func (d *duration) Type() string { return "duration" }
+
+func (d *duration) String() string {
+	switch t := time.Duration(*d); {
+	case t == 0:
+		return "0"
+	case t%time.Hour == 0:
+		return fmt.Sprintf("%dh", t/time.Hour)
+	case t%time.Minute == 0:
+		return fmt.Sprintf("%dm", t/time.Minute)
+	default:
+		return t.String()
 	}
-	dir, err := os.UserConfigDir()
-	if err != nil {
-		return "", fmt.Errorf("give --db, since there is no default: %w", err)
-	}
-	return filepath.Join(dir, "limelite", "db"), nil
 }
 
-// keyFlags adds the flags that open a key file and, with creating, those that
-// protect a new one.
-func keyFlags(cmd *cobra.Command, creating bool) *keys.Options {
-	o := &keys.Options{
-		Passphrase: func(confirm bool) (string, error) { return askPassphrase(cmd, confirm) },
-		Notify:     func(message string) { fmt.Fprintln(cmd.ErrOrStderr(), message) },
+func (d *duration) Set(value string) error {
+	t, err := text.ParseDuration(value)
+	if err != nil || t < 0 {
+		return errors.New("it is not a duration such as 90s, 6h or 30d")
 	}
-	cmd.Flags().StringArrayVar(&o.Identities, "identity", nil, "an age identity `file` for the key, in place of the one in your config folder")
-	if creating {
-		cmd.Flags().StringArrayVar(&o.Recipients, "recipient", nil, "encrypt the key to this age or SSH `recipient`")
-		cmd.Flags().BoolVar(&o.UsePassphrase, "passphrase", false, "encrypt the key with a passphrase, from the terminal or $"+passphraseVariable)
-	}
-	return o
-}
-
-const passphraseVariable = "LIMELITE_PASSPHRASE"
-
-func askPassphrase(cmd *cobra.Command, confirm bool) (string, error) {
-	if passphrase := os.Getenv(passphraseVariable); passphrase != "" {
-		return passphrase, nil
-	}
-	fd := int(os.Stdin.Fd())
-	if !term.IsTerminal(fd) {
-		return "", errors.New("no terminal to ask for the passphrase on: set $" + passphraseVariable)
-	}
-	ask := func(prompt string) (string, error) {
-		fmt.Fprint(cmd.ErrOrStderr(), prompt)
-		defer fmt.Fprintln(cmd.ErrOrStderr())
-		passphrase, err := term.ReadPassword(fd)
-		return string(passphrase), err
-	}
-	passphrase, err := ask("Passphrase: ")
-	if err != nil || !confirm {
-		return passphrase, err
-	}
-	if again, err := ask("Again: "); err != nil || again != passphrase {
-		return "", errors.New("the passphrases differ")
-	}
-	return passphrase, nil
-}
-
-// readCosignerKey reads a key file that keygen made for role.
-func readCosignerKey(path string, role formats.Role, o *keys.Options) (keys.Key, error) {
-	k, err := keys.Read(path, *o)
-	if err == nil && (k.Role != string(role) || k.BLS == nil) {
-		err = fmt.Errorf("%s is the key of a %s, not of a %s", path, k.Role, role)
-	}
-	return k, err
+	*d = duration(t)
+	return nil
 }
 
 // readIssuers returns the issuers that the values of a flag name.
@@ -175,24 +134,4 @@ func (l *listIssuer) read(cmd *cobra.Command) (formats.Issuer, error) {
 		return formats.Issuer{}, nil
 	}
 	return files.ReadIssuer(cmd.Context(), l.name)
-}
-
-// logger logs to w. Only a daemon's lines carry the time.
-func logger(w io.Writer, daemon bool) *slog.Logger {
-	return slog.New(slog.NewTextHandler(w, &slog.HandlerOptions{
-		ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
-			if a.Key == slog.TimeKey && !daemon {
-				return slog.Attr{}
-			}
-			return a
-		},
-	}))
-}
-
-// count returns "1 thing" or "N things".
-func count[N int | int64 | uint64](n N, thing string) string {
-	if n == 1 {
-		return "1 " + thing
-	}
-	return fmt.Sprintf("%d %ss", n, thing)
 }

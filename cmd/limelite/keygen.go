@@ -20,10 +20,10 @@ it holds the public key and its proof of possession. Nothing is ever overwritten
 		Example: "  limelite keygen --role ca --name example-ca --out ca.key",
 		Args:    cobra.NoArgs,
 	}
-	cmd.Flags().StringVar(&role, "role", "", "ca, witness or auditor")
-	cmd.Flags().StringVar(&name, "name", "", "the cosigner's name in policies")
+	cmd.Flags().StringVar(&role, "role", "", "the cosigner's `role`: ca, witness or auditor")
+	cmd.Flags().StringVar(&name, "name", "", "the cosigner's `name` in policies")
 	pathFlag(cmd, &out, "out", "the key `file` to create")
-	cmd.Flags().StringVar(&algorithm, "algorithm", "ed25519", "how a witness cosigns checkpoints: ed25519 or ml-dsa-44")
+	cmd.Flags().StringVar(&algorithm, "algorithm", "ed25519", "the `algorithm` by which a witness cosigns checkpoints: ed25519 or ml-dsa-44")
 	require(cmd, "role", "name", "out")
 	protect := keyFlags(cmd, true)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {

@@ -27,7 +27,7 @@ func listenFlags(cmd *cobra.Command, addr string) *listener {
 	f.StringVar(&l.addr, "listen", addr, "the `address` to listen on; without a host, loopback")
 	pathFlag(cmd, &l.certFile, "tls-cert", "serve HTTPS with the chain in this PEM `file`, which is read again when it changes")
 	pathFlag(cmd, &l.keyFile, "tls-key", "the PEM `file` with the key of --tls-cert")
-	f.Float64Var(&l.limit.Rate, "rate", defaultRate, "the `requests` a second from one client that may cause work; 0 for no limit")
+	f.Float64Var(&l.limit.Rate, "rate", defaultRate, "the `number` of requests a second from one client that may cause work; 0 for no limit")
 	f.StringVar(&l.limit.Header, "client-header", "", "the `header` in which your proxy gives the client's address, such as X-Forwarded-For")
 	return l
 }

@@ -10,14 +10,13 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"strings"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
 	"k8s.io/klog/v2"
 
 	"github.com/limelite-pki/limelite/internal/inquiry"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // An exitStatus is an error that ends the program with that status and no
@@ -31,6 +30,20 @@ const (
 )
 
 func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
+
+// A failure is an error that has a message, and a status other than exitRefused.
+type failure struct {
+	error
+	status exitStatus
+}
+
+// failing gives err a status, if it is one of causes.
+func failing(err error, status exitStatus, causes ...error) error {
+	if slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) }) {
+		return failure{err, status}
+	}
+	return err
+}
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -49,14 +62,15 @@ func rootCommand(stdin io.Reader, stdout, stderr io.Writer) *cobra.Command {
 		Long: `Limelite publishes certificate revocation filters that nobody has to take on trust.
 
 Exit status: 0 good, clean or done; 1 revoked, or something does not hold;
-2 could not run; 3 unknown or inconclusive.`,
+2 could not run, or refused what it was given; 3 unknown or inconclusive.`,
 		Example: `  limelite demo
   limelite update --policy policy https://example.com/revocations
   limelite check --host example.com`,
-		Version:       version(),
+		Version:       thisBuild().String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.SetVersionTemplate("{{.Version}}\n")
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
@@ -81,13 +95,8 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		return int(status)
 	}
 	fmt.Fprintln(stderr, "limelite:", oneLine(err))
-	if errors.Is(err, inquiry.ErrInconclusive) {
-		return int(exitUnknown)
+	if f, ok := errors.AsType[failure](failing(err, exitUnknown, inquiry.ErrInconclusive)); ok {
+		return int(f.status)
 	}
 	return int(exitRefused)
-}
-
-// oneLine makes an error safe to print. Errors quote files and servers.
-func oneLine(err error) string {
-	return text.Printable(strings.NewReplacer("\n\t", " ", "\n\n", "; ", "\n", "; ").Replace(strings.TrimSpace(err.Error())))
 }

@@ -14,16 +14,15 @@ import (
 	"github.com/limelite-pki/limelite/internal/progress"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/storage"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 func mirrorCommand() *cobra.Command {
 	var (
-		m                       mirror.Mirror
-		at                      clock
-		policyPath, region, age string
-		watch, asJSON           bool
-		interval                time.Duration
+		m                  mirror.Mirror
+		at                 clock
+		policyPath, region string
+		watch, asJSON      bool
+		interval           time.Duration
 	)
 	cmd := &cobra.Command{
 		Use:   "mirror --policy FILE SOURCE DESTINATION",
@@ -45,19 +44,14 @@ The exit status is 1 if the source has forked from the copy, and 3 if it is behi
 	jsonFlag(cmd, &asJSON)
 	f := cmd.Flags()
 	f.BoolVar(&m.Repair, "repair", false, "read the whole copy, and replace what is lost or damaged")
-	f.StringVar(&age, "retention", "", "prune the copy's blobs at this `age`, such as 90d (default: never)")
+	durationFlag(cmd, &m.Retention, "retention", 0, "prune the copy's blobs at this age, such as 90d (default: never)")
 	f.StringVar(&region, "region", "", "the bucket's `region` (default $AWS_REGION, or us-east-1)")
 	f.BoolVar(&watch, "watch", false, "keep running, and copy each release")
-	f.DurationVar(&interval, "interval", time.Minute, "with --watch, the time between looks at the source")
+	durationFlag(cmd, &interval, "interval", time.Minute, "with --watch, the time between looks at the source")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if age != "" {
-			if m.Retention, err = text.ParseDuration(age); err != nil || m.Retention <= 0 {
-				return errors.New("--retention takes an age such as 90d")
-			}
-		}
-		if interval <= 0 {
-			return errors.New("--interval must be above zero")
+		if interval == 0 || m.Retention == 0 && f.Changed("retention") {
+			return errors.New("--interval and --retention must be above zero")
 		}
 		if m.Policy, _, err = datadir.ReadPolicy(policyPath); err != nil {
 			return err
@@ -86,7 +80,7 @@ The exit status is 1 if the source has forked from the copy, and 3 if it is behi
 		if err = refresh(cmd.Context()); watch {
 			err = keepMirroring(cmd, err, interval, refresh)
 		}
-		return mirrorStatus(cmd, err)
+		return failing(failing(err, exitFound, public.ErrFork), exitUnknown, mirror.ErrAhead)
 	}
 	return cmd
 }
@@ -99,16 +93,6 @@ func keepMirroring(cmd *cobra.Command, err error, interval time.Duration, refres
 		}
 		if durable.Sleep(ctx, interval) != nil {
 			return nil //nolint:nilerr // it was told to stop
-		}
-	}
-	return err
-}
-
-func mirrorStatus(cmd *cobra.Command, err error) error {
-	for cause, status := range map[error]exitStatus{public.ErrFork: exitFound, mirror.ErrAhead: exitUnknown} {
-		if errors.Is(err, cause) {
-			fmt.Fprintln(cmd.ErrOrStderr(), "limelite:", oneLine(err))
-			return status
 		}
 	}
 	return err

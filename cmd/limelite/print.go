@@ -5,8 +5,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"runtime"
+	"strings"
 	"time"
 	"unicode"
 	"unicode/utf16"
@@ -65,4 +67,29 @@ func dated(t, now time.Time) string {
 		return fmt.Sprintf("%s, in %s", t.Format(time.RFC3339), text.Roughly(t.Sub(now)))
 	}
 	return fmt.Sprintf("%s, %s ago", t.Format(time.RFC3339), text.Roughly(now.Sub(t)))
+}
+
+// logger logs to w. Only a daemon's lines carry the time.
+func logger(w io.Writer, daemon bool) *slog.Logger {
+	return slog.New(slog.NewTextHandler(w, &slog.HandlerOptions{
+		ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
+			if a.Key == slog.TimeKey && !daemon {
+				return slog.Attr{}
+			}
+			return a
+		},
+	}))
+}
+
+// count returns "1 thing" or "N things".
+func count[N int | int64 | uint64](n N, thing string) string {
+	if n == 1 {
+		return "1 " + thing
+	}
+	return fmt.Sprintf("%d %ss", n, thing)
+}
+
+// oneLine makes an error safe to print. Errors quote files and servers.
+func oneLine(err error) string {
+	return text.Printable(strings.NewReplacer("\n\t", " ", "\n\n", "; ", "\n", "; ").Replace(strings.TrimSpace(err.Error())))
 }

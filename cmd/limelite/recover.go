@@ -56,14 +56,7 @@ entries, the log cannot go on: start a new one under another origin.`,
 			fmt.Fprintf(cmd.OutOrStdout(), "%s has the log as far as release %d, at size %d (%s written, %s in no copy)\n",
 				dir, r.Release, r.Entries, count(r.Files, "file"), count(r.Missing, "blob"))
 		}
-		status := exitFound
-		if errors.Is(err, recovery.ErrUnsure) {
-			status = exitUnknown
-		} else if !errors.Is(err, recovery.ErrStale) && !errors.Is(err, public.ErrFork) {
-			return err
-		}
-		fmt.Fprintln(cmd.ErrOrStderr(), "limelite:", oneLine(err))
-		return status
+		return failing(failing(err, exitUnknown, recovery.ErrUnsure), exitFound, recovery.ErrStale, public.ErrFork)
 	}
 	return cmd
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -22,7 +21,9 @@ func sealCommand() *cobra.Command {
 		Use:   "seal --dir D",
 		Short: "Seal a release whose cosignatures came after publish ended",
 		Long: `Seal the last release, if publish ended before it met its quorum. A release stays
-open for cosignatures until it is sealed or the next one is published.`,
+open for cosignatures until it is sealed or the next one is published.
+
+The exit status is 3 if the quorum is still not met.`,
 		Example: "  limelite publish --dir data --window 0s pki/   # then the CAs run cosign\n  limelite seal --dir data",
 		Args:    cobra.NoArgs,
 	}
@@ -56,7 +57,7 @@ type sealer struct {
 func sealerFlags(cmd *cobra.Command) *sealer {
 	s := &sealer{protect: keyFlags(cmd, false)}
 	dirFlag(cmd, &s.dir)
-	cmd.Flags().DurationVar(&s.window, "window", 0, "how long to wait for cosigners (default: the config's)")
+	durationFlag(cmd, &s.window, "window", 0, "how long to wait for cosigners (default: the config's)")
 	return s
 }
 
@@ -79,11 +80,7 @@ func (s *sealer) seal(cmd *cobra.Command, p *publisher.Publisher) (*publisher.Se
 		s.window = p.Window()
 	}
 	sealed, err := p.Seal(cmd.Context(), s.window)
-	if errors.Is(err, publisher.ErrQuorum) {
-		fmt.Fprintln(cmd.ErrOrStderr(), "limelite:", oneLine(err))
-		return nil, exitUnknown
-	}
-	return sealed, err
+	return sealed, failing(err, exitUnknown, publisher.ErrQuorum)
 }
 
 func printSealed(w io.Writer, s *publisher.Sealed) {

@@ -4,25 +4,22 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"net/http"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/internal/datadir"
-	"github.com/limelite-pki/limelite/internal/metrics"
 	"github.com/limelite-pki/limelite/internal/progress"
-	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/web"
+	"github.com/limelite-pki/limelite/internal/site"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
 func serveCommand() *cobra.Command {
 	var dir datadir.Dir
+	var at clock
+	var grace time.Duration
 	cmd := &cobra.Command{
-		Use:   "serve --dir D --listen ADDR",
+		Use:   "serve --dir D [--listen ADDR]",
 		Short: "Serve the log and its web page, take cosignatures, and publish on a schedule",
 		Long: `Serve the public folder with a web page about it, and take cosignatures.
 limelite publish can run beside it. /healthz and /metrics are for monitoring.
@@ -35,7 +32,8 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 	dirFlag(cmd, &dir)
 	listen := listenFlags(cmd, "127.0.0.1:8080")
 	protect := keyFlags(cmd, false)
-	grace := cmd.Flags().Duration("standby", 0, "publish only once another publisher of the log is late by this `grace`")
+	at.register(cmd)
+	durationFlag(cmd, &grace, "standby", 0, "publish only once another publisher of the log is this late")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		config, err := dir.Config()
@@ -45,20 +43,23 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 		if cmd.Flags().Changed("standby") {
 			if err := config.CheckStandby(); err != nil {
 				return err
-			} else if *grace <= 0 || config.Schedule.Duration == 0 {
+			} else if grace <= 0 || config.Schedule.Duration == 0 {
 				return errors.New("--standby needs a grace above zero, and a schedule in the config")
 			}
 		}
 		bars := progress.New(cmd.ErrOrStderr())
 		defer bars.Close()
-		opts := publisher.Options{NoteDir: noteDir(), Logger: logger(bars.Writer(), true), Progress: bars.Track, Standby: *grace}
+		opts := publisher.Options{NoteDir: noteDir(), Logger: logger(bars.Writer(), true), Progress: bars.Track, Standby: grace}
 		scheduled := config.Schedule.Duration > 0
 		if scheduled {
+			if !at.at.IsZero() {
+				return errors.New("--at stops the clock, so it does not go with a schedule in the config")
+			}
 			if opts.Signer, opts.NextSigner, err = dir.Signers(*protect); err != nil {
 				return err
 			}
 		}
-		server, err := listen.start(cmd.Context(), siteHandler(dir, opts.Logger), siteKind, opts.Logger)
+		server, err := listen.start(cmd.Context(), site.Handler(dir, at.now, opts.Logger), site.Kind, opts.Logger)
 		if err != nil {
 			return err
 		}
@@ -78,30 +79,4 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 		})
 	}
 	return cmd
-}
-
-// siteHandler adds /healthz and /metrics to the published files and the web page.
-func siteHandler(dir datadir.Dir, logger *slog.Logger) http.Handler {
-	site, gauges := web.NewHandler(dir, time.Now, logger), &metrics.Log{Dir: dir, Logger: logger}
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch r.URL.Path {
-		case "/healthz":
-			gauges.ServeHealth(w, r)
-		case "/metrics":
-			gauges.ServeMetrics(w, r)
-		default:
-			site.ServeHTTP(w, r)
-		}
-	})
-}
-
-// siteKind sorts the requests of siteHandler for the rate limit.
-func siteKind(r *http.Request) string {
-	switch path := strings.TrimPrefix(r.URL.Path, "/"); {
-	case path == public.CosignaturePath || path == "healthz" || path == "metrics":
-		return path
-	case public.IsPublished(path):
-		return ""
-	}
-	return "page"
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
 	store "github.com/limelite-pki/limelite/internal/database"
 	"github.com/limelite-pki/limelite/internal/datadir"
@@ -37,15 +36,9 @@ func (t *trust) read() (*formats.Policy, *store.State, error) {
 		policy, _, err := datadir.ReadPolicy(t.policyPath)
 		return policy, nil, err
 	}
-	dir, err := t.db.path()
+	state, err := t.db.load("give --policy, or " + firstUpdate)
 	if err != nil {
 		return nil, nil, err
-	}
-	state, _, err := store.Load(dir)
-	if err != nil {
-		return nil, nil, err
-	} else if state == nil {
-		return nil, nil, fmt.Errorf("database %s: %w: give --policy, or %s", dir, client.ErrNoDatabase, firstUpdate)
 	}
 	return state.Policy, state, nil
 }

@@ -19,7 +19,7 @@ func updateCommand() *cobra.Command {
 		asJSON     bool
 	)
 	cmd := &cobra.Command{
-		Use:   "update --db DB [--policy FILE] [--at T] [SOURCE]",
+		Use:   "update [--db DB] [--policy FILE] [--at T] [SOURCE]",
 		Short: "Fetch and verify the latest release",
 		Long: `Fetch the latest release from a URL or a public folder, and verify it against the
 policy. The database remembers the policy, source, channel and format. If the
@@ -56,8 +56,8 @@ update fails, the database stays as it was.`,
 	at.register(cmd)
 	jsonFlag(cmd, &asJSON)
 	pathFlag(cmd, &policyPath, "policy", "the policy `file`")
-	cmd.Flags().StringVar(&opts.Format, "format", "", "clubcard, cascade or vacuum (default clubcard)")
-	cmd.Flags().StringVar(&opts.Channel, "channel", "", "all, or priority for only the gravest reasons (default all)")
+	cmd.Flags().StringVar(&opts.Format, "format", "", "the filter's `format`: clubcard, cascade or vacuum (default clubcard)")
+	cmd.Flags().StringVar(&opts.Channel, "channel", "", "the `channel`: all, or priority for only the gravest reasons (default all)")
 	cmd.Flags().BoolVar(&opts.Full, "full", false, "take the full filter, even if deltas are fewer bytes")
 	return cmd
 }

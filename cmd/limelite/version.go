@@ -20,16 +20,10 @@ rules that it knows. It refuses a release that follows newer ones.`,
 		Example: "  limelite version",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			v := struct {
-				Version string `json:"version"`
-				Go      string `json:"go"`
-				System  string `json:"system"`
-				Rules   int    `json:"rules"`
-			}{version(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH, rules.Version}
 			if asJSON {
-				return printJSON(cmd.OutOrStdout(), v)
+				return printJSON(cmd.OutOrStdout(), thisBuild())
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "limelite %s (%s %s, derivation rules %d)\n", v.Version, v.Go, v.System, v.Rules)
+			fmt.Fprintln(cmd.OutOrStdout(), thisBuild())
 			return nil
 		},
 	}
@@ -37,10 +31,22 @@ rules that it knows. It refuses a release that follows newer ones.`,
 	return cmd
 }
 
-// version returns what Go took from the commit or its tag, so that no build flag is needed.
-func version() string {
+type build struct {
+	Version string `json:"version"`
+	Go      string `json:"go"`
+	System  string `json:"system"`
+	Rules   int    `json:"rules"`
+}
+
+// thisBuild has the version that Go took from the commit or its tag, so that no build flag is needed.
+func thisBuild() build {
+	b := build{"(devel)", runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH, rules.Version}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
+		b.Version = info.Main.Version
 	}
-	return "(devel)"
+	return b
+}
+
+func (b build) String() string {
+	return fmt.Sprintf("limelite %s (%s %s, derivation rules %d)", b.Version, b.Go, b.System, b.Rules)
 }

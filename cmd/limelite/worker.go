@@ -37,10 +37,10 @@ run them.`,
 	pathFlag(cmd, &server.CA, "ca", "the PEM `file` that the server's certificate must chain to (default: the system's roots)")
 	pathFlag(cmd, &server.PasswordFile, "password-file", "the `file` with the password of the URL's user")
 	f := cmd.Flags()
-	f.StringVar(&name, "name", "", "what publishers call this worker in their warnings (default: the host's name)")
-	f.IntVar(&jobs, "jobs", 4, "ranges to read at once")
-	f.IntVar(&limits.Connections, "connections", 4, "requests to a host at once")
-	f.Float64Var(&limits.Rate, "rate", 50, "requests to a host in a second")
+	f.StringVar(&name, "name", "", "this worker's `name` in the warnings of publishers (default: the host's name)")
+	f.IntVar(&jobs, "jobs", 4, "the `number` of ranges to read at once")
+	f.IntVar(&limits.Connections, "connections", 4, "the `number` of requests to a host at once")
+	f.Float64Var(&limits.Rate, "rate", 50, "the `number` of requests to a host in a second")
 	f.BoolVar(&limits.AllowPrivate, "allow-private", false, "read logs at loopback and private addresses, or through a proxy")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

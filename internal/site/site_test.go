@@ -1,4 +1,4 @@
-package main
+package site
 
 import (
 	"log/slog"
@@ -15,12 +15,12 @@ import (
 func TestEveryEndpointThatWorksIsLimited(t *testing.T) {
 	w := st.New(t)
 	w.Publish(w.Everything()...)
-	site := siteHandler(w.Data, slog.New(slog.DiscardHandler))
+	site := Handler(w.Data, w.Now, slog.New(slog.DiscardHandler))
 	for request, limited := range map[string]bool{
 		"POST /add-cosignature": true, "POST /check": true, "GET /": true, "GET /releases/1": true, "GET /issuers?q=x": true,
 		"GET /metrics": true, "GET /healthz": true, "GET /bundle": false, "GET /bundles/1": false, "GET /checkpoint": false,
 	} {
-		handler := httpd.Limit{Rate: 0.001, Kind: siteKind}.Wrap(site)
+		handler := httpd.Limit{Rate: 0.001, Kind: Kind}.Wrap(site)
 		method, path, _ := strings.Cut(request, " ")
 		var statuses [2]int
 		for i := range statuses {
@@ -36,7 +36,7 @@ func TestEveryEndpointThatWorksIsLimited(t *testing.T) {
 
 func TestHealth(t *testing.T) {
 	w := st.New(t)
-	site := siteHandler(w.Data, slog.New(slog.DiscardHandler))
+	site := Handler(w.Data, w.Now, slog.New(slog.DiscardHandler))
 	expect := func(want int) {
 		t.Helper()
 		for _, path := range []string{"/healthz", "/metrics"} {

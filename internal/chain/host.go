@@ -1,7 +1,4 @@
-// Without this, crypto/tls hangs up on a server whose serial is negative.
-//go:debug x509negativeserial=1
-
-package main
+package chain
 
 import (
 	"context"
@@ -9,7 +6,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/url"
 	"slices"
@@ -38,20 +34,20 @@ func hostAddress(host string) (name, port string, err error) {
 	return u.Hostname(), port, nil
 }
 
-// fetchChain returns the chain that a TLS server shows. It sends no data, and
+// AddHost adds the certificates that a TLS server shows. It sends no data, and
 // does not validate the chain: a private or expired one has a status too. For
 // the same reason it speaks every version and cipher suite that Go has.
-func fetchChain(ctx context.Context, host string, warnings io.Writer) (chain []*pki.Certificate, err error) {
+func (c *Chain) AddHost(ctx context.Context, host string) error {
 	name, port, err := hostAddress(host)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, 20*time.Second)
 	defer cancel()
 	address := net.JoinHostPort(name, port)
 	raw, err := new(net.Dialer).DialContext(ctx, "tcp", address)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	var shown []*x509.Certificate
 	config := &tls.Config{
@@ -67,21 +63,21 @@ func fetchChain(ctx context.Context, host string, warnings io.Writer) (chain []*
 	conn := tls.Client(raw, config)
 	defer func() { _ = conn.Close() }()
 	if err := conn.HandshakeContext(ctx); len(shown) == 0 {
-		return nil, fmt.Errorf("%s showed no certificate (%w): if openssl s_client -showcerts gets one, pipe that in", address, err)
+		return fmt.Errorf("%s showed no certificate (%w): if openssl s_client -showcerts gets one, pipe that in", address, err)
 	} else if errors.Is(err, context.Canceled) {
-		return nil, err
+		return err
 	} else if err != nil {
-		fmt.Fprintf(warnings, "warning: the server showed its chain, and then the handshake failed, as it does if a client certificate is required: %s\n", oneLine(err))
+		c.Warn("the server showed its chain, and then the handshake failed, as it does if a client certificate is required: " + text.Printable(err.Error()))
 	}
 	if shown[0].VerifyHostname(name) != nil {
-		fmt.Fprintf(warnings, "warning: the certificate is not one for %s\n", text.Printable(name))
+		c.Warn("the certificate is not one for " + text.Printable(name))
 	}
-	for i, c := range shown {
-		parsed, err := pki.ParseCertificate(c.Raw)
+	for i, one := range shown {
+		parsed, err := pki.ParseCertificate(one.Raw)
 		if err != nil {
-			return nil, fmt.Errorf("certificate %d of %s: %w", i+1, address, err)
+			return fmt.Errorf("certificate %d of %s: %w", i+1, address, err)
 		}
-		chain = append(chain, parsed)
+		c.Certificates = append(c.Certificates, parsed)
 	}
-	return chain, nil
+	return nil
 }
