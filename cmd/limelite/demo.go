@@ -13,11 +13,14 @@ func demoCommand() *cobra.Command {
 	var opts demo.Options
 	var at clock
 	cmd := &cobra.Command{
-		Use:   "demo",
+		Use:   "demo [--dir D] [--certs N] [--issuers N] [--days N] [--serve]",
 		Short: "Watch every role at work, and a dishonest publisher get caught",
 		Long: `Make a PKI, and run a publisher, three witnesses, the CAs, a client and an auditor
 over loopback HTTP for a few simulated days. Then the publisher hides a revocation.
-The demo needs no set-up, and writes only to its own folder.`,
+The demo needs no set-up, and writes only to its own folder.
+
+It leaves the log there, with and without the lie, for you to try update, check and
+audit on. Its last releases are dated now, and a client takes them for 3 days.`,
 		Example: "  limelite demo --certs 10000",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -29,9 +32,9 @@ The demo needs no set-up, and writes only to its own folder.`,
 		},
 	}
 	pathFlag(cmd, &opts.Dir, "dir", "the `folder` to create (default limelite-demo)")
-	cmd.Flags().IntVar(&opts.Certs, "certs", 100_000, "certificates on the first day")
-	cmd.Flags().IntVar(&opts.Issuers, "issuers", 3, "issuing CAs, under one root")
-	cmd.Flags().IntVar(&opts.Days, "days", 3, "days of honest releases")
+	cmd.Flags().IntVar(&opts.Certs, "certs", 100_000, "the `number` of certificates on the first day")
+	cmd.Flags().IntVar(&opts.Issuers, "issuers", 3, "the `number` of issuing CAs, under one root")
+	cmd.Flags().IntVar(&opts.Days, "days", 3, "the `number` of days of honest releases")
 	cmd.Flags().BoolVar(&opts.Serve, "serve", false, "keep serving the log and its web page at the end")
 	at.register(cmd)
 	return cmd

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -59,12 +58,11 @@ func Run(ctx context.Context, opts Options) (err error) {
 		return err
 	}
 	defer d.Close()
-	for _, act := range []func(context.Context) error{d.setUp, d.honestDays, d.showAnswers, d.lie} {
+	for _, act := range []func(context.Context) error{d.setUp, d.honestDays, d.showAnswers, d.keepHonestLog, d.lie, d.leave} {
 		if err := act(ctx); err != nil {
 			return err
 		}
 	}
-	d.invite()
 	if opts.Serve {
 		d.serve(ctx)
 	}
@@ -106,8 +104,7 @@ func (d *demo) setUp(ctx context.Context) (err error) {
 		return err
 	}
 	d.say("The publisher serves its log at "+d.URL+".", "The policy demands two of three witnesses, and every CA.", "")
-	_, err = d.Write("policy", d.policy)
-	return err
+	return nil
 }
 
 func (d *demo) release(ctx context.Context, number int) (*stage.Round, error) {
@@ -218,13 +215,4 @@ func (d *demo) lie(ctx context.Context) error {
 	}
 	d.say("The auditor names the serial:", "  "+report.Findings[i].String())
 	return nil
-}
-
-func (d *demo) invite() {
-	path := func(name string) string { return filepath.Join(d.Options.Dir, name) }
-	d.say("", "All of it is in "+d.Options.Dir+". Try:",
-		fmt.Sprintf("  %s status --db %s", d.Program, path("client")),
-		fmt.Sprintf("  %s check --db %s %s", d.Program, path("client"), path("revoked.pem")),
-		fmt.Sprintf("  %s revoked --db %s --release %d %s %q", d.Program, path("client"), d.db.Info().Release, d.Data.Public(), d.cas[1].Name),
-		fmt.Sprintf("  %s audit --policy %s %s", d.Program, path("policy"), d.Data.Public()))
 }
