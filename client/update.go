@@ -89,7 +89,7 @@ func newUpdater(held *DB, opts Options) (u *updater, err error) {
 		u.policyText = opts.Policy
 	}
 	if u.policy == nil {
-		return nil, errors.New("the first update of a database needs a policy")
+		return nil, errors.New("the first update of a database needs a policy: get that file from the log's publisher")
 	}
 	u.source = cmp.Or(opts.Source, u.source)
 	for _, l := range u.policy.Logs {

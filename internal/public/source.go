@@ -71,6 +71,9 @@ func Open(location string, client *http.Client) (*Source, error) {
 		} else if !info.IsDir() {
 			return nil, fmt.Errorf("source %s is a file: give the public folder or its URL", location)
 		}
+		if _, err := os.Stat(filepath.Join(location, "limelite.toml")); err == nil {
+			return nil, fmt.Errorf("source %s is a data folder: give %s", location, filepath.Join(location, "public"))
+		}
 		dir, err := filepath.Abs(location)
 		return Folder(dir), err
 	}
