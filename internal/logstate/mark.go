@@ -17,8 +17,8 @@ type Mark struct {
 	Version int   `json:"version"`
 	Tree    int64 `json:"tree"`
 
-	// Leaving is set once the log is on its way back to this folder. It is random,
-	// and tells this folder from the others that share the tree.
+	// Leaving is set once the log is on its way out of the tree. It is random, and
+	// tells this folder from the others that share the tree.
 	Leaving string `json:"leaving,omitempty"`
 }
 

@@ -1,7 +1,6 @@
 package logwriter
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -11,7 +10,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/transparency-dev/formats/log"
 	"github.com/transparency-dev/tessera"
 	"golang.org/x/mod/sumdb/note"
 	"golang.org/x/mod/sumdb/tlog"
@@ -19,15 +17,11 @@ import (
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/verify"
 )
-
-// stateDir is where Tessera keeps what it alone may read.
-const stateDir = logstate.Dir
 
 // Create starts an empty log in the folder dir, which must not hold one.
 func Create(ctx context.Context, dir string, signer note.Signer) error {
-	for _, name := range []string{public.CheckpointPath, "tile", stateDir} {
+	for _, name := range []string{public.CheckpointPath, "tile", logstate.Dir} {
 		if _, err := os.Lstat(filepath.Join(dir, name)); !errors.Is(err, fs.ErrNotExist) {
 			return fmt.Errorf("%s holds a log already", dir)
 		}
@@ -88,18 +82,10 @@ func lockTessera(ctx context.Context, dir string, signers []note.Signer) (l *tes
 	return l, nil
 }
 
-// read returns the last checkpoint signed, and the state, which extends it.
-func (l *tesseraLog) read(ctx context.Context) (signed *verify.Checkpoint, state tlog.Tree, _ error) {
-	path := filepath.Join(l.dir, public.CheckpointPath)
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, state, err
-	}
-	if missing, err := missingSignatures(data, l.signers); err != nil || len(missing) == len(l.signers) {
-		return nil, state, fmt.Errorf("%s is damaged, or this is not the log's key", path)
-	}
-	if signed, err = verify.ReadCheckpoint(data); err != nil {
-		return nil, state, fmt.Errorf("%s: %w", path, err)
+// read returns the last tree signed, and the state, which extends it.
+func (l *tesseraLog) read(ctx context.Context) (signed, state tlog.Tree, err error) {
+	if signed, err = LastSigned(l.dir, l.signers); err != nil {
+		return signed, state, err
 	}
 	switch state, err = logstate.Read(l.dir); {
 	case errors.Is(err, fs.ErrNotExist):
@@ -108,7 +94,7 @@ func (l *tesseraLog) read(ctx context.Context) (signed *verify.Checkpoint, state
 	case state.N < signed.N:
 		err = fmt.Errorf("the log in %s has %d entries, but has signed for %d: its state is from an older backup", l.dir, state.N, signed.N)
 	case signed.N > 0:
-		if err = public.Folder(l.dir).Tree(ctx, state).Extends(signed.Tree); err != nil {
+		if err = public.Folder(l.dir).Tree(ctx, state).Extends(signed); err != nil {
 			err = fmt.Errorf("the state of the log in %s does not match its checkpoint: %w", l.dir, err)
 		}
 	}
@@ -116,22 +102,6 @@ func (l *tesseraLog) read(ctx context.Context) (signed *verify.Checkpoint, state
 		err = fmt.Errorf("%w: %s", err, useRecover)
 	}
 	return signed, state, err
-}
-
-// missingSignatures returns the signers' lines that checkpoint lacks. It can
-// look for them because Ed25519 signs the same text the same way each time.
-func missingSignatures(checkpoint []byte, signers []note.Signer) (lines [][]byte, _ error) {
-	text, signatures, _ := bytes.Cut(checkpoint, []byte("\n\n"))
-	for _, signer := range signers {
-		signed, err := note.Sign(&note.Note{Text: string(text) + "\n"}, signer)
-		if err != nil {
-			return nil, err
-		}
-		if line := signed[len(text)+2:]; !bytes.Contains(signatures, line) {
-			lines = append(lines, line)
-		}
-	}
-	return lines, nil
 }
 
 func (l *tesseraLog) Append(ctx context.Context, size int64, entries ...[]byte) error {
@@ -216,23 +186,13 @@ func (l *tesseraLog) Checkpoint(ctx context.Context) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	data := signed.Data
-	if state != signed.Tree {
-		data = append(log.Checkpoint{Origin: signed.Origin, Size: uint64(state.N), Hash: state.Hash[:]}.Marshal(), '\n')
+	if state != signed {
+		// A writer that was killed may have left its last rename in memory.
+		if err := durable.SyncDir(filepath.Join(l.dir, logstate.Dir)); err != nil {
+			return nil, err
+		}
 	}
-	missing, err := missingSignatures(data, l.signers)
-	if err != nil || len(missing) == 0 {
-		return data, err
-	}
-	// A writer that was killed may have left its last rename in memory.
-	if err := durable.SyncDir(filepath.Join(l.dir, stateDir)); err != nil {
-		return nil, err
-	}
-	data = append(data, bytes.Join(missing, nil)...)
-	if err := durable.Step(ctx, "checkpoint", func() error { return Store{l.dir}.PutCheckpoint(data) }); err != nil {
-		return nil, err
-	}
-	return data, nil
+	return Sign(ctx, l.dir, l.signers, state)
 }
 
 func (l *tesseraLog) Close() error {

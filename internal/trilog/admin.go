@@ -7,7 +7,6 @@ import (
 
 	"github.com/google/trillian"
 	"google.golang.org/protobuf/types/known/durationpb"
-	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	"github.com/limelite-pki/limelite/formats"
 )
@@ -41,8 +40,11 @@ func (r *remote) state(ctx context.Context) (active bool, leaver string, err err
 		return false, "", err
 	}
 	description, leaver, _ := strings.Cut(tree.Description, left)
+	if rest, ours := strings.CutPrefix(description, "limelite "); ours && !strings.HasPrefix(rest, "1 ") {
+		return false, "", fmt.Errorf("%s has the description %.20q: %w", r, description, formats.ErrVersion)
+	}
 	if description != r.description() || tree.TreeType != trillian.TreeType_PREORDERED_LOG || tree.Deleted {
-		return false, "", fmt.Errorf("%s is not that of the log %s, or is deleted, or is of a newer version", r, r.origin)
+		return false, "", fmt.Errorf("%s is not that of the log %s, or is deleted", r, r.origin)
 	}
 	return tree.TreeState == trillian.TreeState_ACTIVE && leaver == "", leaver, nil
 }
@@ -57,18 +59,4 @@ func (r *remote) active(ctx context.Context) error {
 		return fmt.Errorf("the log has left %s, and goes on in the folder that ran limelite move", r)
 	}
 	return fmt.Errorf("%s is frozen or draining", r)
-}
-
-// freeze ends the log in this tree for the folder with the token, unless another has.
-func (r *remote) freeze(ctx context.Context, token string) error {
-	if _, leaver, err := r.state(ctx); err != nil || leaver == token {
-		return err
-	} else if leaver != "" {
-		return r.active(ctx)
-	}
-	_, err := call(ctx, r, r.admin.UpdateTree, &trillian.UpdateTreeRequest{
-		Tree:       &trillian.Tree{TreeId: r.Tree, TreeState: trillian.TreeState_FROZEN, Description: r.description() + left + token},
-		UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"tree_state", "description"}},
-	})
-	return err
 }

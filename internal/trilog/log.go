@@ -22,7 +22,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/verify"
 )
 
 // A Folder is a public folder, and the keys that sign its checkpoints. They have
@@ -57,7 +56,7 @@ func (f Folder) Open(ctx context.Context, c Config) (logwriter.Log, error) {
 	case l.mark.Tree != c.Tree:
 		err = fmt.Errorf("the config names tree %d, but the log in %s is in tree %d", c.Tree, f.Dir, l.mark.Tree)
 	default:
-		if err = l.resume(ctx); err == nil {
+		if err = l.resume(); err == nil {
 			err = l.catchUp(ctx)
 		}
 	}
@@ -67,7 +66,7 @@ func (f Folder) Open(ctx context.Context, c Config) (logwriter.Log, error) {
 	return l, nil
 }
 
-var errLeaving = errors.New("the log is on its way out of Trillian: run limelite move --to folder again")
+var errLeaving = errors.New("the log is on its way out of its tree in Trillian: run the same limelite move again")
 
 func (f Folder) lock(c Config) (l *log, err error) {
 	l = &log{Folder: f, folder: public.Folder(f.Dir)}
@@ -89,53 +88,12 @@ func (l *log) Close() error {
 }
 
 // resume starts from the folder's checkpoint, which one of the keys must have signed.
-func (l *log) resume(ctx context.Context) error {
-	data, err := l.folder.File(ctx, public.CheckpointPath, public.MaxStatement)
-	if err != nil {
-		return fmt.Errorf("opening the log: %w", err)
+func (l *log) resume() error {
+	tree, err := logwriter.LastSigned(l.Dir, l.Signers)
+	if err == nil {
+		l.tree = tree
 	}
-	if c, err := verify.ReadCheckpoint(data); err == nil {
-		l.tree = c.Tree
-		text, lines, err := l.sign()
-		if err != nil {
-			return err
-		}
-		if bytes.HasPrefix(data, text) && slices.ContainsFunc(lines, func(line []byte) bool { return bytes.Contains(data, line) }) {
-			return nil
-		}
-	}
-	return fmt.Errorf("%s is damaged, or this is not the log's key", l.folder.Where(public.CheckpointPath))
-}
-
-// sign returns the tree's checkpoint up to its signatures, and a line for each key.
-// Ed25519 signs the same text the same way each time.
-func (l *log) sign() (text []byte, lines [][]byte, _ error) {
-	body := fmt.Sprintf("%s\n%d\n%s\n", l.remote.origin, l.tree.N, l.tree.Hash)
-	for _, signer := range l.Signers {
-		signed, err := note.Sign(&note.Note{Text: body}, signer)
-		if err != nil {
-			return nil, nil, err
-		}
-		lines = append(lines, signed[len(body)+1:])
-	}
-	return []byte(body + "\n"), lines, nil
-}
-
-// publish signs the tree. Cosignatures of that same tree stay.
-func (l *log) publish(ctx context.Context) ([]byte, error) {
-	checkpoint, lines, err := l.sign()
-	if err != nil {
-		return nil, err
-	}
-	if held, err := l.folder.File(ctx, public.CheckpointPath, public.MaxStatement); err == nil && bytes.HasPrefix(held, checkpoint) {
-		checkpoint = held
-	}
-	for _, line := range lines {
-		if !bytes.Contains(checkpoint, line) {
-			checkpoint = append(checkpoint, line...)
-		}
-	}
-	return checkpoint, logwriter.Store{Dir: l.Dir}.PutCheckpoint(checkpoint)
+	return err
 }
 
 // catchUp follows Trillian to the end of the log.
@@ -167,7 +125,7 @@ func (l *log) Checkpoint(ctx context.Context) ([]byte, error) {
 	if err := l.catchUp(ctx); err != nil {
 		return nil, err
 	}
-	return l.publish(ctx)
+	return logwriter.Sign(ctx, l.Dir, l.Signers, l.tree)
 }
 
 func (l *log) Append(ctx context.Context, size int64, entries ...[]byte) error {

@@ -301,3 +301,12 @@ func TestMark(t *testing.T) {
 	st.Check(t, os.Remove(path))
 	st.WantError(t, s.Append(2), "has not joined")
 }
+
+func TestNewerTree(t *testing.T) {
+	server, s, _ := start(t)
+	server.Describe(s.Config.Tree, "limelite 2 with other words")
+	_, moved := s.MoveIn(t.Context(), s.Config, true, s.Record)
+	if err := s.Append(2); !errors.Is(err, formats.ErrVersion) || !errors.Is(moved, formats.ErrVersion) {
+		t.Errorf("a newer tree gives %v, and %v", err, moved)
+	}
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/google/trillian"
 	"golang.org/x/mod/sumdb/tlog"
 
+	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/logwriter"
 )
@@ -28,13 +29,21 @@ func (f Folder) MoveIn(ctx context.Context, c Config, afresh bool, record func(t
 		return tlog.Tree{}, err
 	}
 	defer func() { err = cmp.Or(err, l.Close()) }()
-	if l.mark == nil || l.mark.Leaving != "" {
+	if l.mark == nil || l.mark.Leaving != "" && !afresh {
 		return tlog.Tree{}, errLeaving
 	}
-	if err := l.resume(ctx); err != nil {
+	if err := l.resume(); err != nil {
 		return tlog.Tree{}, err
 	}
 	if l.remote.Tree = l.mark.Tree; afresh {
+		// A tree that is not lost after all must not go on beside the new one.
+		if active, leaver, err := l.remote.state(ctx); active || leaver != "" {
+			if err := l.leave(ctx); err != nil {
+				return tlog.Tree{}, err
+			}
+		} else if errors.Is(err, formats.ErrVersion) {
+			return tlog.Tree{}, err
+		}
 		if err := l.remote.create(ctx); err != nil {
 			return tlog.Tree{}, err
 		}
@@ -119,19 +128,15 @@ func (f Folder) MoveOut(ctx context.Context, c Config, record func(tree int64) e
 	if l.mark == nil && c.Tree != 0 {
 		return tlog.Tree{}, fmt.Errorf("%s has not joined %s: see limelite join --help", f.Dir, l.remote)
 	}
-	if err := l.resume(ctx); err != nil || l.mark == nil {
+	if err := l.resume(); err != nil || l.mark == nil {
 		return l.tree, err
 	}
 	if l.remote.Tree = l.mark.Tree; l.mark.Leaving == "" {
 		if err := l.catchUp(ctx); err != nil {
 			return tlog.Tree{}, err
 		}
-		l.mark.Leaving = rand.Text()
-		if err := logstate.WriteMark(f.Dir, *l.mark); err != nil {
-			return tlog.Tree{}, err
-		}
 	}
-	if err := l.remote.freeze(ctx, l.mark.Leaving); err != nil {
+	if err := l.leave(ctx); err != nil {
 		return tlog.Tree{}, err
 	}
 	// No other folder signs more than this: see accept.
@@ -142,11 +147,7 @@ func (f Folder) MoveOut(ctx context.Context, c Config, record func(tree int64) e
 	if err := l.follow(ctx, last); err != nil {
 		return tlog.Tree{}, err
 	}
-	if _, err := l.publish(ctx); err != nil {
-		return tlog.Tree{}, err
-	}
-	// Trillian has no conditional update, so another folder may have frozen it too.
-	if err := l.remote.freeze(ctx, l.mark.Leaving); err != nil {
+	if _, err := logwriter.Sign(ctx, l.Dir, l.Signers, l.tree); err != nil {
 		return tlog.Tree{}, err
 	}
 	if err := logstate.Write(f.Dir, l.tree); err != nil {
@@ -156,6 +157,17 @@ func (f Folder) MoveOut(ctx context.Context, c Config, record func(tree int64) e
 		return tlog.Tree{}, err
 	}
 	return l.tree, logstate.RemoveMark(f.Dir)
+}
+
+// leave takes the log out of its tree for this folder, unless another has.
+func (l *log) leave(ctx context.Context) error {
+	if l.mark.Leaving == "" {
+		l.mark.Leaving = rand.Text()
+		if err := logstate.WriteMark(l.Dir, *l.mark); err != nil {
+			return err
+		}
+	}
+	return l.remote.leave(ctx, l.mark.Leaving)
 }
 
 // Join makes a folder without a log one more that writes to the config's tree, and
@@ -173,7 +185,7 @@ func (f Folder) Join(ctx context.Context, c Config, known tlog.Tree) (_ tlog.Tre
 	if l.tree.Hash, err = tlog.TreeHash(0, nil); err != nil {
 		return tlog.Tree{}, err
 	}
-	if err := l.resume(ctx); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := l.resume(); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return tlog.Tree{}, err
 	}
 	held, err := l.remote.root(ctx)

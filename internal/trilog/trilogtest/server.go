@@ -3,6 +3,7 @@
 package trilogtest
 
 import (
+	"bytes"
 	"context"
 	"maps"
 	"net"
@@ -73,6 +74,11 @@ func (s *Server) Stall(stalled bool) { s.locked(func() { s.stalled = stalled }) 
 // Thaw lets a frozen tree take and integrate leaves, as calls under way do.
 func (s *Server) Thaw(id int64) {
 	s.locked(func() { s.trees[id].info.TreeState = trillian.TreeState_ACTIVE })
+}
+
+// Describe replaces a tree's description.
+func (s *Server) Describe(id int64, description string) {
+	s.locked(func() { s.trees[id].info.Description = description })
 }
 
 // Backup returns a function that takes the database back to where it is now.
@@ -151,10 +157,13 @@ func (s *Server) AddSequencedLeaves(_ context.Context, r *trillian.AddSequencedL
 	}
 	for _, leaf := range r.Leaves {
 		result := new(trillian.QueuedLogLeaf)
-		if t.leaves[leaf.LeafIndex] != nil {
-			result.Status = status.New(codes.FailedPrecondition, "conflicting LeafIndex").Proto()
-		} else {
+		switch held := t.leaves[leaf.LeafIndex]; {
+		case held == nil:
 			t.leaves[leaf.LeafIndex] = leaf
+		case bytes.Equal(held.LeafIdentityHash, leaf.LeafIdentityHash):
+			result.Status = status.New(codes.FailedPrecondition, "conflicting LeafIdentityHash").Proto()
+		default:
+			result.Status = status.New(codes.FailedPrecondition, "conflicting LeafIndex").Proto()
 		}
 		reply.Results = append(reply.Results, result)
 	}

@@ -2,19 +2,23 @@ package trilogtest
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"sync"
 	"testing"
 
+	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/logwriter"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )
 
 // Sharing tests what only Trillian does: writers in several folders, and moves.
 func Sharing(t *testing.T, address string) {
-	for name, test := range map[string]func(*testing.T, *Site){"race": testRace, "move": testMove, "other tree": testOtherTree} {
+	for name, test := range map[string]func(*testing.T, *Site){
+		"race": testRace, "move": testMove, "moves at once": testMovesAtOnce, "new tree": testNewTree, "other tree": testOtherTree,
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			test(t, NewSite(t, address, NewKey(t)))
@@ -91,6 +95,55 @@ func testMove(t *testing.T, s *Site) {
 	grow(s.Moved(), 2550, 2600)
 	s.Expect(entries...)
 	st.WantError(t, twin.Append(2500, entries[0]), "the log has left")
+}
+
+// One folder is paused before each step of a move, while the other makes all of its
+// own. The first to claim the tree gets the log, even if it then crashes.
+func testMovesAtOnce(t *testing.T, s *Site) {
+	errCrash := errors.New("crashed")
+	for _, step := range []string{"claim", "freeze"} {
+		first := NewSite(t, s.Config.Address, s.Signers[0]).Moved()
+		second := first.Twin()
+		moveOut := func(ctx context.Context, s *Site) error {
+			_, err := s.MoveOut(ctx, s.Config, s.Record)
+			return err
+		}
+		var secondErr error
+		err := moveOut(durable.WithHook(t.Context(), func(name string, effect func() error) error {
+			if name == step {
+				secondErr = moveOut(t.Context(), second)
+			}
+			if name == "freeze" {
+				return errCrash
+			}
+			return effect()
+		}), first)
+		winner, loser := second, first
+		if step == "freeze" {
+			winner, loser = first, second
+			st.WantError(t, secondErr, "another folder is taking the log")
+			st.WantError(t, moveOut(t.Context(), second), "another folder is taking the log")
+			st.WantError(t, err, errCrash.Error())
+			st.Check(t, moveOut(t.Context(), first))
+		} else {
+			st.Check(t, secondErr)
+			st.WantError(t, err, "the log has left")
+		}
+		st.Check(t, winner.Append(0, []byte("entry")))
+		st.WantError(t, moveOut(t.Context(), loser), "the log has left")
+		loser.Config.Tree = 0
+		st.WantError(t, loser.Append(0, []byte("fork")), "is in Trillian")
+	}
+}
+
+// A tree that was given up for lost, and is not, takes no more entries.
+func testNewTree(t *testing.T, s *Site) {
+	twin := s.Moved().Twin()
+	st.Must(s.MoveIn(t.Context(), s.Config, true, s.Record))(t)
+	st.Check(t, s.Append(0, []byte("entry")))
+	st.WantError(t, twin.Append(0, []byte("fork")), "the log has left")
+	_, err := twin.MoveIn(t.Context(), twin.Config, true, twin.Record)
+	st.WantError(t, err, "the log has left")
 }
 
 func testOtherTree(t *testing.T, s *Site) {
