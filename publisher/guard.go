@@ -2,27 +2,20 @@ package publisher
 
 import (
 	"context"
-	"path/filepath"
 
 	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/recovery"
 	"github.com/limelite-pki/limelite/internal/verify"
 )
 
-// guard makes sure that the folder has all that the log ever signed, and then
-// clears away what a killed publisher has left. It comes between opening the log
-// and its first use.
+// guard makes sure that the folder has all that the log ever signed. It comes
+// between opening the log and its first use.
 func (p *Publisher) guard(ctx context.Context) error {
 	f := p.folder()
 	if p.note = f.Note; p.bucket != nil && !p.config.Shared() {
 		f.Save = p.uploadTo
 	}
-	if err := f.Check(ctx); err != nil {
-		return err
-	}
-	p.leave = durable.Occupy(p.dir.Public(), filepath.Join(logstate.Dir, "in-use"))
-	return nil
+	return f.Check(ctx)
 }
 
 func (p *Publisher) folder() *recovery.Folder {

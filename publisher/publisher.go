@@ -81,7 +81,6 @@ type Publisher struct {
 
 	note  recovery.Note
 	noted tlog.Tree
-	leave func() // nil until guard has passed
 }
 
 // Open opens the data folder dir. With a signer, it keeps other publishers out
@@ -170,10 +169,6 @@ func (p *Publisher) checkSigners(signers []note.Signer) error {
 func (p *Publisher) Close() error {
 	if p.log == nil {
 		return nil
-	}
-	if p.leave != nil {
-		p.leave()
-		p.leave = nil
 	}
 	return p.log.Close()
 }

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"sync"
 	"testing"
 	"time"
@@ -23,7 +24,10 @@ import (
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/logwriter"
+	"github.com/limelite-pki/limelite/internal/mirror"
+	"github.com/limelite-pki/limelite/internal/public"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/internal/storage"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -162,5 +166,36 @@ func TestTwoKeysSignOneRelease(t *testing.T) {
 				t.Fatalf("signed %+v", c)
 			}
 		}
+	}
+}
+
+// A killed writer of a blob leaves a temporary file, which no later write need touch.
+func TestLitterOfAKilledWriter(t *testing.T) {
+	t.Parallel()
+	w, ctx := st.New(t), t.Context()
+	w.Publish(w.Everything()...)
+	policy, copied := st.Must(formats.ParsePolicy(w.Policy()))(t), t.TempDir()
+	// The files that mark a writer at work are put back, as if it had died there.
+	for dir, writer := range map[string]func(atWork func()){
+		w.Data.Public(): func(atWork func()) {
+			st.Check(t, w.WithLog(ctx, func(logwriter.Log) error { atWork(); return nil }))
+		},
+		copied: func(atWork func()) {
+			m := mirror.Mirror{Policy: policy, From: public.Folder(w.Data.Public()), To: storage.Folder(copied)}
+			m.Progress = func(done, _ int64) {
+				if done == 1 {
+					atWork()
+				}
+			}
+			st.Must(m.Refresh(ctx, w.Now()))(t)
+		},
+	} {
+		var hidden []string
+		writer(func() { hidden = drill.Files(t, dir, regexp.MustCompile(`^\.(state/)?in-use$`)) })
+		for _, path := range append(hidden, "blobs/.tmp-limelite-0") {
+			st.Check(t, os.WriteFile(filepath.Join(dir, path), nil, 0o644))
+		}
+		writer(func() {})
+		drill.ExpectTidy(t, dir)
 	}
 }

@@ -1,5 +1,6 @@
 // Package logstate knows what Tessera's POSIX driver keeps in a public folder
-// beside the log, and what it leaves there when it is interrupted.
+// beside the log, and what it leaves there when it is interrupted. The same folder
+// holds the lock of every writer, and the [Mark] of a log that is in Trillian.
 //
 // For each batch the driver writes the entry bundles in order, then the hash
 // tiles, and last its state. It writes each file under the final name followed
@@ -15,25 +16,46 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strconv"
+	"sync"
 
 	"github.com/transparency-dev/tessera/api"
 	"github.com/transparency-dev/tessera/api/layout"
 	"golang.org/x/mod/sumdb/tlog"
 
+	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
 )
 
 // Dir is the driver's own folder within the public one.
 const Dir = ".state"
 
+// driverVersion is that of the state which this package reads and writes.
+const driverVersion = 1
+
+// LockPath is the writer's lock within the public folder.
+const LockPath = Dir + "/writer.lock"
+
 // Lock keeps other writers out of the public folder dir. The driver's own locks
 // belong to the process, so they let two drivers in one process hand out the
 // same index.
+//
+// It refuses a folder of a newer driver. If the last writer was killed, it clears
+// away the temporary files of package durable.
 func Lock(dir string) (unlock func(), err error) {
-	if unlock, err = durable.TryLock(filepath.Join(dir, Dir, "writer.lock")); errors.Is(err, durable.ErrLocked) {
-		return nil, fmt.Errorf("the log in %s is %w", dir, durable.ErrLocked)
+	file := filepath.Join(dir, Dir, "version")
+	data, _ := os.ReadFile(file)
+	if version, _ := strconv.Atoi(string(data)); version > driverVersion {
+		return nil, fmt.Errorf("%s is %d: %w", file, version, formats.ErrVersion)
 	}
-	return unlock, err
+	release, err := durable.TryLock(filepath.Join(dir, LockPath))
+	if errors.Is(err, durable.ErrLocked) {
+		return nil, fmt.Errorf("the log in %s is %w", dir, durable.ErrLocked)
+	} else if err != nil {
+		return nil, err
+	}
+	leave := durable.Occupy(dir, filepath.Join(Dir, "in-use"))
+	return sync.OnceFunc(func() { leave(); release() }), nil
 }
 
 // Ready fails if the driver could not open its lock, over which it would panic.

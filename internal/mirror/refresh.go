@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/retention"
 	"github.com/limelite-pki/limelite/internal/storage"
@@ -42,7 +44,7 @@ func (m *Mirror) Refresh(ctx context.Context, now time.Time) (*Result, error) {
 			return nil, err
 		}
 	}
-	if file, _, err := m.To.Open(ctx, ".state/writer.lock"); err == nil {
+	if file, _, err := m.To.Open(ctx, logstate.LockPath); err == nil {
 		return nil, errors.Join(fmt.Errorf("%s is a publisher's own folder", m.To), file.Close())
 	}
 	c := &Copy{From: m.From, To: m.To, Repair: m.Repair, Progress: m.Progress}
@@ -50,6 +52,12 @@ func (m *Mirror) Refresh(ctx context.Context, now time.Time) (*Result, error) {
 		return nil, err
 	}
 	c.Excuse = func(missing []formats.Digest) error { return m.excuse(ctx, c.Checkpoint, now, missing) }
+	if folder, ok := m.To.(storage.Folder); ok {
+		if err := durable.MakeDir(string(folder)); err != nil {
+			return nil, err
+		}
+		defer durable.Occupy(string(folder), ".in-use")()
+	}
 	if err := c.Run(ctx); err != nil {
 		return nil, err
 	}
