@@ -124,7 +124,7 @@ func TestContent(t *testing.T) {
 			dir := tree(t, map[string]string{c.name: c.content})
 			// A large file takes another path through the code than a small one.
 			for _, small := range []int64{0, 1 << 20} {
-				s, err := limits{file: 1 << 20, small: small}.read(t.Context(), []string{dir})
+				s, err := limits{file: 1 << 20, small: small, held: 1 << 20}.read(t.Context(), []string{dir})
 				check(t, err)
 				if got := summary(s); got != c.want {
 					t.Errorf("got %q, want %q; skipped %v", got, c.want, s.Skipped)

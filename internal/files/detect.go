@@ -17,6 +17,9 @@ import (
 
 var errUnrecognized = errors.New("not a certificate, CRL, OCSP response or list of issued certificates")
 
+// textEnds may follow a text: C programs end it with a zero, and DOS with Control-Z.
+const textEnds = "\x00\x1a"
+
 // decode tells what src is, and fills f with what it holds.
 func (f *file) decode(ctx context.Context, src source, lim limits) {
 	head, err := src.unwrap(ctx, lim.file)
@@ -33,6 +36,10 @@ func (f *file) decode(ctx context.Context, src source, lim limits) {
 		return
 	case f.looksKnown(head):
 		f.readKnown(ctx, src, head, lim.stream)
+		return
+	// Each layer of gzip is taken to hide a factor of four.
+	case src.info != nil && src.storedSize()<<(2*src.layers) > lim.held && looksLikeIndex(f.path, strings.Join(headLines(head), "\n"), false):
+		f.streamIndex(ctx, src, lim.stream)
 		return
 	}
 	data, err := src.content(ctx, lim.file)
@@ -52,8 +59,7 @@ func (f *file) readText(data []byte, src source) {
 		f.skip(err, !namedHarmless(f.path))
 		return
 	}
-	// C programs end text with a zero, and DOS with Control-Z.
-	data = bytes.TrimRight(data, "\x00\x1a")
+	data = bytes.TrimRight(data, textEnds)
 
 	// An export may have a column of PEM, and is still a list.
 	before := f.readPEM(data)

@@ -1,12 +1,16 @@
 package files
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"io"
 	"regexp"
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A row of OpenSSL's index.txt has six fields, with tabs between them:
@@ -18,6 +22,9 @@ var (
 	indexRow    = regexp.MustCompile(`(?m)^[ \t]*"?[VRES]"?[ \t]+"?\d{12,14}Z"?\s`)
 	swallowsRow = regexp.MustCompile(`[VRES]\s\d{12,14}Z\s`)
 )
+
+// maxRow is the longest row of an index that is streamed. A subject is far shorter.
+const maxRow = 4 << 20
 
 func looksLikeIndex(path, start string, noPEM bool) bool {
 	switch rows := indexRow.FindAllStringIndex(start, 2); len(rows) {
@@ -56,6 +63,42 @@ func parseIndex(s string) ([]Entry, error) {
 		entries = append(entries, e)
 	}
 	return entries, nil
+}
+
+// streamIndex reads an index.txt that is too large to hold.
+func (f *file) streamIndex(ctx context.Context, src source, limit int64) {
+	if err := scanIndex(ctx, src, limit, func(Entry) bool { return true }); err != nil {
+		f.skip(err, true)
+		return
+	}
+	f.addList(List{isIndex: true, Entries: f.streamed(func(visit func(Entry) bool) error {
+		return scanIndex(context.WithoutCancel(ctx), src, limit, visit)
+	})}, src.modified)
+}
+
+// scanIndex calls visit with each row until it returns false.
+func scanIndex(ctx context.Context, src source, limit int64, visit func(Entry) bool) error {
+	if src.storedSize() > limit {
+		return tooLarge(limit)
+	}
+	return src.use(ctx, limit, func(r io.Reader) error {
+		lines, n := text.NewScanner(r), 0
+		lines.Buffer(make([]byte, 64<<10), maxRow)
+		for lines.Scan() && lines.Err() == nil {
+			n++
+			line := strings.TrimRight(lines.Text(), textEnds)
+			if isBlank(line) {
+				continue
+			}
+			if e, err := parseIndexRow(n, line); err != nil || !visit(e) {
+				return err
+			}
+		}
+		if err := lines.Err(); err != nil {
+			return fmt.Errorf("line %d: %w", n+1, err)
+		}
+		return nil
+	})
 }
 
 func parseIndexRow(n int, rest string) (e Entry, err error) {

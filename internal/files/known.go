@@ -75,16 +75,11 @@ func (f *file) readKnown(ctx context.Context, src source, head []byte, limit int
 		return
 	}
 
-	l := List{Entries: func(yield func(Entry, error) bool) {
-		more := true
-		err := scanKnown(context.WithoutCancel(ctx), src, limit, func(serial []byte, expiry time.Time) bool {
-			more = yield(Entry{Serial: formats.Serial(serial), NotAfter: expiry, Approximate: !expiry.IsZero()}, nil)
-			return more
+	l := List{Entries: f.streamed(func(visit func(Entry) bool) error {
+		return scanKnown(context.WithoutCancel(ctx), src, limit, func(serial []byte, expiry time.Time) bool {
+			return visit(Entry{Serial: formats.Serial(serial), NotAfter: expiry, Approximate: !expiry.IsZero()})
 		})
-		if err != nil && more {
-			yield(Entry{}, Skip{Path: f.path, Err: inert{err}}.asError())
-		}
-	}}
+	})}
 	l.Issuer, _ = issuerInName(f.path)
 	f.addList(l, src.modified)
 }

@@ -28,9 +28,9 @@ type List struct {
 	// read, so it fails only if a file too large to hold has changed since.
 	Entries iter.Seq2[Entry, error]
 
-	folder, root string  // as in file
-	index        []Entry // the rows of an index.txt, and nil for other lists
-	hasSiblings  bool    // the file names other issuers too
+	folder, root string // as in file
+	isIndex      bool   // it is an index.txt
+	hasSiblings  bool   // the file names other issuers too
 }
 
 // An Entry is one certificate on a List. Its times are in UTC.
@@ -81,7 +81,7 @@ func (f *file) readList(data []byte, n int, modified time.Time) bool {
 	if looksLikeIndex(f.path, start, n == len(data)) {
 		var entries []Entry
 		entries, err = parseIndex(string(data))
-		lists = []List{{Entries: each(entries), index: entries}}
+		lists = []List{{Entries: each(entries), isIndex: true}}
 	} else if t, ok := findTable(start, n == len(data)); ok {
 		lists, err = t.parse(string(data))
 	} else {
@@ -112,63 +112,19 @@ func each(entries []Entry) iter.Seq2[Entry, error] {
 	}
 }
 
-// dropRepeatedLists drops a list that a symlink leads to a second time, and
-// what the backup of an index.txt has in common with the index itself.
-//
-// Lists with equal content both stay: two CAs can have equal rows.
-func dropRepeatedLists(found []*file) {
-	type identity struct {
-		path   string
-		issuer formats.Issuer
-	}
-	seen := map[identity]bool{}
-	indexes := map[string]List{}
-	for _, f := range found {
-		if len(f.lists) == 0 {
-			continue
+// streamed returns entries that scan reads from f's file each time. The file
+// was read to its end before, so scan fails only if it has changed.
+func (f *file) streamed(scan func(visit func(Entry) bool) error) iter.Seq2[Entry, error] {
+	path := f.path
+	return func(yield func(Entry, error) bool) {
+		more := true
+		err := scan(func(e Entry) bool {
+			more = yield(e, nil)
+			return more
+		})
+		if err != nil && more {
+			yield(Entry{}, Skip{Path: path, Err: inert{err}}.asError())
 		}
-		if f.lists[0].index != nil {
-			indexes[f.real] = f.lists[0]
-		}
-		id := identity{f.real, f.lists[0].Issuer}
-		if !f.lists[0].Modified.IsZero() { // it is on the disk
-			if target, err := filepath.EvalSymlinks(f.real); err == nil {
-				id.path = target
-			}
-		}
-		if seen[id] {
-			f.lists = nil
-		}
-		seen[id] = true
-	}
-	for _, f := range found {
-		if len(f.lists) == 0 || f.lists[0].index == nil {
-			continue
-		}
-		for _, suffix := range [...]string{".old", ".new", ".bak", ".orig", "~"} {
-			name, isBackup := strings.CutSuffix(f.real, suffix)
-			if current, ok := indexes[name]; ok && isBackup {
-				f.keepRowsNotIn(current)
-			}
-		}
-	}
-}
-
-// keepRowsNotIn reduces a backup to the certificates that someone has deleted
-// from the current list. They still exist, but their status may have changed.
-func (f *file) keepRowsNotIn(current List) {
-	listed := map[formats.Serial]bool{}
-	for _, e := range current.index {
-		listed[e.Serial] = true
-	}
-	var missing []Entry
-	for _, e := range f.lists[0].index {
-		if !listed[e.Serial] {
-			missing = append(missing, Entry{Serial: e.Serial, NotAfter: e.NotAfter})
-		}
-	}
-	if f.lists[0].Entries = each(missing); len(missing) == 0 {
-		f.lists = nil // like any repeat, it is not reported
 	}
 }
 

@@ -20,8 +20,8 @@ const (
 	// MaxFileSize leaves room for the largest CRL as PEM.
 	MaxFileSize = pki.MaxCRLSize / 2 * 3
 
-	// MaxKnownSize is for a known/ file, which is never held in memory.
-	MaxKnownSize = 64 << 30
+	// maxStreamSize is for a known/ file or an index.txt, which need not be held in memory.
+	maxStreamSize = 256 << 30
 
 	// maxLayers is how many times a file may have been compressed.
 	maxLayers = 3
@@ -33,6 +33,7 @@ const (
 type limits struct {
 	file, stream int64
 	small        int64 // a file up to this size is read before it is looked at
+	held         int64 // a larger index.txt is streamed
 }
 
 var (
