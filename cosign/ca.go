@@ -38,6 +38,8 @@ type CA struct {
 	MaxCRLAge time.Duration
 
 	Logger *slog.Logger // none by default
+
+	batch int // for tests, in place of defaultBatch
 }
 
 // A caCheck is one run of CA.Check.
@@ -55,7 +57,7 @@ type caCheck struct {
 	faults    map[string]string // the first of each certificate
 	fullFault bool              // there is a fault outside the deltas
 
-	answered, unknown, lagging int
+	certificates, lagging int // unexpired in the records, and newer there than in the release
 }
 
 // Check is a [Check]. It judges the logged inputs of the CA's issuers, holds the
@@ -75,16 +77,30 @@ func (ca CA) Check(ctx context.Context, p Proposal) error {
 	if err != nil {
 		return err
 	}
+	var universe uint64
+	gaps := 0
 	for _, is := range c.mine(c.logged) {
 		if err := c.checkIssuer(ctx, is, own[is.Issuer]); err != nil {
 			return err
 		}
+		for _, shard := range is.Manifest.Shards {
+			universe += shard.Count
+		}
+		gaps += len(is.AllGaps())
 	}
+	if err := c.verdict(); err != nil {
+		return err
+	}
+	c.Logger.Info("checked", "release", p.Release.Number, "issuers", len(own),
+		"records", c.certificates, "in-shards", universe, "gaps", gaps, "newer-than-the-release", c.lagging)
+	return nil
+}
+
+// verdict refuses if any fault has been found.
+func (c *caCheck) verdict() error {
 	if len(c.faults) > 0 {
 		return c.refuse("%s", c.summary())
 	}
-	c.Logger.Info("checked", "release", p.Release.Number,
-		"issuers", len(own), "answered", c.answered, "unknown", c.unknown, "newer-than-the-release", c.lagging)
 	return nil
 }
 

@@ -2,6 +2,7 @@ package cosign
 
 import (
 	"context"
+	"iter"
 	"slices"
 	"time"
 
@@ -39,64 +40,93 @@ type subject struct {
 	unclear bool            // the record may be of the same serial under another name
 }
 
-// checkIssuer checks each unexpired certificate in the book, and each other
+// checkIssuer checks each unexpired certificate in the records, and each other
 // serial that the release or its base revokes.
-func (c *caCheck) checkIssuer(ctx context.Context, is *derive.Issuer, b *book) error {
-	own := len(b.records)
+func (c *caCheck) checkIssuer(ctx context.Context, is *derive.Issuer, own *holdings) error {
 	ic := &issuerCheck{
 		caCheck: c, now: is, before: c.base.Find(is.Issuer),
 		lists: c.tables.Lists.Find(is.Issuer), names: namesOf(is), hasGaps: len(is.AllGaps()) > 0,
 	}
-	for _, signed := range []*derive.Issuer{ic.now, ic.before} {
-		if signed == nil {
-			continue
+	if err := ic.findCarried(ctx); err != nil {
+		return err
+	}
+	ic.findReplaced(own.signed)
+
+	b := newBook(len(own.certificates)+len(is.Revoked), len(ic.names) == 1)
+	b.addSigned(c.Now, own)
+	for _, certificate := range own.certificates {
+		if !certificate.NotAfter.Before(c.Release.Time) {
+			c.certificates++
 		}
-		for _, r := range signed.Revoked {
-			if !b.has(r.Name, r.Serial) {
-				b.add(record{serial: r.Serial, name: r.Name})
+	}
+	for r := range ic.revocations() {
+		b.want(r.Serial)
+	}
+	if err := ic.readLists(ctx, b, own.lists); err != nil {
+		return err
+	}
+	for r := range ic.revocations() {
+		if !b.has(r.Name, r.Serial) {
+			b.add(record{serial: r.Serial, name: r.Name})
+		}
+	}
+	records := b.records // and the book's index can go
+	if err := ic.findInShards(ctx, records); err != nil {
+		return err
+	}
+	ic.debts = ic.owed()
+	return ic.checkRecords(ctx, records)
+}
+
+// revocations yields the revocations of the release, and then those of its base.
+func (c *issuerCheck) revocations() iter.Seq[pki.Revocation] {
+	return func(yield func(pki.Revocation) bool) {
+		for _, is := range []*derive.Issuer{c.now, c.before} {
+			for i := 0; is != nil && i < len(is.Revoked); i++ {
+				if !yield(is.Revoked[i]) {
+					return
+				}
 			}
 		}
 	}
-	if err := ic.prepare(ctx, b); err != nil {
-		return err
-	}
-	for i, rec := range b.records {
+}
+
+// checkRecords needs findInShards to have seen the records.
+func (c *issuerCheck) checkRecords(ctx context.Context, records []record) error {
+	for _, rec := range records {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if !rec.expiry.IsZero() && rec.expiry.Before(c.Release.Time) {
-			continue
-		}
-		answered := false
-		for _, s := range ic.subjects(rec) {
-			answered = ic.checkSubject(s) || answered
-		}
-		if i < own && answered {
-			c.answered++
-		} else if i < own {
-			c.unknown++
+		if !rec.expiredBy(c.Release.Time) {
+			for _, s := range c.subjects(rec) {
+				c.checkSubject(s)
+			}
 		}
 	}
 	return nil
 }
 
-// prepare reads what the rules need beside the filters.
-func (c *issuerCheck) prepare(ctx context.Context, b *book) (err error) {
-	var serials []formats.Serial
-	for _, rec := range b.records {
+// findInShards sets inRelease and inBase for the records. It reads a shard that
+// both releases have only once.
+func (c *issuerCheck) findInShards(ctx context.Context, records []record) error {
+	serials := make([]formats.Serial, 0, len(records))
+	for _, rec := range records {
 		if rec.certificate == nil || len(c.before.Revocations(rec.serial)) > 0 {
 			serials = append(serials, rec.serial)
 		}
 	}
-	shards := &derive.Shards{Blobs: c.Blobs}
-	if c.inRelease, err = shards.Unexpired(ctx, c.now.Manifest, c.Release.Time, serials); err != nil {
-		return err
-	}
+	manifests := []*formats.Manifest{c.now.Manifest, {}}
 	if c.before != nil {
-		if c.inBase, err = shards.Unexpired(ctx, c.before.Manifest, c.Release.Time, serials); err != nil {
-			return err
-		}
+		manifests[1] = c.before.Manifest
 	}
+	found, err := (&derive.Shards{Blobs: c.Blobs}).UnexpiredInEach(ctx, manifests, c.Release.Time, serials)
+	if err == nil {
+		c.inRelease, c.inBase = found[0], found[1]
+	}
+	return err
+}
+
+func (c *issuerCheck) findCarried(ctx context.Context) (err error) {
 	c.carried = map[string]map[formats.Serial]bool{}
 	for _, p := range c.paths {
 		if p.delta && c.before != nil && c.before.Manifest.CT && c.carried[p.channel] == nil {
@@ -105,8 +135,6 @@ func (c *issuerCheck) prepare(ctx context.Context, b *book) (err error) {
 			}
 		}
 	}
-	c.debts = c.owed()
-	c.findReplaced(b.signed)
 	return nil
 }
 

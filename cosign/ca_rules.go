@@ -9,9 +9,8 @@ type ruling struct {
 	undone  bool   // the CA has gone back on a revocation, which stands all the same
 }
 
-// checkSubject puts one certificate to every path. It reports whether any
-// answered good or revoked.
-func (c *issuerCheck) checkSubject(s subject) (answered bool) {
+// checkSubject puts one certificate to every path.
+func (c *issuerCheck) checkSubject(s subject) {
 	// Without fresh word of it, a certificate that is not revoked reads unknown.
 	spokenOf := c.inScope(s) || c.lists.Vouched.Has(s.key.Fingerprint)
 	var lagging, undone bool
@@ -32,7 +31,6 @@ func (c *issuerCheck) checkSubject(s subject) (answered bool) {
 		if r.fault != "" {
 			c.blame(c.now.Issuer, s.serial, r.fault+" "+p.String(), p.delta)
 		}
-		answered = answered || reached != outside && (isRevoked || spokenOf)
 		lagging, undone = lagging || r.lagging, undone || r.undone
 	}
 	if lagging {
@@ -42,7 +40,6 @@ func (c *issuerCheck) checkSubject(s subject) (answered bool) {
 		c.Logger.Warn("valid in the CA's records, but stays revoked because the CA once said so: issue a new certificate",
 			"issuer", c.now.Issuer, "serial", s.serial.String(), "input", s.logged.Input)
 	}
-	return answered
 }
 
 // takesBack reports whether the release has lost a revocation that it owes.
