@@ -27,9 +27,9 @@ integration:
 bench:
 	$(GO) run ./internal/bench
 
-# Three days of a model of the Web PKI, with N certificates. It needs Linux, and 25 bytes of disk for each.
+# Three days of a model of the Web PKI, with N certificates. It needs Linux, and 42 bytes of disk for each.
 scale:
-	GOMEMLIMIT=1850MiB $(GO) run ./internal/scale $(if $(N),-n $(N))
+	$(GO) run ./internal/scale $(if $(N),-n $(N))
 
 dist:
 	$(GO) run ./internal/dist $(if $(SYSTEMS),-systems '$(SYSTEMS)')

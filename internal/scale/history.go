@@ -8,6 +8,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -21,8 +22,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/verify"
 )
 
-// writeHistory gives the publisher the shards that it would have from reading CT
-// until the cutover. They go in a release with no CRL and no filter, which is
+// writeHistory gives the publisher the shards and the CRLs that it would have from
+// running until the cutover. They go in a release with no filter, which is
 // never sealed, and whose inputs the first real release carries over.
 func (w *world) writeHistory(ctx context.Context) error {
 	source := public.Folder(w.Data.Public())
@@ -34,8 +35,10 @@ func (w *world) writeHistory(ctx context.Context) error {
 		m := &formats.Manifest{Issuer: is.Issuer, Certificates: []formats.Ref{d.Blobs.Put(is.Self.DER)}}
 		manifests[is.Issuer] = m
 		g.Go(func() (err error) {
-			m.Shards, err = is.writeShards(running, source)
-			return err
+			if m.Shards, err = is.writeShards(running, source); err != nil {
+				return err
+			}
+			return w.writeCRLs(is, m, source)
 		})
 	}
 	if err := g.Wait(); err != nil {
@@ -60,6 +63,29 @@ func (w *world) writeHistory(ctx context.Context) error {
 	return errors.Join(d.Log(ctx, log, empty, logwriter.Store{Dir: w.Data.Public()}, w.Data.Inbox(), nil), log.Close())
 }
 
+// writeCRLs adds the issuer's CRLs of the past days to its manifest.
+func (w *world) writeCRLs(is *issuer, m *formats.Manifest, folder *public.Source) error {
+	m.Replaced = map[formats.Digest]time.Time{}
+	for t := int64(cutover - (pastDays-1)*day); t <= cutover; t += day {
+		for crl := range is.crls {
+			ref, err := writeBlob(folder, w.signCRL(is, crl, t))
+			if err != nil {
+				return err
+			}
+			if m.CRLs = append(m.CRLs, ref); t < cutover {
+				m.Replaced[ref.Digest] = timeOf(t + day)
+			}
+		}
+	}
+	return nil
+}
+
+func writeBlob(folder *public.Source, data []byte) (formats.Ref, error) {
+	ref := formats.RefOf(data)
+	path := folder.Where(public.BlobPath(ref.Digest))
+	return ref, errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, data, 0o644))
+}
+
 // shardEnd returns the certificate before which a shard that starts at first ends.
 // As in a publisher's store, recent shards are narrow, and wait to be merged.
 func (s *stream) shardEnd(first int64) int64 {
@@ -75,17 +101,17 @@ func (s *stream) shardEnd(first int64) int64 {
 func (is *issuer) writeShards(ctx context.Context, folder *public.Source) (refs []formats.ShardRef, err error) {
 	var e shardEncoder
 	for _, s := range is.streams {
-		for first, total := int64(0), s.before(cutover); first < total; {
+		for first, total := s.before(cutover-s.life), s.before(cutover); first < total; {
 			end := s.shardEnd(first)
 			data, err := e.encode(s, first, end)
 			if err != nil {
 				return nil, err
 			}
-			ref, last := formats.RefOf(data), certificate{s, end - 1}
-			path := folder.Where(public.BlobPath(ref.Digest))
-			if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, data, 0o644), ctx.Err()); err != nil {
+			ref, err := writeBlob(folder, data)
+			if err := errors.Join(err, ctx.Err()); err != nil {
 				return nil, err
 			}
+			last := certificate{s, end - 1}
 			refs = append(refs, formats.ShardRef{
 				Ref: ref, Count: uint64(end - first), Dating: formats.DatedByCT, Seen: timeOf(cutover),
 				First: timeOf(certificate{s, first}.issued()), Last: timeOf(last.issued()), Expires: timeOf(last.expiry()),

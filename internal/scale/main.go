@@ -26,6 +26,7 @@ import (
 	"k8s.io/klog/v2"
 
 	"github.com/limelite-pki/limelite/client"
+	"github.com/limelite-pki/limelite/internal/heap"
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
@@ -47,6 +48,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 	var err error
 	if encoded := os.Getenv(jobVariable); encoded != "" {
+		heap.Restrain() // as limelite does
 		err = work(ctx, encoded)
 	} else {
 		err = measure(ctx, parseFlags(), os.Stdout)
@@ -62,10 +64,10 @@ func parseFlags() (o options) {
 	flag.Int64Var(&o.certificates, "n", 10_000_000, "how many unexpired certificates there are")
 	flag.IntVar(&o.days, "days", 3, "how many daily releases to make")
 	flag.IntVar(&o.issuers, "issuers", 1000, "how many issuers share them")
-	flag.IntVar(&o.ca, "ca", 38, "the `rank` by size of the issuer that co-signs")
+	flag.IntVar(&o.ca, "ca", 1, "the `rank` by size of the issuer that co-signs")
 	flag.IntVar(&o.samples, "samples", 2000, "how many certificates to draw each day, and ask the clients about")
 	flag.Int64Var(&o.spareGB, "spare", 15, "how many `GB` of the disk must stay free")
-	flag.StringVar(&o.profiles, "profiles", "", "write each process's CPU profile in `DIR`")
+	flag.StringVar(&o.profiles, "profiles", "", "write each process's CPU profile, and a heap profile from near its peak, in `DIR`")
 	flag.Parse()
 	return o
 }
@@ -119,7 +121,7 @@ func measure(ctx context.Context, o options, out io.Writer) (err error) {
 }
 
 func (t *trial) run(ctx context.Context) error {
-	fmt.Fprintf(t.out, "%s %s, %d CPUs, SHA-256 by %s, GOMEMLIMIT=%s\n", runtime.Version(), runtime.GOARCH, runtime.GOMAXPROCS(0), lanes.Best(), os.Getenv("GOMEMLIMIT"))
+	fmt.Fprintf(t.out, "%s %s, %d CPUs, SHA-256 by %s\n", runtime.Version(), runtime.GOARCH, runtime.GOMAXPROCS(0), lanes.Best())
 	if err := t.configure(ctx); err != nil {
 		return err
 	}
@@ -138,7 +140,7 @@ func (t *trial) run(ctx context.Context) error {
 func (t *trial) job(day int, role string) job {
 	j := job{Role: role, Dir: t.Dir, URL: t.URL, Time: t.Now(), Issuer: t.ownCA.Issuer}
 	if t.options.profiles != "" {
-		j.Profile = filepath.Join(t.options.profiles, fmt.Sprintf("%s-%d.pprof", role, day))
+		j.Profile = filepath.Join(t.options.profiles, fmt.Sprintf("%s-%d", role, day))
 	}
 	return j
 }
@@ -147,7 +149,7 @@ func (t *trial) finish(day int, p *process) (result, error) {
 	m, err := p.finish()
 	if err == nil {
 		t.rows = append(t.rows, row{m, day, p.job.Role, t.certificates})
-		fmt.Fprintf(t.out, "  %-8s %8.2f s CPU %8.1f s wall %5.0f MiB  %s\n", p.job.Role, m.cpu.Seconds(), m.wall.Seconds(), m.PeakMiB, m.Note)
+		fmt.Fprintf(t.out, "  %-8s %8.2f s CPU %8.1f s wall %5.0f MiB, %5.0f live  %s\n", p.job.Role, m.cpu.Seconds(), m.wall.Seconds(), m.PeakMiB, m.LiveMiB, m.Note)
 	}
 	return m.result, err
 }

@@ -21,6 +21,13 @@ const (
 	// cutover is when the CT log takes over from the history. Release n is n days later.
 	cutover = 1_800_000_000
 
+	// pastDays is how many daily CRLs the history has. With the first release's,
+	// that is as many as a log of any age keeps.
+	pastDays = 8
+
+	// firstExpiry is when the first certificate of each stream expires.
+	firstExpiry = cutover - pastDays*day
+
 	serialSize = 16
 	crlEntries = 16_000 // about the most on one CRL
 )
@@ -45,7 +52,7 @@ type stream struct {
 	period int64   // one in so many is revoked before it expires
 }
 
-// A certificate is a stream's nth. The first expires at the cutover.
+// A certificate is a stream's nth.
 type certificate struct {
 	*stream
 	n int64
@@ -88,7 +95,7 @@ func mix(x uint64) uint64 {
 
 // before returns how many certificates are issued before a time.
 func (s *stream) before(t int64) int64 {
-	most := max(0, int(float64(t-cutover+s.life)/s.pace)+2)
+	most := max(0, int(float64(t-firstExpiry+s.life)/s.pace)+2)
 	return int64(sort.Search(most, func(n int) bool { return certificate{s, int64(n)}.issued() >= t }))
 }
 
@@ -96,7 +103,7 @@ func (s *stream) before(t int64) int64 {
 func (s *stream) unexpired(t int64) (first, end int64) { return s.before(t - s.life), s.before(t) }
 
 func (c certificate) issued() int64 { return c.expiry() - c.life }
-func (c certificate) expiry() int64 { return cutover + int64(float64(c.n)*c.pace) }
+func (c certificate) expiry() int64 { return firstExpiry + int64(float64(c.n)*c.pace) }
 
 // head returns the first half of the serial, which starts as a positive DER integer must.
 func (c certificate) head() uint64 { return mix(^c.seed+uint64(c.n))>>2 | 1<<62 }

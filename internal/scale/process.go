@@ -15,8 +15,10 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"runtime/metrics"
 	"runtime/pprof"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -32,7 +34,7 @@ func work(ctx context.Context, encoded string) error {
 		return err
 	}
 	if j.Profile != "" {
-		f, err := os.Create(j.Profile)
+		f, err := os.Create(j.Profile + ".cpu")
 		if err != nil {
 			return err
 		}
@@ -41,7 +43,10 @@ func work(ctx context.Context, encoded string) error {
 		}
 		defer pprof.StopCPUProfile()
 	}
+	var live atomic.Uint64
+	go watchHeap(ctx, &live, j.Profile)
 	r, err := j.do(ctx)
+	r.LiveMiB = float64(live.Load()) / (1 << 20)
 	if err != nil {
 		return err
 	}
@@ -49,6 +54,24 @@ func work(ctx context.Context, encoded string) error {
 		return err
 	}
 	return json.NewEncoder(os.Stdout).Encode(r)
+}
+
+// watchHeap keeps in most the largest live heap that a collection has found. It
+// writes a profile of each new record, if it is given a name.
+func watchHeap(ctx context.Context, most *atomic.Uint64, profile string) {
+	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	for ; ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
+		if metrics.Read(sample); sample[0].Value.Uint64() <= most.Load() {
+			continue
+		}
+		most.Store(sample[0].Value.Uint64())
+		if profile != "" {
+			var data bytes.Buffer
+			if err := errors.Join(pprof.WriteHeapProfile(&data), os.WriteFile(profile+".heap", data.Bytes(), 0o644)); err != nil {
+				fmt.Fprintln(os.Stderr, "scale:", err)
+			}
+		}
+	}
 }
 
 // peakMiB returns this process's peak resident memory. The figure in its rusage
@@ -147,7 +170,7 @@ func folderSize(dir string) (size int64, err error) {
 
 // checkDisk fails unless the run would leave so many bytes free in dir.
 func checkDisk(dir string, certificates, spare int64) error {
-	const perCertificate = 25 // its entry in a shard, and its share of all else
+	const perCertificate = 42 // its entry in a shard, half a row of the largest CA's records, and its share of all else
 	var disk unix.Statfs_t
 	if err := unix.Statfs(dir, &disk); err != nil {
 		return fmt.Errorf("%s: %w", dir, err)

@@ -7,10 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	fnote "github.com/transparency-dev/formats/note"
@@ -36,8 +38,6 @@ const (
 	roleCascade  = "cascade"
 )
 
-const recordsFile = "records/index.txt"
-
 // A job is one role's work on one day, which a process of its own does.
 type job struct {
 	Role    string
@@ -45,12 +45,13 @@ type job struct {
 	URL     string // of the publisher's server
 	Time    time.Time
 	Issuer  formats.Issuer // that the CA speaks for
-	Profile string         // where to write a CPU profile, if anywhere
+	Profile string         // how the names of its profiles start, if it writes any
 }
 
 // A result is what a job has to tell.
 type result struct {
-	PeakMiB float64
+	PeakMiB float64 // resident
+	LiveMiB float64 // the most that a collection found in use
 	Note    string
 
 	Revoked int // the publisher's count
@@ -155,7 +156,9 @@ func (j job) cosign(ctx context.Context, policy *formats.Policy) (r result, err 
 	if err != nil {
 		return r, err
 	}
-	ca := cosign.CA{Issuers: []formats.Issuer{j.Issuer}, Paths: []string{filepath.Join(j.Dir, recordsFile)}, ListIssuer: j.Issuer}
+	var log strings.Builder
+	ca := cosign.CA{Issuers: []formats.Issuer{j.Issuer}, Paths: []string{filepath.Join(j.Dir, recordsFolder)}, ListIssuer: j.Issuer}
+	ca.Logger = slog.New(slog.NewTextHandler(&log, nil))
 	c, err := cosign.New(cosign.Config{Policy: policy, Key: key.BLS, Check: ca.Check, StateDir: j.state(), Source: j.URL, Now: j.now})
 	if err != nil {
 		return r, err
@@ -164,6 +167,7 @@ func (j job) cosign(ctx context.Context, policy *formats.Policy) (r result, err 
 	if err == nil && polled.Outcome != cosign.Signed {
 		err = errors.New("it did not sign: " + polled.Detail)
 	}
+	_, r.Note, _ = strings.Cut(strings.TrimSpace(log.String()), "issuers=1 ")
 	return r, err
 }
 

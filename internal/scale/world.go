@@ -128,7 +128,6 @@ func (w *world) ccadb() ([]byte, error) {
 	return out.Bytes(), err
 }
 
-// serveCRL signs a CRL as of now. An entry leaves it when its certificate expires.
 func (w *world) serveCRL(rw http.ResponseWriter, r *http.Request) {
 	index, err1 := strconv.ParseUint(r.PathValue("issuer"), 10, 31)
 	crl, err2 := strconv.ParseUint(r.PathValue("crl"), 10, 31)
@@ -136,31 +135,29 @@ func (w *world) serveCRL(rw http.ResponseWriter, r *http.Request) {
 		http.NotFound(rw, r)
 		return
 	}
-	is, now, point := w.issuers[index], w.Now(), ""
-	if is.crls > 1 {
-		point = w.crlURL(is, int64(crl))
-	}
-	var entries []*simpki.Certificate
-	for c := range is.revoked(int64(crl), now.Unix()) {
-		entries = append(entries, c.record(now.Unix()))
-	}
-	data := is.Shard(point, entries, now, 7*simpki.Day)
+	data := w.signCRL(w.issuers[index], int64(crl), w.Now().Unix())
 	rw.Header().Set("Content-Length", strconv.Itoa(len(data)))
 	_, _ = rw.Write(data)
 }
 
-// advance lets a day pass, and brings the CT log and the co-signing CA's index.txt up to date.
+// signCRL returns a CRL as of a time. An entry leaves it when its certificate expires.
+func (w *world) signCRL(is *issuer, crl, t int64) []byte {
+	point := ""
+	if is.crls > 1 {
+		point = w.crlURL(is, crl)
+	}
+	var entries []*simpki.Certificate
+	for c := range is.revoked(crl, t) {
+		entries = append(entries, c.record(t))
+	}
+	return is.Shard(point, entries, timeOf(t), 7*simpki.Day)
+}
+
+// advance lets a day pass, and brings the CT log and the co-signing CA's records up to date.
 func (w *world) advance() error {
 	now := w.Now().Unix() + day
 	w.SetTime(timeOf(now))
-	var records simpki.CA
-	for _, s := range w.ownCA.streams {
-		for n, end := s.unexpired(now); n < end; n++ {
-			records.Issued = append(records.Issued, certificate{s, n}.record(now))
-		}
-	}
-	path, err := w.Write(recordsFile, records.Index())
-	return errors.Join(err, os.Chtimes(path, w.Now(), w.Now()), w.log.grow(w.issuers, now))
+	return errors.Join(w.writeRecords(), w.log.grow(w.issuers, now))
 }
 
 // count returns how many certificates are unexpired now, and how many of those are revoked.
