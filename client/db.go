@@ -90,6 +90,3 @@ func (db *DB) marshal() []byte {
 	}
 	return s.Marshal()
 }
-
-func listsOf(r *formats.Release) formats.Table  { return r.Lists }
-func rosterOf(r *formats.Release) formats.Table { return r.Roster }

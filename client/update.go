@@ -185,7 +185,7 @@ func (u *updater) checkAge(r *formats.Release) error {
 }
 
 func (u *updater) chooseFormat(r *formats.Release) (err error) {
-	names := []string{"clubcard", "cascade", "vacuum"}
+	names := rules.Preferred()
 	if u.wanted != "" {
 		names = []string{u.wanted}
 	}
@@ -204,16 +204,9 @@ func (u *updater) checkSeal(ctx context.Context, b *logged, steps []*formats.Rel
 	if err != nil {
 		return nil, err
 	}
-	var signers []formats.PublicKey
 	roster, err := formats.ParseRoster(data)
-	if err == nil {
-		signers, err = u.keys.Seal(b.Release, roster, b.Seal)
-	}
-	if err == nil {
-		err = u.policy.CheckSigners(verify.Cosigners(u.policy, signers))
-	}
 	if err != nil {
 		return nil, fmt.Errorf("refusing release %d of %s: %w", b.Release.Number, u.from, err)
 	}
-	return signers, nil
+	return u.keys.Admit(u.policy, b.Bundle, roster, u.from)
 }

@@ -6,7 +6,6 @@
 package inquiry
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,7 +16,6 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/verify"
 )
 
@@ -126,66 +124,5 @@ func (l *Log) sealed(ctx context.Context, h *head, number uint64) (*formats.Bund
 	}
 	return b, nil
 }
-
-// A Release is a release that is sealed in a witnessed checkpoint.
-type Release struct {
-	*formats.Release
-
-	// Shortfall says which of the policy's cosigner quorums it misses, if any.
-	Shortfall error
-
-	log     *Log
-	issuers formats.Issuers
-}
-
-// Release returns the release with the given number, or for zero the latest.
-// Only one that is asked for by number may have a Shortfall: it may be older than
-// the policy, or be the one that its cosigners refused and an auditor wants to see.
-func (l *Log) Release(ctx context.Context, number uint64) (*Release, error) {
-	h, err := l.head(ctx)
-	if err != nil {
-		return nil, err
-	}
-	b, err := l.sealed(ctx, h, cmp.Or(number, h.Release.Number))
-	if err != nil {
-		return nil, err
-	}
-	r := &Release{Release: b.Release, log: l}
-	if err := rules.Check(r.Release); err != nil {
-		return nil, err
-	}
-	roster, err := public.Parse(ctx, r.blobs(), r.Roster.Full, formats.ParseRoster)
-	if err != nil {
-		return nil, err
-	}
-	signers, err := new(verify.Keys).Seal(r.Release, roster, b.Seal)
-	if err != nil {
-		return nil, fmt.Errorf("refusing release %d of %s: %w", r.Number, l.Source, err)
-	}
-	if r.Shortfall = l.Policy.CheckSigners(verify.Cosigners(l.Policy, signers)); r.Shortfall != nil && number == 0 {
-		return nil, fmt.Errorf("refusing release %d, the latest of %s: %w: %s", r.Number, l.Source, r.Shortfall, l.instead(r.Release))
-	}
-	if r.issuers, err = public.Parse(ctx, r.blobs(), r.Issuers.Full, formats.ParseIssuers); err != nil {
-		return nil, err
-	}
-	return r, nil
-}
-
-// instead says what can be read when the latest release is refused.
-func (l *Log) instead(latest *formats.Release) string {
-	anyway := fmt.Sprintf("--release %d to read this one all the same", latest.Number)
-	switch {
-	case l.Seen != nil && l.Seen.Number < latest.Number:
-		return fmt.Sprintf("give --release %d for the one that the database holds, or %s", l.Seen.Number, anyway)
-	case latest.BaseNumber > 0:
-		return fmt.Sprintf("give --release %d for the one before, or %s", latest.BaseNumber, anyway)
-	}
-	return "give " + anyway
-}
-
-func (r *Release) blobs() blobs { return blobs{r.log.Source} }
-
-// Stale reports whether the release is older than the policy's max-age.
-func (r *Release) Stale() bool { return r.log.stale(r.Release) }
 
 func (l *Log) stale(r *formats.Release) bool { return l.Now.Sub(r.Time) > l.Policy.MaxAge }

@@ -82,14 +82,8 @@ func (m *Mirror) verifyLatest(ctx context.Context, c *Copy) (err error) {
 	if err != nil {
 		return err
 	}
-	signers, err := new(verify.Keys).Seal(r, roster, c.Bundle.Seal)
-	if err == nil {
-		err = m.Policy.CheckSigners(verify.Cosigners(m.Policy, signers))
-	}
-	if err != nil {
-		return fmt.Errorf("refusing release %d of %s: %w", r.Number, m.From, err)
-	}
-	return nil
+	_, err = new(verify.Keys).Admit(m.Policy, c.Bundle, roster, m.From)
+	return err
 }
 
 // excuse accepts missing blobs only if the policy lets the publisher prune them.
@@ -107,7 +101,7 @@ func (m *Mirror) excuse(ctx context.Context, c *verify.Checkpoint, now time.Time
 		return err
 	}
 	for _, digest := range missing {
-		if needed[digest] {
+		if _, ok := needed[digest]; ok {
 			return fmt.Errorf("%s is missing, and the policy does not let it be pruned: try again, or from another source", m.From.Where(public.BlobPath(digest)))
 		}
 	}

@@ -42,6 +42,10 @@ func Formats() []filter.Format {
 	return []filter.Format{cascade.Format{}, clubcard.Format{}, vacuum.Format{}}
 }
 
+// Preferred returns the names of the formats, in the order in which a client
+// chooses among them.
+func Preferred() []string { return []string{"clubcard", "cascade", "vacuum"} }
+
 // Format returns the filter format of the given name.
 func Format(name string) (filter.Format, error) {
 	for _, f := range Formats() {

@@ -50,6 +50,24 @@ func (ks *Keys) Seal(r *formats.Release, roster formats.Roster, s *formats.Seal)
 	return signers, nil
 }
 
+// A ShortfallError reports a true seal that misses a cosigner quorum of the policy.
+type ShortfallError struct{ error }
+
+// Admit returns the keys in a bundle's seal, whose roster is given, if the seal is
+// true and they meet the policy. from is the bundle's source, for the error.
+func (ks *Keys) Admit(p *formats.Policy, b *formats.Bundle, roster formats.Roster, from fmt.Stringer) ([]formats.PublicKey, error) {
+	signers, err := ks.Seal(b.Release, roster, b.Seal)
+	if err == nil {
+		if err = p.CheckSigners(Cosigners(p, signers)); err != nil {
+			err = &ShortfallError{err}
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("refusing release %d of %s: %w", b.Release.Number, from, err)
+	}
+	return signers, nil
+}
+
 // Cosigners returns the policy's cosigners among keys, each once however many of
 // its keys there are. Other keys count for nothing.
 func Cosigners(p *formats.Policy, keys []formats.PublicKey) []formats.PolicyCosigner {

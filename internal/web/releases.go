@@ -144,6 +144,7 @@ func (s *site) files(v *visit, r *formats.Release) (files []blob) {
 		}
 		add(fmt.Sprintf("Lifted serials (%s)", c.Name), c.Lifted, "")
 	}
+	add("Parameters of the cascades", r.Parameters, ".txt")
 	add("Index of inputs", r.Inputs, ".txt")
 	table := func(label string, t formats.Table, extension string) {
 		add(label, t.Full, extension)
