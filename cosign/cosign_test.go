@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/cosign"
+	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
@@ -77,4 +78,11 @@ func TestSignsOnlyWhatIsWitnessed(t *testing.T) {
 	if st.Must(w.Finish(t.Context()))(t).Sealed == nil {
 		t.Error("the release was not sealed once the witness was back")
 	}
+}
+
+// Without a folder of its own, the state would go wherever the program was started.
+func TestNewNeedsAStateFolder(t *testing.T) {
+	t.Parallel()
+	_, err := cosign.New(cosign.Config{Policy: new(formats.Policy), Key: new(bls.PrivateKey), Check: cosign.CA{}.Check, Source: "http://127.0.0.1"})
+	st.WantError(t, err, "state folder")
 }

@@ -1,14 +1,3 @@
-// Package cosign signs releases.
-//
-// A [Cosigner] follows a log, runs a [Check] on its latest release, records the
-// release on disk, signs it, and posts the signature. It only makes requests,
-// so it needs no inbound port. [CA] has the check of a certificate authority,
-// and package witness that of a witness.
-//
-// A cosigner signs only a release that it has read from the log, and never two
-// releases of one number. Its state folder holds it to that, through crashes
-// and beside other processes. If the state is lost, it signs only numbers above
-// those that the witnesses have seen, or stops with [ErrLostState].
 package cosign
 
 import (
@@ -28,37 +17,10 @@ import (
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/keyuse"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/verify"
 )
 
-// Blobs gives a log's blobs, checked against their names. It may use the room
-// in buf, which may be nil.
-type Blobs interface {
-	Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byte, error)
-}
-
-// A Proposal is a logged release that waits for its seal.
-type Proposal struct {
-	Release *formats.Release
-	Base    *formats.Release // the last sealed release, or nil
-	Blobs   Blobs
-	Now     time.Time
-}
-
-// A Check returns nil if the proposal may be signed, a *Refusal if it is wrong,
-// and any other error if it could not be checked.
-type Check func(ctx context.Context, p Proposal) error
-
-// A Refusal says why a cosigner will not sign.
-type Refusal struct {
-	Release uint64
-	Why     string // one printable line
-}
-
-func (r *Refusal) Error() string { return fmt.Sprintf("refusing release %d: %s", r.Release, r.Why) }
-
-// Config configures a Cosigner.
+// Config configures a Cosigner. It needs the first four fields, and Source.
 type Config struct {
 	Policy   *formats.Policy
 	Key      *bls.PrivateKey
@@ -91,7 +53,7 @@ type Config struct {
 
 // A Cosigner signs the releases of one log. It is not safe for concurrent use.
 type Cosigner struct {
-	Config
+	config Config
 	source *public.Source
 	posted formats.Ref
 
@@ -101,6 +63,9 @@ type Cosigner struct {
 
 // New returns a cosigner.
 func New(c Config) (*Cosigner, error) {
+	if c.Policy == nil || c.Key == nil || c.Check == nil || c.StateDir == "" {
+		return nil, errors.New("a cosigner needs a policy, a key, a check and a state folder")
+	}
 	c.HTTPClient, c.Logger = public.Client(c.HTTPClient), cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	if c.Now == nil {
 		c.Now = time.Now
@@ -112,7 +77,7 @@ func New(c Config) (*Cosigner, error) {
 	if c.Submit = cmp.Or(c.Submit, c.Source); public.CheckURL(c.Submit) != nil {
 		return nil, fmt.Errorf("cosignatures go to the URL of limelite serve, and %q is not one", c.Submit)
 	}
-	return &Cosigner{Config: c, source: source}, nil
+	return &Cosigner{config: c, source: source}, nil
 }
 
 // An Outcome is what a poll did.
@@ -134,12 +99,12 @@ type Result struct {
 // Poll reads the log once, and signs its latest release if that waits for a seal.
 // Until the seal, each later poll posts the signature again, and is Idle.
 func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
-	unlock, err := durable.Lock(ctx, filepath.Join(c.StateDir, "lock"))
+	unlock, err := durable.Lock(ctx, filepath.Join(c.config.StateDir, "lock"))
 	if err != nil {
 		return Result{}, err
 	}
 	defer unlock()
-	s, err := loadState(c.StateDir)
+	s, err := loadState(c.config.StateDir)
 	if err != nil {
 		return Result{}, err
 	}
@@ -173,7 +138,7 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 	case r.Ref() == c.posted:
 		// The publisher that took it may have died, and a standby be waiting for it.
 		if _, err := c.post(ctx, r); err != nil {
-			c.Logger.Debug("could not post the signature again", "release", r.Number, "error", err)
+			c.config.Logger.Debug("could not post the signature again", "release", r.Number, "error", err)
 		}
 		return idle("the latest release has this signature already")
 	case r.Number <= s.floor:
@@ -191,8 +156,8 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 		return Result{}, err
 	}
 	// A key may be on a volume that cannot be written.
-	if err := durable.Step(ctx, "key note", keyuse.Releases(c.KeyFiles, s.origin).Begin); err != nil {
-		c.Logger.Warn("could not note that the key has signed", "error", err)
+	if err := durable.Step(ctx, "key note", keyuse.Releases(c.config.KeyFiles, s.origin).Begin); err != nil {
+		c.config.Logger.Warn("could not note that the key has signed", "error", err)
 	}
 	if taken, err := c.post(ctx, r); err != nil {
 		return Result{}, err
@@ -201,48 +166,6 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 	}
 	c.posted = r.Ref()
 	return Result{Outcome: Signed, Release: r.Number}, nil
-}
-
-func (c *Cosigner) checkpoint(ctx context.Context) (_ *verify.Checkpoint, err error) {
-	var data []byte
-	if c.Checkpoint != nil {
-		data, err = c.Checkpoint()
-	} else {
-		data, err = c.source.File(ctx, public.CheckpointPath, public.MaxStatement)
-	}
-	if err != nil || data == nil {
-		return nil, err
-	}
-	checkpoint, err := verify.OpenCheckpoint(c.Policy, data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", c.source, err)
-	}
-	return checkpoint, checkpoint.CheckQuorum()
-}
-
-// approve makes the checks of every role on the last release, and then this role's.
-func (c *Cosigner) approve(ctx context.Context, s *state) error {
-	r, now := s.last, c.Now()
-	if s.signed != nil && s.signed.Number >= r.Number {
-		return &Refusal{r.Number, fmt.Sprintf("this key has signed another release numbered %d", s.signed.Number)}
-	}
-	if err := rules.Check(r); err != nil {
-		return err
-	}
-	if age := now.Sub(r.Time); age < -rules.ClockSkew || age > c.Policy.MaxAge {
-		return &Refusal{r.Number, fmt.Sprintf("it is dated %s, and the time is %s", r.Time.Format(time.RFC3339), now.UTC().Format(time.RFC3339))}
-	}
-	roster, err := c.rosterOf(ctx, r)
-	if err == nil && len(c.keysIn(roster)) == 0 {
-		return fmt.Errorf("release %d: %w: the publisher must enrol it with limelite cosigner add", r.Number, verify.ErrNotInRoster)
-	}
-	if err == nil {
-		err = c.Check(ctx, Proposal{r, s.sealed, c.source, now})
-	}
-	if public.IsMalformed(err) {
-		return &Refusal{r.Number, err.Error()}
-	}
-	return err
 }
 
 func (c *Cosigner) rosterOf(ctx context.Context, r *formats.Release) (formats.Roster, error) {
@@ -258,7 +181,7 @@ func (c *Cosigner) rosterOf(ctx context.Context, r *formats.Release) (formats.Ro
 
 // keysIn returns the cosigner's keys that are in roster, the old one first.
 func (c *Cosigner) keysIn(roster formats.Roster) []*bls.PrivateKey {
-	return slices.DeleteFunc([]*bls.PrivateKey{c.OldKey, c.Key}, func(k *bls.PrivateKey) bool {
+	return slices.DeleteFunc([]*bls.PrivateKey{c.config.OldKey, c.config.Key}, func(k *bls.PrivateKey) bool {
 		return k == nil || roster.Index(k.Public().Bytes()) < 0
 	})
 }
@@ -271,12 +194,12 @@ func (c *Cosigner) post(ctx context.Context, r *formats.Release) (taken bool, _ 
 	}
 	for _, key := range c.keysIn(roster) {
 		signature := formats.Cosignature{Number: r.Number, Release: r.Ref(), Key: key.Public().Bytes(), Signature: key.Sign(r.Message())}
-		status, reply, err := public.Post(ctx, c.HTTPClient, c.Submit, public.CosignaturePath, signature.Marshal())
+		status, reply, err := public.Post(ctx, c.config.HTTPClient, c.config.Submit, public.CosignaturePath, signature.Marshal())
 		if err != nil {
 			return false, err
 		}
 		if status != http.StatusOK && status != http.StatusConflict {
-			return false, fmt.Errorf("%s did not take the signature: HTTP status %d: %.200q", c.Submit, status, strings.TrimSpace(string(reply)))
+			return false, fmt.Errorf("%s did not take the signature: HTTP status %d: %.200q", c.config.Submit, status, strings.TrimSpace(string(reply)))
 		}
 		taken = taken || status == http.StatusOK
 	}
@@ -284,7 +207,8 @@ func (c *Cosigner) post(ctx context.Context, r *formats.Release) (taken bool, _ 
 }
 
 // Run polls at the given interval, and whenever wake (which may be nil)
-// receives, until ctx ends. It logs what it signs and what fails.
+// receives, until ctx ends. It logs what it signs and what fails, and after a
+// failure waits up to eight times as long.
 func (c *Cosigner) Run(ctx context.Context, interval time.Duration, wake <-chan struct{}) {
 	var lastErr string
 	for wait := interval; ; {
@@ -294,13 +218,13 @@ func (c *Cosigner) Run(ctx context.Context, interval time.Duration, wake <-chan 
 			return
 		case err != nil:
 			if err.Error() != lastErr {
-				c.Logger.Error("not signing", "source", c.Source, "error", err)
+				c.config.Logger.Error("not signing", "source", c.config.Source, "error", err)
 			}
 			// A check may be costly, and will most likely fail again.
 			lastErr, wait = err.Error(), min(2*wait, 8*interval)
 		default:
 			if result.Outcome == Signed {
-				c.Logger.Info("signed", "source", c.Source, "release", result.Release)
+				c.config.Logger.Info("signed", "source", c.config.Source, "release", result.Release)
 			}
 			lastErr, wait = "", interval
 		}

@@ -10,9 +10,9 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/internal/monitor"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/internal/witnesses"
 )
 
 // ErrLostState is the error of a cosigner that has signed more than its state
@@ -48,7 +48,7 @@ func (c *Cosigner) signedIn(ctx context.Context, r *formats.Release, seal *forma
 // no such number is above that of the tree's last release.
 func (c *Cosigner) findFloor(ctx context.Context, s *state) error {
 	last := s.nextNumber() - 1
-	if !c.Witness {
+	if !c.config.Witness {
 		err := c.checkWitnesses(ctx, s)
 		if _, refusal := errors.AsType[*Refusal](err); refusal {
 			return err
@@ -57,15 +57,15 @@ func (c *Cosigner) findFloor(ctx context.Context, s *state) error {
 				return err
 			}
 			return fmt.Errorf("%w, and %w: give the --state that it used before; or, once you know that it signed no number above the log's latest, run: limelite resume --state %s --above %d",
-				ErrLostState, err, c.StateDir, last)
+				ErrLostState, err, c.config.StateDir, last)
 		}
 	}
-	c.Logger.Warn("the state was lost, so only later releases will be signed", "state", c.StateDir, "above", last)
+	c.config.Logger.Warn("the state was lost, so only later releases will be signed", "state", c.config.StateDir, "above", last)
 	return s.setFloor(ctx, last)
 }
 
 func (c *Cosigner) checkWitnesses(ctx context.Context, s *state) error {
-	seen, err := monitor.Latest(ctx, c.HTTPClient, c.Policy, s.origin)
+	seen, err := witnesses.Latest(ctx, c.config.HTTPClient, c.config.Policy, s.origin)
 	if err != nil {
 		return err
 	}

@@ -15,10 +15,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/internal/keyuse"
-	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/sections"
-	"github.com/limelite-pki/limelite/internal/verify"
 )
 
 // A state is what a cosigner remembers of a log. Its file has these sections:
@@ -102,47 +99,6 @@ func (s *state) save(ctx context.Context) error {
 	return durable.Step(ctx, "cosigner state", func() error { return durable.Write(s.path, w.Finish(), 0o644) })
 }
 
-// follow reads the log from where the state stands up to a checkpoint, and saves
-// it. After a fork or a break in the chain of releases it goes no further, ever.
-func (c *Cosigner) follow(ctx context.Context, s *state, to *verify.Checkpoint) error {
-	if s.origin = cmp.Or(s.origin, to.Origin); s.origin != to.Origin {
-		return fmt.Errorf("%s is of the log %s: use another folder for %s", s.path, s.origin, to.Origin)
-	}
-	if s.signed == nil && !s.hasFloor && keyuse.Releases(c.KeyFiles, s.origin).Begun() {
-		s.lost = true
-	}
-	if to.N < s.tree.N {
-		return fmt.Errorf("%s has %d entries, and had %d before", c.source, to.N, s.tree.N)
-	}
-	tree := c.source.Tree(ctx, to.Tree)
-	if s.tree.N > 0 {
-		if err := tree.Extends(s.tree); errors.Is(err, public.ErrFork) {
-			return &Refusal{s.nextNumber(), err.Error()}
-		} else if err != nil || to.N == s.tree.N {
-			return err
-		}
-	}
-	for e, err := range tree.Entries(s.tree.N) {
-		if err != nil {
-			return err
-		}
-		leaf, err := formats.ParseLeaf(e.Data)
-		if err == nil {
-			err = c.read(ctx, s, leaf)
-		}
-		if _, refusal := errors.AsType[*Refusal](err); refusal {
-			return err
-		} else if err != nil {
-			return fmt.Errorf("entry %d of %s: %w", e.Index, c.source, err)
-		}
-	}
-	s.tree = to.Tree
-	if s.lost {
-		return nil // findFloor saves it, unless this is the wrong side of a fork
-	}
-	return s.save(ctx)
-}
-
 func (s *state) setFloor(ctx context.Context, number uint64) error {
 	s.lost, s.hasFloor, s.floor = false, true, number
 	return s.save(ctx)
@@ -153,32 +109,4 @@ func (s *state) nextNumber() uint64 {
 		return 1
 	}
 	return s.last.Number + 1
-}
-
-func (c *Cosigner) read(ctx context.Context, s *state, leaf formats.Leaf) error {
-	switch leaf.Kind {
-	case formats.KindRelease:
-		r, err := public.Parse(ctx, c.source, leaf.Ref, formats.ParseRelease)
-		if err != nil {
-			return err
-		}
-		if err := verify.Follows(s.origin, s.last, s.sealed, r); err != nil {
-			return &Refusal{r.Number, err.Error()}
-		}
-		s.last = r
-	case formats.KindSeal:
-		seal, err := public.Parse(ctx, c.source, leaf.Ref, formats.ParseSeal)
-		if err != nil {
-			return err
-		}
-		if s.last == nil || seal.Release != s.last.Ref() {
-			return &Refusal{s.nextNumber(), "the log has a seal that is not of the release before it"}
-		}
-		s.sealed = s.last
-		if !s.lost && !s.remembers(s.last.Number) {
-			s.lost, err = c.signedIn(ctx, s.last, seal)
-		}
-		return err
-	}
-	return nil
 }
