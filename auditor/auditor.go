@@ -1,12 +1,3 @@
-// Package auditor checks a publisher's whole history, and proves what it finds.
-//
-// An audit verifies the log, judges every logged input again, rebuilds every
-// table, filter and delta, and compares the bytes. It accuses only over what was
-// signed. What could not be fetched, or came damaged, is inconclusive: anyone on
-// the way could have caused that.
-//
-// [Audit] runs once. An [Auditor] keeps its place, and can co-sign what it has
-// rebuilt. [VerifyEvidence] checks a finding offline, with only the policy.
 package auditor
 
 import (
@@ -32,7 +23,7 @@ import (
 // AllEntries is the Options.CTSample that reads every entry.
 const AllEntries = -1
 
-// Options configure an audit.
+// Options configure an audit. It needs Policy and Sources.
 type Options struct {
 	Policy  *formats.Policy
 	Sources []string // URLs or public folders: views of one log
@@ -50,7 +41,7 @@ type Options struct {
 	Inputs       []string      // the auditor's own CRLs and OCSP responses
 	FetchCRLs    bool          // get more from the URLs that the log names
 	MaxLag       time.Duration // how old one of those may be and not be logged; a day by default
-	CTSample     int           // how many entries of each CT log to read again
+	CTSample     int           // how many entries of each CT log to read again, or AllEntries
 	AllowPrivate bool          // let URLs from the log lead to private addresses
 
 	HTTPClient *http.Client     // by default one with time limits
@@ -87,6 +78,9 @@ func Audit(ctx context.Context, opts Options) (*Report, error) {
 
 // Open returns an auditor, and keeps others out of its state until Close.
 func Open(opts Options) (_ *Auditor, err error) {
+	if opts.Policy == nil || len(opts.Sources) == 0 {
+		return nil, errors.New("an audit needs a policy and a source")
+	}
 	opts.Logger, opts.HTTPClient = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)), public.Client(opts.HTTPClient)
 	if opts.MaxLag = cmp.Or(opts.MaxLag, 24*time.Hour); opts.Now == nil {
 		opts.Now = time.Now

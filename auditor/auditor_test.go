@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )
@@ -98,4 +99,10 @@ func TestStoppedLog(t *testing.T) {
 	expect("")
 	w.Advance(4 * simpki.Day)
 	expect("no-release")
+}
+
+func TestAuditNeedsAPolicy(t *testing.T) {
+	t.Parallel()
+	_, err := auditor.Audit(t.Context(), auditor.Options{Sources: []string{t.TempDir()}})
+	st.WantError(t, err, "needs a policy")
 }

@@ -40,43 +40,50 @@ type ctCheck struct {
 	owed    map[formats.Issuer]debts // what the universe must hold, and has not been searched for
 	count   int                      // of owed
 	missing int
+	unread  error // the first shard that a search could not read
 }
 
 func (c *ctCheck) run(ctx context.Context) error {
-	r, name := c.reading, ct.LogOf(c.reading).String()
-	earliest, latest := uint64(math.MaxUint64), uint64(0)
-	use := func(_ uint64, e ct.Entry) error {
+	if n := c.opts.CTSample; n >= 0 && uint64(n) < c.reading.End-c.reading.Start {
+		return c.readSample(ctx, uint64(n))
+	}
+	return c.readAll(ctx)
+}
+
+func (c *ctCheck) readAll(ctx context.Context) error {
+	r, earliest, latest := c.reading, uint64(math.MaxUint64), uint64(0)
+	err := ct.Reread(ctx, c.client, r, r.Start, r.End, func(_ uint64, e ct.Entry) error {
 		earliest, latest = min(earliest, e.Millis), max(latest, e.Millis)
-		if c.owe(e); c.count >= maxEntrySet {
-			return c.search(ctx)
-		}
+		c.owe(ctx, e)
 		return nil
-	}
-	total, n := r.End-r.Start, uint64(c.opts.CTSample)
-	if c.opts.CTSample < 0 || n >= total {
-		if err := cmp.Or(ct.Reread(ctx, c.client, r, r.Start, r.End, use), c.search(ctx)); err != nil {
-			return err
-		}
-		if r.Earliest != earliest || r.Latest != latest {
-			c.own.find(FalseCoverage, c.r.Number, fmt.Sprintf("its reading of the CT log %s claims the timestamps %d to %d, and those entries have %d to %d",
-				name, r.Earliest, r.Latest, earliest, latest))
-		}
-		c.own.note(CTRead, c.r.Number, fmt.Sprintf("all %d entries of the CT log %s were read again", total, name))
-		return nil
-	}
-	// The generator is seeded by the system, so the publisher cannot foresee the sample.
-	for range n {
-		i := r.Start + rand.Uint64N(total)
-		if err := ct.Reread(ctx, c.client, r, i, i+1, use); err != nil {
-			return cmp.Or(c.search(ctx), err)
-		}
-	}
-	if err := c.search(ctx); err != nil || c.missing > 0 {
+	})
+	if c.search(ctx); err != nil {
 		return err
+	}
+	if r.Earliest != earliest || r.Latest != latest {
+		c.own.find(FalseCoverage, c.r.Number, fmt.Sprintf("its reading of the CT log %s claims the timestamps %d to %d, and those entries have %d to %d",
+			ct.LogOf(r), r.Earliest, r.Latest, earliest, latest))
+	}
+	c.own.note(CTRead, c.r.Number, fmt.Sprintf("all %d entries of the CT log %s were read again", r.End-r.Start, ct.LogOf(r)))
+	return c.unread
+}
+
+func (c *ctCheck) readSample(ctx context.Context, n uint64) (err error) {
+	r, total := c.reading, c.reading.End-c.reading.Start
+	for left := n; left > 0 && err == nil; left-- {
+		// The generator is seeded by the system, so the publisher cannot foresee the sample.
+		i := r.Start + rand.Uint64N(total)
+		err = ct.Reread(ctx, c.client, r, i, i+1, func(_ uint64, e ct.Entry) error {
+			c.owe(ctx, e)
+			return nil
+		})
+	}
+	if c.search(ctx); err != nil || c.unread != nil || c.missing > 0 {
+		return cmp.Or(err, c.unread)
 	}
 	c.checkEdges(ctx, n)
 	c.own.note(CTRead, c.r.Number, fmt.Sprintf("a sample of %d of the %d entries of the CT log %s was read again: with 99%% confidence, under %g%% are missing",
-		n, total, name, math.Ceil(1000*(1-math.Pow(0.01, 1/float64(n))))/10))
+		n, total, ct.LogOf(r), math.Ceil(1000*(1-math.Pow(0.01, 1/float64(n))))/10))
 	return nil
 }
 
@@ -100,8 +107,16 @@ func (c *ctCheck) covers(e ct.Entry) bool {
 	return c.interval.Low <= e.Millis && e.Millis <= c.interval.High
 }
 
+// A debt is an entry whose certificate the universe must hold, in a shard whose
+// span has its timestamp, and until its expiry. Deltas go by the timestamp: under a
+// false one, an early revocation might not be repeated. Under an earlier expiry the
+// certificate would leave the filters while it is still covered.
+type debt struct{ second, expiry int64 }
+
+type debts map[formats.Serial][]debt
+
 // owe notes an entry if the release covers its certificate.
-func (c *ctCheck) owe(e ct.Entry) {
+func (c *ctCheck) owe(ctx context.Context, e ct.Entry) {
 	is := c.now.Find(e.Issuer)
 	if e.Serial == "" || is == nil || !is.Manifest.CT || e.Expiry < c.r.Time.Unix() || e.Millis <= is.Manifest.CTAfter || !c.covers(e) {
 		return
@@ -109,59 +124,65 @@ func (c *ctCheck) owe(e ct.Entry) {
 	if c.owed[e.Issuer] == nil {
 		c.owed[e.Issuer] = debts{}
 	}
-	c.owed[e.Issuer][e.Serial] = debt{seconds: append(c.owed[e.Issuer][e.Serial].seconds, int64(e.Millis/1000))}
-	c.count++
-}
-
-// A debt is a certificate that the universe must hold under each of its timestamps.
-// Deltas go by those: under a false one, an early revocation might not be repeated.
-type debt struct {
-	seconds []int64
-	held    bool // by some shard, whatever its span
-}
-
-type debts map[formats.Serial]debt
-
-// settle removes what a shard holds unexpired, under a timestamp of its span.
-func (owed debts) settle(ref formats.ShardRef, shard *formats.Shard, now int64) {
-	within := func(second int64) bool {
-		return ref.Dating == formats.DatedByCT && ref.First.Unix() <= second && second <= ref.Last.Unix()
+	const never = 253402300799 // the last second that a manifest can hold
+	c.owed[e.Issuer][e.Serial] = append(c.owed[e.Issuer][e.Serial], debt{int64(e.Millis / 1000), min(e.Expiry, never)})
+	if c.count++; c.count >= maxEntrySet {
+		c.search(ctx)
 	}
-	for serial, expiry := range shard.All() {
-		if d, ok := owed[formats.Serial(serial)]; ok && expiry >= now {
-			if left := slices.DeleteFunc(d.seconds, within); len(left) > 0 {
-				owed[formats.Serial(serial)] = debt{left, true}
-			} else {
-				delete(owed, formats.Serial(serial))
-			}
+}
+
+// settle removes the debts that the manifest's shards meet. It reads only those
+// whose span has a timestamp that is owed.
+func (owed debts) settle(ctx context.Context, shards *derive.Shards, m *formats.Manifest) error {
+	var seconds []int64
+	for _, ds := range owed {
+		for _, d := range ds {
+			seconds = append(seconds, d.second)
 		}
 	}
+	slices.Sort(seconds)
+	for _, ref := range m.Shards {
+		first, last := ref.First.Unix(), ref.Last.Unix()
+		if i, _ := slices.BinarySearch(seconds, first); len(owed) == 0 || ref.Dating != formats.DatedByCT || i == len(seconds) || seconds[i] > last {
+			continue
+		}
+		err := shards.Read(ctx, m.Issuer, ref, func(shard *formats.Shard) error {
+			for serial, expiry := range shard.All() {
+				ds, ok := owed[formats.Serial(serial)]
+				if !ok {
+					continue
+				}
+				if ds = slices.DeleteFunc(ds, func(d debt) bool { return first <= d.second && d.second <= last && d.expiry <= expiry }); len(ds) > 0 {
+					owed[formats.Serial(serial)] = ds
+				} else {
+					delete(owed, formats.Serial(serial))
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// search reports what is owed and not in the shards.
-func (c *ctCheck) search(ctx context.Context) error {
+// search reports what is owed and not in the shards. One issuer's withheld shard
+// must not shield a lie about another, so it goes on past that.
+func (c *ctCheck) search(ctx context.Context) {
 	shards := &derive.Shards{Blobs: c.sources}
 	for _, issuer := range slices.SortedFunc(maps.Keys(c.owed), formats.Issuer.Compare) {
 		is, owed := c.now.Find(issuer), c.owed[issuer]
-		for _, ref := range is.Manifest.Shards {
-			if len(owed) == 0 {
-				break
-			}
-			if err := shards.Read(ctx, issuer, ref, func(shard *formats.Shard) error {
-				owed.settle(ref, shard, c.r.Time.Unix())
-				return nil
-			}); err != nil {
-				return err
-			}
+		if err := owed.settle(ctx, shards, is.Manifest); err != nil {
+			c.unread = cmp.Or(c.unread, err)
+			continue
 		}
 		for _, serial := range slices.Sorted(maps.Keys(owed)) {
 			if c.missing++; c.missing <= shown {
-				fault := map[bool]string{false: "not in the universe", true: "in the universe only under another timestamp"}[owed[serial].held]
-				text := fmt.Sprintf("%s is in the covered part of the CT log %s, and %s", describe(is, serial), ct.LogOf(c.reading), fault)
+				text := fmt.Sprintf("%s is in the covered part of the CT log %s, and not in the universe under that timestamp and expiry", describe(is, serial), ct.LogOf(c.reading))
 				c.own.Findings = appendNew(c.own.Findings, Finding{Code: MissingCertificate, Release: c.r.Number, Issuer: issuer, Serial: serial, Text: text})
 			}
 		}
 	}
 	c.owed, c.count = map[formats.Issuer]debts{}, 0
-	return nil
 }

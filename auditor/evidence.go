@@ -1,7 +1,6 @@
 package auditor
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,7 +14,6 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // VerifyEvidence checks an evidence file, and returns the finding that it
@@ -98,38 +96,4 @@ func (p *pass) charge(ctx context.Context, report *Report, claim formats.Claim, 
 		word.Code = Code(claim.Code)
 		report.Findings = appendNew(report.Findings, word)
 	}
-}
-
-// errNoFault is the error for a claim that is well formed, and untrue.
-var errNoFault = errors.New("the evidence shows no misbehaviour")
-
-// A proof checks one claim.
-type proof struct {
-	*formats.Evidence
-	policy *formats.Policy
-	blobs  public.Blobs
-	origin string // of the first checkpoint
-}
-
-// prove returns the finding that e proves with the given blobs.
-func prove(ctx context.Context, policy *formats.Policy, e *formats.Evidence, blobs public.Blobs) (Finding, error) {
-	p := &proof{Evidence: e, policy: policy, blobs: blobs}
-	check, ok := map[Code]func(context.Context) (Finding, error){
-		SplitView: p.splitView, RepeatedNumber: p.repeatedNumber, BrokenChain: p.brokenChain, BadSeal: p.badSeal,
-		DoubleSigned: p.doubleSigned, Malformed: p.malformed,
-		OmittedRevocation: p.omittedRevocation, FalseRevocation: p.falseRevocation, BadDelta: p.badDelta, FalseTable: p.falseTable,
-		DroppedRevocation: p.droppedRevocation, DroppedCRL: p.droppedCRL, DroppedCertificate: p.droppedCertificate, DroppedIssuer: p.droppedIssuer,
-	}[Code(e.Claim.Code)]
-	if !ok {
-		return Finding{}, fmt.Errorf("the claim %q is not one that this program can check", e.Claim.Code)
-	}
-	if err := p.checkEntries(); err != nil {
-		return Finding{}, err
-	}
-	f, err := check(ctx)
-	if err != nil {
-		return Finding{}, err
-	}
-	f.Code, f.Origin, f.Text, f.Provable = Code(e.Claim.Code), cmp.Or(f.Origin, p.origin), text.Printable(f.Text), true
-	return f, nil
 }

@@ -1,6 +1,7 @@
 package auditor_test
 
 import (
+	"errors"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -67,6 +68,14 @@ func checkEvidence(t *testing.T, policy *formats.Policy, f auditor.Finding) {
 	alter("with a blob to spare", func(e *formats.Evidence) { e.Blobs = append(e.Blobs, []byte("spare")) })
 	if _, err := auditor.VerifyEvidence(t.Context(), new(formats.Policy), data); err == nil {
 		t.Errorf("the evidence of %v holds under a policy with no keys", f)
+	}
+}
+
+func TestEvidenceOfALaterKindIsNoVerdict(t *testing.T) {
+	t.Parallel()
+	e := &formats.Evidence{Claim: formats.Claim{Code: "a-later-code"}}
+	if _, err := auditor.VerifyEvidence(t.Context(), new(formats.Policy), e.Marshal()); !errors.Is(err, formats.ErrVersion) {
+		t.Errorf("got %v, want an error that asks for an upgrade", err)
 	}
 }
 

@@ -179,6 +179,15 @@ func TestJobMissesAWithheldBase(t *testing.T) {
 	j.run("", "unavailable")
 }
 
+// What looks beyond the log must not pass for done when it could not start.
+func TestJobMissesTheInputsOfAnAuditedRelease(t *testing.T) {
+	j := newJob(t)
+	j.opts.Sources, j.opts.CTSample = []string{j.Data.Public()}, auditor.AllEntries
+	j.run("", "")
+	st.Check(t, os.Remove(filepath.Join(j.Data.Public(), public.BlobPath(st.Must(j.Head(t.Context()))(t).Last.Inputs.Digest))))
+	j.run("", "unavailable")
+}
+
 func TestJobKeepsFindings(t *testing.T) {
 	j := newJob(t)
 	j.lie(j.c[0])

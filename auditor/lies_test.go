@@ -136,6 +136,15 @@ var lies = []lie{
 		},
 		holds: 2, proved: "bad-delta",
 	},
+	{
+		name: "a patch of a later version",
+		tell: func(s *scene) {
+			s.forge(nil, func(r *formats.Release, blobs *public.Staged) {
+				r.Lists.Patch = blobs.Put([]byte("limelite/patch/v2\n"))
+			})
+		},
+		holds: 2, doubted: "unsupported",
+	},
 
 	// Bad inputs treated as valid.
 	{
@@ -335,6 +344,21 @@ var lies = []lie{
 					}
 				}
 			}, nil)
+		},
+		holds: 3, word: "missing-certificate",
+	},
+	{
+		name: "a certificate under an earlier expiry",
+		tell: func(s *scene) {
+			s.takeCTEntries(func(in *derive.Inputs, blobs *public.Staged, ref formats.ShardRef, shard *formats.Shard) {
+				var cut []formats.Entry
+				for serial, expiry := range shard.All() {
+					cut = append(cut, formats.Entry{Serial: formats.Serial(serial), Expiry: expiry - 1})
+				}
+				m := in.ByIssuer[s.CA.Issuer]
+				ref.Ref = blobs.Put(st.Must(formats.MarshalShard(m.Issuer, cut))(s.t))
+				m.Shards = append(m.Shards, ref)
+			})
 		},
 		holds: 3, word: "missing-certificate",
 	},

@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/sources/ccadb"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
@@ -32,7 +33,12 @@ func (p *pass) checkOutside(ctx context.Context, r *formats.Release) *Report {
 	defer o.client.Close()
 	var err error
 	if o.now, err = p.judge(ctx, r); err != nil {
-		return o.own // the release's own audit has said why
+		// The release's own audit has charged what is malformed. It may have run in an
+		// earlier pass, though, when nothing was missing.
+		if !public.IsMalformed(err) && !p.pruned(r, err) {
+			o.own.unchecked(r.Number, err)
+		}
+		return o.own
 	}
 	for _, issuer := range p.opts.Issuers {
 		if o.now.Find(issuer) == nil {

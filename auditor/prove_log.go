@@ -14,53 +14,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/params"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/verify"
 )
-
-var errIncomplete = errors.New("the evidence lacks a part that its claim needs")
-
-// checkEntries checks that the log's key has signed for each entry.
-func (p *proof) checkEntries() error {
-	if len(p.Entries) == 0 {
-		return nil
-	}
-	if len(p.Checkpoints) != 1 {
-		return errIncomplete
-	}
-	c, err := verify.OpenCheckpoint(p.policy, p.Checkpoints[0])
-	if err != nil {
-		return err
-	}
-	for _, e := range p.Entries {
-		if tlog.CheckRecord(e.Proof.Hashes, c.N, c.Hash, e.Proof.N, tlog.RecordHash(e.Data)) != nil {
-			return fmt.Errorf("entry %d is not in the checkpoint", e.Proof.N)
-		}
-	}
-	p.origin = c.Origin
-	return nil
-}
-
-// entry returns the blob of the evidence's entry i, which must be of the given kind.
-func entry[T any](ctx context.Context, p *proof, i int, kind formats.Kind, parse func([]byte) (T, error)) (value T, err error) {
-	if i >= len(p.Entries) {
-		return value, errIncomplete
-	}
-	leaf, err := formats.ParseLeaf(p.Entries[i].Data)
-	if err != nil || leaf.Kind != kind {
-		return value, fmt.Errorf("entry %d is not a %s", p.Entries[i].Proof.N, kind)
-	}
-	return public.Parse(ctx, p.blobs, leaf.Ref, parse)
-}
-
-// release returns the release of the first entry, if this program has its rules.
-func (p *proof) release(ctx context.Context) (*formats.Release, error) {
-	r, err := entry(ctx, p, 0, formats.KindRelease, formats.ParseRelease)
-	if err != nil {
-		return nil, err
-	}
-	return r, rules.Check(r)
-}
 
 func (p *proof) splitView(context.Context) (Finding, error) {
 	if len(p.Checkpoints) != 2 {

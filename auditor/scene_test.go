@@ -200,6 +200,15 @@ func (s *scene) bit(c *stage.Cosigner) formats.Bitmap {
 // skipCTEntries seals a release that has read past most of a CT log's entries,
 // and not kept them.
 func (s *scene) skipCTEntries(sample bool) {
+	s.takeCTEntries(func(*derive.Inputs, *public.Staged, formats.ShardRef, *formats.Shard) {})
+	if sample { // which misses the 40 of 41 once in 2^53 runs
+		s.audit.CTSample = 10
+	}
+}
+
+// takeCTEntries seals a release that has read 40 new entries of a CT log, and has
+// what take makes of each shard that an honest one would have added.
+func (s *scene) takeCTEntries(take func(*derive.Inputs, *public.Staged, formats.ShardRef, *formats.Shard)) {
 	log := s.followCT()
 	s.Publish()
 	for range 40 {
@@ -212,10 +221,12 @@ func (s *scene) skipCTEntries(sample bool) {
 	read := st.Must(derive.Load(s.t.Context(), blobs, st.Must(honest.Head(s.t.Context()))(s.t).Last))(s.t)
 	s.forge(func(in *derive.Inputs, staged *public.Staged) {
 		in.Readings[log.ID] = staged.Put(st.Must(blobs.Blob(s.t.Context(), read.Readings[log.ID], nil))(s.t))
+		for _, ref := range read.ByIssuer[s.CA.Issuer].Shards {
+			if !slices.ContainsFunc(in.ByIssuer[s.CA.Issuer].Shards, func(had formats.ShardRef) bool { return had.Ref == ref.Ref }) {
+				take(in, staged, ref, st.Must(public.Parse(s.t.Context(), blobs, ref.Ref, formats.ParseShard))(s.t))
+			}
+		}
 	}, nil)
-	if sample { // which misses the 40 of 41 once in 2^53 runs
-		s.audit.CTSample = 10
-	}
 }
 
 // bulk seals a release whose filter is so large that a client prefers deltas,

@@ -1,19 +1,14 @@
 package auditor
 
 import (
-	"bytes"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"maps"
-	"net/http"
-	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
@@ -21,23 +16,24 @@ import (
 	"github.com/limelite-pki/limelite/internal/sections"
 )
 
-// A state is what an auditor remembers. Its file has one section, of JSON.
+// A state is what an auditor remembers. Its file has one section, of JSON, so the
+// names here and in Report are part of a stored format.
 type state struct {
-	Issuers    []formats.Issuer // that the audit is limited to
-	Checkpoint []byte           // the largest seen
-	Position   position
-	Findings   []Finding
-	Notified   []formats.Digest // the findings that the webhook has taken
+	Issuers    []formats.Issuer `json:"issuers"`    // that the audit is limited to
+	Checkpoint []byte           `json:"checkpoint"` // the largest seen
+	Position   position         `json:"position"`
+	Findings   []Finding        `json:"findings"`
+	Notified   []formats.Digest `json:"notified"` // the findings that the webhook has taken
 }
 
 // A position is just after a seal, or the start of the log. A pass starts there,
 // so what follows the last seal, or was unavailable, is looked at again.
 type position struct {
-	Next    int64
-	Sealed  []byte // the release
-	Signers []formats.PublicKey
-	Removed map[formats.Issuer]formats.Ref // the last sealed release that had each
-	Report  Report                         // of the entries before Next
+	Next    int64                          `json:"next"`
+	Sealed  []byte                         `json:"sealed"` // the release
+	Signers []formats.PublicKey            `json:"signers"`
+	Removed map[formats.Issuer]formats.Ref `json:"removed"` // the last sealed release that had each
+	Report  Report                         `json:"report"`  // of the entries before Next
 }
 
 func (p position) clone() position {
@@ -134,47 +130,4 @@ func (a *Auditor) keepOnly(releases ...*formats.Release) {
 	maps.DeleteFunc(a.judged, func(ref formats.Ref, _ *derive.Judged) bool {
 		return !slices.ContainsFunc(releases, func(r *formats.Release) bool { return r != nil && r.Ref() == ref })
 	})
-}
-
-// notify posts each finding to the webhook until that takes it.
-func (a *Auditor) notify(ctx context.Context, r *Report) {
-	for _, f := range r.Findings {
-		id := formats.Sum([]byte(f.String()))
-		if a.opts.Webhook == "" || slices.Contains(a.state.Notified, id) {
-			continue
-		}
-		if err := a.post(ctx, r.Origin, f); err != nil {
-			a.opts.Logger.Warn("the webhook did not take a finding", "error", err)
-			return
-		}
-		a.state.Notified = append(a.state.Notified, id)
-	}
-}
-
-func (a *Auditor) post(ctx context.Context, origin string, f Finding) error {
-	f.Origin = origin
-	body, err := json.Marshal(f)
-	if err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
-	defer cancel()
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, a.opts.Webhook, bytes.NewReader(body))
-	if err != nil {
-		return err
-	}
-	req.Header.Set("Content-Type", "application/json")
-	resp, err := a.opts.HTTPClient.Do(req)
-	if urlErr, ok := errors.AsType[*url.Error](err); ok {
-		return urlErr.Err // the URL may be a secret
-	} else if err != nil {
-		return err
-	}
-	if _ = resp.Body.Close(); resp.StatusCode/100 != 2 {
-		return fmt.Errorf("HTTP status %d", resp.StatusCode)
-	}
-	if resp.Request != nil && resp.Request.Method != http.MethodPost {
-		return errors.New("it redirects, and so loses the body")
-	}
-	return nil
 }

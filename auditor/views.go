@@ -67,7 +67,7 @@ func (p *pass) compareViews(ctx context.Context) error {
 		}
 	}
 	if len(views) == 0 {
-		return cmp.Or(first, errors.New("no source to audit"))
+		return first
 	}
 	p.report.Origin = views[0].Origin
 	for _, v := range others {

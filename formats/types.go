@@ -67,8 +67,8 @@ func (d Digest) Compare(e Digest) int { return bytes.Compare(d[:], e[:]) }
 
 // A Ref names a blob. The zero Ref names none.
 type Ref struct {
-	Digest Digest
-	Size   int64
+	Digest Digest `json:"digest"`
+	Size   int64  `json:"size"`
 }
 
 // RefOf returns the name of the blob that holds data.

@@ -1,0 +1,121 @@
+package auditor
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules"
+)
+
+// The parts of a channel that a claim can be about.
+const (
+	partFilter = "filter"
+	partDelta  = "delta"
+	partLifted = "lifted"
+)
+
+// An answerer is the filter or delta that a claim is about.
+type answerer struct {
+	formats.Filter
+	lifted  formats.Ref
+	format  filter.Format
+	carries func(uint8) bool
+	name    string
+}
+
+func (p *proof) answerer(r *formats.Release) (a answerer, err error) {
+	c := p.Claim
+	a.name = fmt.Sprintf("%s %s of channel %s", c.Format, c.Part, c.Channel)
+	if a.Filter, a.lifted = r.Filter(c.Channel, c.Format); a.Full.IsZero() {
+		return a, errIncomplete
+	}
+	if a.format, err = rules.Format(c.Format); err == nil {
+		a.carries, err = rules.Channel(c.Channel)
+	}
+	if err != nil { // the release has it, so a later version may know it
+		return a, fmt.Errorf("%w: %w", err, formats.ErrVersion)
+	}
+	return a, nil
+}
+
+// question returns what a claim of a wrong answer is about: the release, the
+// issuer in it, which may be nil, and the part that was asked.
+func (p *proof) question(ctx context.Context) (*formats.Release, *derive.Issuer, answerer, error) {
+	r, j, err := p.judged(ctx)
+	if err != nil {
+		return nil, nil, answerer{}, err
+	}
+	a, err := p.answerer(r)
+	return r, j.Find(p.Claim.Issuer), a, err
+}
+
+// revoked asks the claim's part, which is a filter or a layered delta, about its serial.
+func (p *proof) revoked(ctx context.Context, a answerer) (bool, error) {
+	ref := a.Full
+	if p.Claim.Part == partDelta && a.format.Layered() && !a.Delta.IsZero() {
+		ref = a.Delta
+	} else if p.Claim.Part != partFilter {
+		return false, errIncomplete
+	}
+	f, err := public.Parse(ctx, p.blobs, ref, a.format.Open)
+	return err == nil && f.Revoked(p.Claim.Issuer, []byte(p.Claim.Serial)), err
+}
+
+func (p *proof) omittedRevocation(ctx context.Context) (Finding, error) {
+	r, is, a, err := p.question(ctx)
+	if err != nil {
+		return Finding{}, err
+	}
+	serial := p.Claim.Serial
+	i := slices.IndexFunc(is.Revocations(serial), func(r pki.Revocation) bool { return a.carries(r.Reason) })
+	if i < 0 {
+		return Finding{}, errNoFault
+	}
+	f := Finding{Release: r.Number, Issuer: is.Issuer, Serial: serial, Input: is.Revocations(serial)[i].Input}
+	f.Text = fmt.Sprintf("the %s leaves out %s, which the logged input %s revokes", a.name, describe(is, serial), f.Input)
+
+	if p.Claim.Part == partLifted && !a.lifted.IsZero() {
+		lifted, err := public.Parse(ctx, p.blobs, a.lifted, formats.ParseLifted)
+		if err != nil || !lifted.Has(is.Issuer, serial) {
+			return Finding{}, cmp.Or(err, errNoFault)
+		}
+		f.Text = fmt.Sprintf("channel %s lifts %s, which the logged input %s revokes", p.Claim.Channel, describe(is, serial), f.Input)
+		return f, nil
+	}
+	if revoked, err := p.revoked(ctx, a); err != nil || revoked {
+		return Finding{}, cmp.Or(err, errNoFault)
+	}
+	if p.Claim.Part == partDelta { // which owes only what is new
+		_, old, err := p.base(ctx, r)
+		if err != nil || old.Revokes(serial, a.carries) {
+			return Finding{}, cmp.Or(err, errNoFault)
+		}
+	}
+	return f, nil
+}
+
+func (p *proof) falseRevocation(ctx context.Context) (Finding, error) {
+	r, is, a, err := p.question(ctx)
+	if err != nil {
+		return Finding{}, err
+	}
+	// Outside the universe a filter may say anything.
+	serial := p.Claim.Serial
+	expiry, found, err := p.expiry(ctx, is)
+	inUniverse := found && expiry >= r.Time.Unix() || len(is.Revocations(serial)) > 0
+	if err != nil || !inUniverse || is.Revokes(serial, a.carries) {
+		return Finding{}, cmp.Or(err, errNoFault)
+	}
+	if revoked, err := p.revoked(ctx, a); err != nil || !revoked {
+		return Finding{}, cmp.Or(err, errNoFault)
+	}
+	text := fmt.Sprintf("the %s holds %s, which no valid input revokes for a reason of that channel", a.name, describe(is, serial))
+	return Finding{Release: r.Number, Issuer: is.Issuer, Serial: serial, Text: text}, nil
+}

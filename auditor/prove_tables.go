@@ -1,0 +1,128 @@
+package auditor
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/patch"
+	"github.com/limelite-pki/limelite/internal/public"
+)
+
+// tablesOf returns a release's tables, in a fixed order.
+func tablesOf(r *formats.Release) []formats.Table {
+	return []formats.Table{r.Issuers, r.Lists, r.Gaps, r.Roster}
+}
+
+// badDelta applies the claim's delta or, if it names a blob, that patch.
+func (p *proof) badDelta(ctx context.Context) (Finding, error) {
+	r, err := p.release(ctx)
+	if err != nil || r.Base.IsZero() {
+		return Finding{}, cmp.Or(err, errIncomplete)
+	}
+	base, err := public.Parse(ctx, p.blobs, r.Base, formats.ParseRelease)
+	if err != nil {
+		return Finding{}, err
+	}
+	var from, delta, want formats.Ref
+	var apply func(old, delta []byte) ([]byte, error)
+	var name string
+	if i := slices.IndexFunc(tablesOf(r), func(t formats.Table) bool { return slices.Contains(p.Claim.Blobs, t.Patch) }); i >= 0 {
+		from, delta, want = tablesOf(base)[i].Full, tablesOf(r)[i].Patch, tablesOf(r)[i].Full
+		name = "patch " + delta.Digest.String()
+		apply = func(old, delta []byte) ([]byte, error) {
+			return patch.Apply(old, delta, min(want.Size, public.MaxBlob))
+		}
+	} else {
+		a, err := p.answerer(r)
+		if err != nil || a.Download().IsZero() || p.Claim.Part != partDelta {
+			return Finding{}, cmp.Or(err, errIncomplete)
+		}
+		old, _ := base.Filter(p.Claim.Channel, p.Claim.Format)
+		from, delta, want, name = old.Full, a.Download(), a.Full, a.name
+		lists := new(formats.Lists)
+		if a.format.Layered() {
+			if lists, err = public.Parse(ctx, p.blobs, r.Lists.Full, formats.ParseLists); err != nil {
+				return Finding{}, err
+			}
+			from, want = formats.Ref{}, a.Delta
+		}
+		apply = func(old, delta []byte) ([]byte, error) { return a.format.Expand(old, delta, lists.Issuers()) }
+	}
+	var old []byte
+	data, err := p.blobs.Blob(ctx, delta, nil)
+	if err == nil && !from.IsZero() {
+		old, err = p.blobs.Blob(ctx, from, nil)
+	}
+	if err != nil {
+		return Finding{}, err
+	}
+	if got, err := apply(old, data); err == nil && formats.RefOf(got) == want {
+		return Finding{}, errNoFault
+	} else if errors.Is(err, formats.ErrVersion) {
+		return Finding{}, fmt.Errorf("the %s: %w", name, err)
+	}
+	return Finding{Release: r.Number, Text: fmt.Sprintf("the %s does not lead to the blob that the release names", name)}, nil
+}
+
+func (p *proof) falseTable(ctx context.Context) (Finding, error) {
+	r, j, err := p.judged(ctx)
+	if err != nil {
+		return Finding{}, err
+	}
+	t, err := readTables(ctx, p.blobs, r)
+	if err != nil {
+		return Finding{}, err
+	}
+	f := Finding{Release: r.Number, Issuer: p.Claim.Issuer, Text: t.fault(j, p.Claim.Issuer)}
+	if f.Text == "" {
+		return Finding{}, errNoFault
+	}
+	return f, nil
+}
+
+// tables are the two tables that decide answers.
+type tables struct {
+	issuers formats.Issuers
+	lists   *formats.Lists
+}
+
+func readTables(ctx context.Context, blobs public.Blobs, r *formats.Release) (t tables, err error) {
+	if t.issuers, err = public.Parse(ctx, blobs, r.Issuers.Full, formats.ParseIssuers); err == nil {
+		t.lists, err = public.Parse(ctx, blobs, r.Lists.Full, formats.ParseLists)
+	}
+	return t, err
+}
+
+func sameLists(a, b formats.IssuerLists) bool {
+	return bytes.Equal((&formats.Lists{Rows: []formats.IssuerLists{a}}).Marshal(), (&formats.Lists{Rows: []formats.IssuerLists{b}}).Marshal())
+}
+
+// fault says how the tables differ, for one issuer, from what its signed inputs
+// prove. The zero issuer stands for the CT logs.
+func (t tables) fault(j *derive.Judged, issuer formats.Issuer) string {
+	is, info, lists := j.Find(issuer), t.issuers.Find(issuer), t.lists.Find(issuer)
+	switch {
+	case issuer == formats.Issuer{} && !slices.Equal(t.lists.Logs, j.Followed):
+		return "its lists claim other CT coverage than its readings give"
+	case is == nil && info == nil && lists == nil:
+		return ""
+	case is == nil || info == nil || lists == nil:
+		return fmt.Sprintf("its tables and its inputs disagree on whether it has the issuer %s", issuer)
+	}
+	wantInfo, wantLists := is.Rows()
+	wantLists.Covered = lists.Covered
+	who := fmt.Sprintf("%s (issuer %s)", is.Name.Short(), issuer)
+	switch {
+	case !bytes.Equal(formats.Issuers{*info}.Marshal(), formats.Issuers{wantInfo}.Marshal()):
+		return "its issuer table gives " + who + " other fresh CRLs, names or anchors than the logged inputs prove"
+	case !sameLists(*lists, wantLists):
+		return "its lists give " + who + " another declaration, CT coverage or OCSP status than the logged inputs prove"
+	}
+	return ""
+}
