@@ -15,7 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/keyuse"
-	"github.com/limelite-pki/limelite/internal/monitor"
+	"github.com/limelite-pki/limelite/internal/witnesses"
 )
 
 // witnessed is one log.
@@ -64,7 +64,7 @@ func (w *Witness) base(ctx context.Context, l *witnessed) (tlog.Tree, error) {
 	if err != nil || data != nil || !l.hasCosigned() {
 		return tree, err
 	}
-	seen, err := monitor.Latest(ctx, w.config.HTTPClient, w.config.Policy, l.origin)
+	seen, err := witnesses.Latest(ctx, w.config.HTTPClient, w.config.Policy, l.origin)
 	for _, c := range seen {
 		if tree = c.Tree; tree != seen[0].Tree {
 			err = errors.New("the other witnesses have not all seen the same one yet")

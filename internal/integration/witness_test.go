@@ -26,8 +26,8 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/internal/monitor"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/internal/witnesses"
 	"github.com/limelite-pki/limelite/witness"
 )
 
@@ -148,7 +148,7 @@ func TestOurWitnessCosignsTessera(t *testing.T) {
 				_, checkpoint, err := awaiter.Await(ctx, appender.Add(ctx, tessera.NewEntry(fmt.Append(nil, size))))
 				st.Check(t, err)
 				st.Must(note.Open(checkpoint, note.VerifierList(policy.Witnesses[0].Verifier)))(t)
-				if seen := st.Must(monitor.Latest(ctx, server.Client(), policy, origin))(t); seen[0].N != size {
+				if seen := st.Must(witnesses.Latest(ctx, server.Client(), policy, origin))(t); seen[0].N != size {
 					t.Fatalf("monitors see size %d, want %d", seen[0].N, size)
 				}
 			}

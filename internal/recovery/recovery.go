@@ -137,17 +137,13 @@ func (f *Folder) open(data []byte) (*verify.Checkpoint, error) {
 }
 
 func (f *Folder) checkpoint(ctx context.Context, s *public.Source) (*verify.Checkpoint, error) {
-	return f.fetch(ctx, s, public.CheckpointPath)
-}
-
-func (f *Folder) fetch(ctx context.Context, s *public.Source, path string) (*verify.Checkpoint, error) {
-	data, err := s.File(ctx, path, public.MaxStatement)
+	data, err := s.File(ctx, public.CheckpointPath, public.MaxStatement)
 	if err != nil {
 		return nil, err
 	}
 	c, err := f.open(data)
 	if err != nil {
-		return nil, fmt.Errorf("the policy does not accept %s: %w", s.Where(path), err)
+		return nil, fmt.Errorf("the policy does not accept %s: %w", s.Where(public.CheckpointPath), err)
 	}
 	return c, nil
 }

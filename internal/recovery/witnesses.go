@@ -3,22 +3,16 @@ package recovery
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"net/http"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
-	"time"
-
-	"golang.org/x/mod/sumdb/note"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/internal/witnesses"
 )
-
-const witnessTimeout = 10 * time.Second
 
 // A stance is what a witness makes of the folder's checkpoint.
 type stance int
@@ -89,7 +83,7 @@ func (f *Folder) askWitnesses(ctx context.Context, ours *verify.Checkpoint) ([]a
 }
 
 func (f *Folder) eachWitness(ctx context.Context, do func(context.Context, int, formats.PolicyWitness)) {
-	ctx, cancel := context.WithTimeout(ctx, witnessTimeout)
+	ctx, cancel := context.WithTimeout(ctx, witnesses.Timeout)
 	defer cancel()
 	var wg sync.WaitGroup
 	for i, w := range f.Policy.Witnesses {
@@ -98,47 +92,33 @@ func (f *Folder) eachWitness(ctx context.Context, do func(context.Context, int, 
 	wg.Wait()
 }
 
-// offer makes one request of c2sp.org/tlog-witness.
+// offer sends a witness the folder's checkpoint, and reads its stance from the reply.
 func (f *Folder) offer(ctx context.Context, w formats.PolicyWitness, ours *verify.Checkpoint, proof formats.Proof) answer {
-	if w.URL == "" {
-		return answer{why: "the policy gives no URL for it"}
+	reply, err := witnesses.Offer(ctx, f.Client, w.URL, ours, proof)
+	if err == nil {
+		if _, err = witnesses.Cosignature(ours, reply, w.Verifier); err == nil {
+			return answer{stance: agrees}
+		}
 	}
-	req := formats.WitnessRequest{Consistency: proof, Checkpoint: ours.LogSigned()}
-	status, reply, err := public.Post(ctx, f.Client, w.URL, "add-checkpoint", req.Marshal())
-	if err != nil {
+	refusal, ok := errors.AsType[*witnesses.Refusal](err)
+	if !ok || !refusal.OfHistory() {
 		return answer{why: err.Error()}
 	}
-	switch status {
-	case http.StatusOK:
-		if _, err := note.Open(slices.Concat([]byte(ours.Note.Text+"\n"), reply), note.VerifierList(w.Verifier)); err != nil {
-			return answer{why: "its reply is not a cosignature by the key in the policy"}
-		}
+	switch n, ok := refusal.Seen(); {
+	case !ok || n == proof.N:
+		return answer{stance: disputes, why: fmt.Sprintf("it says that it has seen other entries than this log's first %d", proof.N)}
+	case n > ours.N:
+		return answer{stance: disputes, why: fmt.Sprintf("it says that it has seen %d entries, and this log has %d", n, ours.N)}
+	case n == 0:
 		return answer{stance: agrees}
-	case http.StatusConflict, http.StatusUnprocessableEntity:
-		switch n, err := strconv.ParseUint(strings.TrimSuffix(string(reply), "\n"), 10, 63); {
-		case err != nil || status != http.StatusConflict || int64(n) == proof.N:
-			return answer{stance: disputes, why: fmt.Sprintf("it says that it has seen other entries than this log's first %d", proof.N)}
-		case int64(n) > ours.N:
-			return answer{stance: disputes, why: fmt.Sprintf("it says that it has seen %d entries, and this log has %d", n, ours.N)}
-		case n == 0:
-			return answer{stance: agrees}
-		default:
-			return answer{stance: behind, why: "its record of the log keeps changing", size: int64(n)}
-		}
+	default:
+		return answer{stance: behind, why: "its record of the log keeps changing", size: n}
 	}
-	return answer{why: fmt.Sprintf("HTTP status %d: %.200q", status, strings.TrimSpace(string(reply)))}
 }
 
 // monitor returns the checkpoint that a witness shows monitors, or nil. It needs
 // no cosignature, since the log's own is what proves that the log went there.
 func (f *Folder) monitor(ctx context.Context, w formats.PolicyWitness) *verify.Checkpoint {
-	if public.CheckURL(w.URL) != nil {
-		return nil
-	}
-	source, err := public.Open(w.URL, f.Client)
-	if err != nil {
-		return nil
-	}
-	c, _ := f.fetch(ctx, source, formats.Sum([]byte(f.Origin)).String()+"/checkpoint")
+	c, _ := witnesses.Shown(ctx, f.Client, f.Policy, w, f.Origin)
 	return c
 }

@@ -1,6 +1,4 @@
-// Package monitor asks witnesses what they have seen of a log, through the
-// monitoring endpoint of c2sp.org/tlog-witness.
-package monitor
+package witnesses
 
 import (
 	"context"
@@ -17,7 +15,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/verify"
 )
 
-const timeout = 5 * time.Second
+// monitorTimeout is short, since a witness may ask while a publisher waits for it.
+const monitorTimeout = 5 * time.Second
 
 // Latest returns the latest checkpoints of a log that the policy's witnesses
 // have cosigned. It fails if the witnesses that give none could meet the quorum
@@ -27,12 +26,16 @@ func Latest(ctx context.Context, client *http.Client, p *formats.Policy, origin 
 	if p.Witnessed(nil) {
 		return nil, errors.New("the policy requires no witness that could say what was signed")
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	ctx, cancel := context.WithTimeout(ctx, monitorTimeout)
 	defer cancel()
 	seen, errs := make([]*verify.Checkpoint, len(p.Witnesses)), make([]error, len(p.Witnesses))
 	var wg sync.WaitGroup
 	for i, w := range p.Witnesses {
-		wg.Go(func() { seen[i], errs[i] = ask(ctx, client, p, w, origin) })
+		wg.Go(func() {
+			if seen[i], errs[i] = Shown(ctx, client, p, w, origin); errs[i] == nil && !slices.Contains(seen[i].Witnesses, w.Name) {
+				seen[i], errs[i] = nil, errors.New("its answer is not a checkpoint with its cosignature")
+			}
+		})
 	}
 	wg.Wait()
 	var silent, why []string
@@ -47,10 +50,12 @@ func Latest(ctx context.Context, client *http.Client, p *formats.Policy, origin 
 	return slices.DeleteFunc(seen, func(c *verify.Checkpoint) bool { return c == nil }), nil
 }
 
-// ask takes a 404 for silence, since a witness without the endpoint gives one too.
-func ask(ctx context.Context, client *http.Client, p *formats.Policy, w formats.PolicyWitness, origin string) (*verify.Checkpoint, error) {
+// Shown returns the checkpoint that a witness shows monitors. The log has signed it,
+// and the witness may not have. A 404 is an error, since a witness without the
+// endpoint gives one too.
+func Shown(ctx context.Context, client *http.Client, p *formats.Policy, w formats.PolicyWitness, origin string) (*verify.Checkpoint, error) {
 	if public.CheckURL(w.URL) != nil {
-		return nil, errors.New("the policy gives no URL for it")
+		return nil, errNoURL
 	}
 	source, err := public.Open(w.URL, client)
 	if err != nil {
@@ -64,8 +69,8 @@ func ask(ctx context.Context, client *http.Client, p *formats.Policy, w formats.
 	if err != nil {
 		return nil, err
 	}
-	if c.Origin != origin || !slices.Contains(c.Witnesses, w.Name) {
-		return nil, errors.New("its answer is not a checkpoint of this log with its cosignature")
+	if c.Origin != origin {
+		return nil, errors.New("its answer is not a checkpoint of this log")
 	}
 	return c, nil
 }
