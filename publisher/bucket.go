@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logwriter"
@@ -33,24 +32,21 @@ func (p *Publisher) useBucket(ctx context.Context) error {
 	if p.bucket == nil {
 		return nil
 	}
-	remote := public.InStore(p.bucket)
-	p.log = uploadingLog{p.log, &mirror.Copy{From: p.source, To: p.bucket}}
+	p.log = uploadingLog{p.log, &mirror.Copy{From: p.source, To: p.bucket}, p.config.Shared()}
 
 	// A bundle is read before the checkpoint that must contain it.
-	theirs, err := remote.Bundle(ctx, public.LatestBundlePath)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, public.ErrDamaged) {
+	theirs, err := bundleIn(ctx, p.bucket)
+	if err != nil {
 		return err
 	}
-	if err := p.keepCosignatures(ctx); err != nil {
+	c, err := p.checkpoint(ctx)
+	if err != nil {
 		return err
 	}
-	if err := p.upload(ctx); err != nil || theirs == nil {
+	if err := p.uploadTo(ctx, c); err != nil {
 		return err
 	}
-	if ours, err := p.source.Bundle(ctx, public.LatestBundlePath); err == nil && ours.Release.Number >= theirs.Release.Number {
-		return nil
-	}
-	return p.store.PutBundle(theirs)
+	return p.adoptBundle(ctx, p.source.Tree(ctx, c.Tree), theirs)
 }
 
 // upload brings the bucket up to the public folder.
@@ -65,7 +61,20 @@ func (p *Publisher) upload(ctx context.Context) error {
 	return p.uploadTo(ctx, checkpoint)
 }
 
+// uploadTo is upload for one who holds the folder's checkpoint.
 func (p *Publisher) uploadTo(ctx context.Context, checkpoint *verify.Checkpoint) (err error) {
+	if p.bucket == nil {
+		return nil
+	}
+	if p.config.Shared() { // or the upload could strip the bucket's checkpoint of its witnesses
+		theirs, err := p.checkpointIn(ctx, p.bucket)
+		if err != nil {
+			return err
+		}
+		if checkpoint, err = p.adoptCosignatures(checkpoint, theirs); err != nil {
+			return err
+		}
+	}
 	c := &mirror.Copy{From: p.source, To: p.bucket, Checkpoint: checkpoint}
 	// One that is damaged is written again when the publisher finishes its release.
 	c.Bundle, _ = p.source.Bundle(ctx, public.LatestBundlePath)
@@ -79,7 +88,8 @@ func (p *Publisher) uploadTo(ctx context.Context, checkpoint *verify.Checkpoint)
 // another machine could outlive the only copy of what it names.
 type uploadingLog struct {
 	logwriter.Log
-	copy *mirror.Copy
+	copy   *mirror.Copy
+	shared bool
 }
 
 func (l uploadingLog) Append(ctx context.Context, size int64, entries ...[]byte) error {
@@ -94,5 +104,10 @@ func (l uploadingLog) Append(ctx context.Context, size int64, entries ...[]byte)
 	if err := l.copy.Blobs(ctx, refs); err != nil {
 		return err
 	}
-	return l.Log.Append(ctx, size, entries...)
+	if err := l.Log.Append(ctx, size, entries...); err != nil || !l.shared {
+		return err
+	}
+	// Another publisher may have pruned one meanwhile. If it does so from now on, it
+	// will see the leaf and put the blob back: see retention.Job.Latest.
+	return l.copy.Blobs(ctx, refs)
 }

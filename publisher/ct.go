@@ -172,11 +172,11 @@ func (d *draft) reportLogs() {
 	}
 }
 
-// pruneSpool frees what the logged release has taken. A failure costs only disk.
-func (d *draft) pruneSpool() {
-	for _, r := range d.readings {
-		if err := d.p.spool().Prune(r); err != nil {
-			d.p.opts.Logger.Warn("could not prune the CT cache", "error", err)
+// pruneSpool frees what a logged release has taken. A failure costs only disk.
+func (p *Publisher) pruneSpool(readings map[formats.Digest]*formats.Reading) {
+	for _, r := range readings {
+		if err := p.spool().Prune(r); err != nil {
+			p.opts.Logger.Warn("could not prune the CT cache", "error", err)
 		}
 	}
 }

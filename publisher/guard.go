@@ -1,7 +1,9 @@
 package publisher
 
 import (
+	"bytes"
 	"context"
+	"fmt"
 
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/recovery"
@@ -12,10 +14,26 @@ import (
 // between opening the log and its first use.
 func (p *Publisher) guard(ctx context.Context) error {
 	f := p.folder()
-	if p.note = f.Note; p.bucket != nil && !p.config.Shared() {
+	if p.note = f.Note; p.bucket != nil {
 		f.Save = p.uploadTo
 	}
-	return f.Check(ctx)
+	if !p.config.Shared() {
+		return f.Check(ctx)
+	}
+	// A log that others add to is caught up first, so that it is Trillian whose age
+	// is in question, and not the folder.
+	before, err := p.log.Checkpoint(ctx)
+	if err != nil {
+		return err
+	}
+	if err = f.Check(ctx); err == nil {
+		return nil
+	}
+	text, _, _ := bytes.Cut(before, []byte("\n\n"))
+	if now, _ := p.log.Checkpoint(ctx); now != nil && !bytes.HasPrefix(now, text) {
+		return ErrConflict
+	}
+	return fmt.Errorf("checking the log that Trillian holds: %w", err)
 }
 
 func (p *Publisher) folder() *recovery.Folder {

@@ -65,7 +65,7 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	if err := d.Log(ctx, p.log, h, p.store, p.inbox, logged); err != nil {
 		return nil, err
 	}
-	d.pruneSpool()
+	p.pruneSpool(d.readings)
 	return d.report, p.Witness(ctx)
 }
 

@@ -99,7 +99,7 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	if p.policy, _, err = datadir.ReadPolicy(d.PolicyPath()); err != nil {
 		return nil, err
 	}
-	if p.Retains() {
+	if p.retains() {
 		if err := retention.Check(p.config.Retention.Duration, p.policy); err != nil {
 			return nil, fmt.Errorf("%s: %w", d.ConfigPath(), err)
 		}
@@ -116,11 +116,8 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	if opts.Signer == nil {
 		return p, nil
 	}
-	signers := []note.Signer{opts.Signer}
-	if opts.NextSigner != nil {
-		signers = append(signers, opts.NextSigner)
-	}
-	if err := p.checkSigners(signers); err != nil {
+	signers, err := p.logKeys(opts)
+	if err != nil {
 		return nil, err
 	}
 	if p.bucket, err = p.openBucket(); err != nil {
@@ -129,7 +126,7 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	if p.log, err = d.OpenLog(ctx, p.config, signers...); err != nil {
 		return nil, err
 	}
-	if err := p.guardShared(ctx); err != nil {
+	if err := p.guard(ctx); err != nil {
 		return nil, errors.Join(err, p.Close())
 	}
 	if err := p.useBucket(ctx); err != nil {
@@ -138,12 +135,19 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	return p, nil
 }
 
-// checkSigners keeps a process that read its keys before a rotation from
-// signing checkpoints that the policy no longer accepts.
-func (p *Publisher) checkSigners(signers []note.Signer) error {
+// logKeys returns the keys in opts. It keeps a process that read them before a
+// rotation from signing checkpoints that the policy no longer accepts.
+func (p *Publisher) logKeys(opts Options) ([]note.Signer, error) {
+	if opts.Signer == nil {
+		return nil, errReadOnly
+	}
+	signers := []note.Signer{opts.Signer}
+	if opts.NextSigner != nil {
+		signers = append(signers, opts.NextSigner)
+	}
 	for _, s := range signers {
 		if s.Name() != p.config.Origin {
-			return fmt.Errorf("%s gives the origin %s, but the log's key is that of %s", p.dir.ConfigPath(), p.config.Origin, s.Name())
+			return nil, fmt.Errorf("%s gives the origin %s, but the log's key is that of %s", p.dir.ConfigPath(), p.config.Origin, s.Name())
 		}
 	}
 	held, lacked := 0, 0
@@ -157,12 +161,12 @@ func (p *Publisher) checkSigners(signers []note.Signer) error {
 		}
 	}
 	if held == 0 {
-		return fmt.Errorf("this is not the log's key, by %s: after a rotation, start again", p.dir.PolicyPath())
+		return nil, fmt.Errorf("this is not the log's key, by %s: after a rotation, start again", p.dir.PolicyPath())
 	}
 	if lacked > 0 {
 		p.opts.Logger.Warn("the policy has a key of the log that is not signing: after a rotation, start again")
 	}
-	return nil
+	return signers, nil
 }
 
 // Close lets another publisher open the folder.

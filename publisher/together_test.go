@@ -1,7 +1,9 @@
 package publisher_test
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"log/slog"
 	"net/http"
 	"net/http/httputil"
@@ -9,17 +11,28 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/google/trillian"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/mirror"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/recovery"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/storage"
+	"github.com/limelite-pki/limelite/internal/storage/storagetest"
+	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -39,7 +52,20 @@ func lose(w *st.World, from string) {
 func TestWitnessesSeeOnlyWhatTheBucketHas(t *testing.T) {
 	w := st.New(t)
 	s3 := withBucket(w)
-	witness := w.Witness("w", 0)
+	w.Witness("w", 0)
+	loseAllButTheBucket(w, s3, func() {})
+
+	p := newPair(t, func(w *st.World) { w.Witness("w", 0) })
+	restore := p.trillian.Backup()
+	loseAllButTheBucket(p.World, p.s3, func() {
+		restore()
+		st.Must(p.Data.MoveToTrillian(t.Context(), false, p.protect))(t)
+	})
+}
+
+func loseAllButTheBucket(w *st.World, s3 *storagetest.S3, loseDatabase func()) {
+	t, witness := w.T, w.Cosigners[0]
+	w.Advance(time.Minute)
 	revoked := revokeOne(w)
 	w.Publish(w.Everything()...)
 
@@ -62,6 +88,7 @@ func TestWitnessesSeeOnlyWhatTheBucketHas(t *testing.T) {
 	s3.Refuse(nil)
 
 	lose(w, s3.URL)
+	loseDatabase()
 	w.Advance(time.Hour)
 	w.Publish()
 	w.Expect(readFrom(w, s3.URL), "revoked", revoked)
@@ -112,25 +139,33 @@ func TestFirstTakeoverWithAWitnessDown(t *testing.T) {
 func TestCosignatureThatWentDownWithThePrimary(t *testing.T) {
 	p := newPair(t, func(w *st.World) { w.Witness("w", 0) })
 	st.Check(t, tryRelease(p.World, false))
+	var answering atomic.Pointer[st.World]
+	proxy := st.NewWeb(t).Handle("proxy", func(rw http.ResponseWriter, r *http.Request) {
+		handler := http.NotFoundHandler()
+		if w := answering.Load(); w != nil {
+			handler = http.StripPrefix("/proxy", logserver.NewHandler(string(w.Data), nil))
+		}
+		handler.ServeHTTP(rw, r)
+	})
 	cosigner := st.Must(cosign.New(cosign.Config{
-		Policy: st.Must(formats.ParsePolicy(p.Policy()))(t), Key: p.Cosigners[0].Secret.BLS, Source: p.s3.URL, Submit: p.URL, Now: p.Now,
+		Policy: st.Must(formats.ParsePolicy(p.Policy()))(t), Key: p.Cosigners[0].Secret.BLS, Source: p.s3.URL, Submit: proxy, Now: p.Now,
 		StateDir: filepath.Join(p.Dir, "cosigners", "w", formats.Sum([]byte(st.Origin)).String()),
 		Check:    func(context.Context, cosign.Proposal) error { return nil },
 	}))(t)
-	poll := func(submit string, want cosign.Outcome) {
+	poll := func(w *st.World, want cosign.Outcome) {
 		t.Helper()
-		if cosigner.Submit = submit; st.Must(cosigner.Poll(t.Context()))(t).Outcome != want {
+		if answering.Store(w); st.Must(cosigner.Poll(t.Context()))(t).Outcome != want {
 			t.Fatalf("the outcome is not %s", want)
 		}
 	}
-	poll(p.URL, cosign.Signed)
-	poll(st.NewWeb(t).Handle("proxy", http.NotFound), cosign.Idle) // neither publisher answers
+	poll(p.World, cosign.Signed)
+	poll(nil, cosign.Idle) // neither publisher answers
 
 	standby := st.Must(p.second.Publisher(t.Context()))(t)
 	defer func() { st.Check(t, standby.Close()) }()
 	_, err := standby.Seal(t.Context(), 0)
 	st.WantError(t, err, "quorum")
-	poll(p.second.URL, cosign.Idle)
+	poll(p.second, cosign.Idle)
 	if sealed := st.Must(standby.Seal(t.Context(), 0))(t); sealed.Release != 2 {
 		t.Errorf("%+v", sealed)
 	}
@@ -138,11 +173,7 @@ func TestCosignatureThatWentDownWithThePrimary(t *testing.T) {
 
 // Each publisher prunes what the other wrote, while a client, an auditor and a mirror sleep.
 func TestRetentionWithAStandby(t *testing.T) {
-	p := newPair(t, func(w *st.World) {
-		st.Check(t, os.WriteFile(w.Data.PolicyPath(), w.Policy("min-retention 2h"), 0o644))
-		config := st.Must(os.ReadFile(w.Data.ConfigPath()))(t)
-		st.Check(t, os.WriteFile(w.Data.ConfigPath(), append([]byte("retention = \"2h\"\n"), config...), 0o644))
-	})
+	p := newPair(t, retainFor2h)
 	primary, standby := p.stepper(p.World, 0), p.stepper(p.second, grace)
 	source, copied := st.Must(public.Open(p.s3.URL, nil))(t), t.TempDir()
 	m := mirror.Mirror{Policy: st.Must(formats.ParsePolicy(p.Policy()))(t), From: source, To: storage.Folder(copied)}
@@ -165,4 +196,78 @@ func TestRetentionWithAStandby(t *testing.T) {
 	primary(9)
 	st.Must(m.Refresh(t.Context(), p.Now()))(t)
 	p.Expect(readFrom(p.World, copied), "revoked", revoked...)
+}
+
+func retainFor2h(w *st.World) {
+	st.Check(w.T, os.WriteFile(w.Data.PolicyPath(), w.Policy("min-retention 2h"), 0o644))
+	config := st.Must(os.ReadFile(w.Data.ConfigPath()))(w.T)
+	st.Check(w.T, os.WriteFile(w.Data.ConfigPath(), append([]byte("retention = \"2h\"\n"), config...), 0o644))
+}
+
+// An issuer that was removed long ago comes back with the same certificate, just as the
+// standby, which has no copy of that, prunes it.
+func TestPruneBesideARelease(t *testing.T) {
+	cutOff := status.Error(codes.Unavailable, "cut off")
+	// pruneLate chooses what to delete, and deletes it once the release is sealed.
+	pruneLate := func(p *pair, then func()) error {
+		release := sync.OnceValue(func() error { defer then(); return tryRelease(p.World, true, p.Everything()...) })
+		pruner := st.Must(p.second.Publisher(t.Context()))(t)
+		_, err := pruner.Prune(durable.WithHook(t.Context(), func(name string, effect func() error) error {
+			if name == "prune" && release() != nil {
+				return release()
+			}
+			return effect()
+		}))
+		return errors.Join(err, pruner.Close())
+	}
+	for name, race := range map[string]func(*pair){
+		"after the release": func(p *pair) { st.Check(t, pruneLate(p, func() {})) },
+		"and cannot look again": func(p *pair) {
+			st.WantError(t, pruneLate(p, func() { p.trillian.Intercept(func(proto.Message, func() error) error { return cutOff }) }), "cut off")
+			p.trillian.Intercept(nil)
+			prune(p.second)
+		},
+		"before the leaves of a publisher that dies with its release logged": func(p *pair) {
+			first := sync.OnceFunc(func() { prune(p.second) })
+			p.trillian.Intercept(func(request proto.Message, do func() error) error {
+				if r, ok := request.(*trillian.AddSequencedLeavesRequest); ok {
+					first()
+					if leaf, _ := formats.ParseLeaf(r.Leaves[0].LeafValue); leaf.Kind == formats.KindRelease {
+						return cmp.Or(do(), cutOff)
+					}
+				}
+				return do()
+			})
+			st.WantError(t, tryRelease(p.World, false, p.Everything()...), "cut off")
+		},
+	} {
+		p := newPair(t, retainFor2h)
+		p.advance(4 * time.Hour)
+		p.Request(publisher.Request{Remove: []formats.Issuer{p.CA.Issuer}})
+		p.advance(4 * time.Hour)
+		p.Publish()
+		race(p)
+		if _, err := st.Must(public.Open(p.s3.URL, nil))(t).Blob(t.Context(), formats.RefOf(p.CA.Self.DER), nil); err != nil {
+			t.Errorf("it deletes %s: %v", name, err)
+		}
+	}
+}
+
+// A folder that publishes by hand serves the other's bundle only if it is of this log,
+// and then with the tiles that its readers ask for.
+func TestBundleOfTheOtherPublisher(t *testing.T) {
+	p, ctx := newPair(t, func(*st.World) {}), t.Context()
+	p.Publish()
+	st.Check(t, tryRelease(p.World, false))
+	st.Check(t, st.Must(p.second.Publisher(ctx))(t).Close())
+	folder := public.Folder(p.second.Data.Public())
+	b := st.Must(folder.Bundle(ctx, public.LatestBundlePath))(t)
+	for _, tile := range public.NewTiles(0, st.Must(verify.ReadCheckpoint(b.Checkpoint))(t).N) {
+		st.Must(os.Stat(folder.Where(public.TilePath(tile))))(t)
+	}
+
+	b.Release.Number = 99
+	st.Check(t, st.Must(storage.OpenBucket(p.s3.URL, ""))(t).Put(ctx, public.LatestBundlePath, b.Marshal()))
+	_, err := p.second.Publisher(ctx)
+	st.WantError(t, err, "the bundle in the bucket")
 }

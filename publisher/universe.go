@@ -18,7 +18,7 @@ const never = 253402300799
 
 // An arrival is a supplied certificate, or a row of a list.
 type arrival struct {
-	formats.Entry
+	formats.ShardEntry
 	notBefore time.Time // zero if it is not known
 	slack     int64     // how much earlier than Expiry it may really expire
 	supplied  bool      // in this run, so it may date a declaration
@@ -64,7 +64,7 @@ func (d *draft) growUniverse(ctx context.Context, m, old *formats.Manifest, doss
 				batches[name] = batch{name, map[formats.Serial]arrival{}}
 			}
 			batches[name].add(arrival{
-				Entry: formats.Entry{Serial: c.Serial, Expiry: min(c.NotAfter.Unix(), never)}, notBefore: clamp(c.NotBefore),
+				ShardEntry: formats.ShardEntry{Serial: c.Serial, Expiry: min(c.NotAfter.Unix(), never)}, notBefore: clamp(c.NotBefore),
 				supplied: d.supply.has(formats.Sum(c.Raw)),
 			})
 		}
@@ -100,7 +100,7 @@ func (d *draft) growUniverse(ctx context.Context, m, old *formats.Manifest, doss
 }
 
 func arrivalOf(e files.Entry) arrival {
-	a := arrival{Entry: formats.Entry{Serial: e.Serial, Expiry: min(e.NotAfter.Unix(), never)}, supplied: true}
+	a := arrival{ShardEntry: formats.ShardEntry{Serial: e.Serial, Expiry: min(e.NotAfter.Unix(), never)}, supplied: true}
 	if !e.NotBefore.IsZero() {
 		a.notBefore = clamp(e.NotBefore)
 	}
@@ -191,9 +191,9 @@ func (d *draft) addShards(m *formats.Manifest, b batch, declared time.Time) erro
 			if age == undated {
 				ref.Dating = formats.DatedBySight
 			}
-			var entries []formats.Entry
+			var entries []formats.ShardEntry
 			for _, a := range arrivals[:shardLength(at, arrivals)] {
-				entries = append(entries, a.Entry)
+				entries = append(entries, a.ShardEntry)
 				ref.First, ref.Last = earlier(ref.First, a.notBefore), later(ref.Last, a.notBefore)
 			}
 			data, err := formats.MarshalShard(m.Issuer, entries)

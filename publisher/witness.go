@@ -4,22 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
-	"strconv"
-	"strings"
 	"sync"
-	"time"
-
-	"golang.org/x/mod/sumdb/note"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/internal/witnesses"
 )
-
-const witnessTimeout = 10 * time.Second
 
 // Witness asks the witnesses that have not cosigned the log's checkpoint to do
 // so. Propose and Seal call it. A witness that fails is logged, and is no error.
@@ -40,7 +32,7 @@ func (p *Publisher) witness(ctx context.Context) (c *verify.Checkpoint, failures
 	}
 	// Witnesses hold the log to what they have seen, so that must outlive this machine.
 	if len(c.Witnesses) < len(p.policy.Witnesses) {
-		if err := p.upload(ctx); err != nil {
+		if err := p.uploadTo(ctx, c); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -60,7 +52,7 @@ func (p *Publisher) witness(ctx context.Context) (c *verify.Checkpoint, failures
 		wg.Go(func() {
 			var reply []byte
 			if reply, errs[i] = ask(); errs[i] == nil {
-				lines[i], errs[i] = cosignature(c, reply, w.Verifier)
+				lines[i], errs[i] = witnesses.Cosignature(c, reply, w.Verifier)
 			}
 		})
 	}
@@ -80,40 +72,25 @@ func (p *Publisher) witness(ctx context.Context) (c *verify.Checkpoint, failures
 	return c, failures, p.upload(ctx)
 }
 
-// cosignature returns the line of a witness's reply that key signed.
-func cosignature(c *verify.Checkpoint, reply []byte, key note.Verifier) ([]byte, error) {
-	n, err := note.Open(slices.Concat([]byte(c.Note.Text+"\n"), reply), note.VerifierList(key))
-	if err != nil {
-		return nil, errors.New("its reply is not a cosignature by the key in the policy")
-	}
-	return fmt.Appendf(nil, "— %s %s\n", n.Sigs[0].Name, n.Sigs[0].Base64), nil
-}
-
 // askWitness returns a witness's reply to c, by c2sp.org/tlog-witness. It
 // keeps no record of what a witness has seen: the first answer tells.
 func (p *Publisher) askWitness(ctx context.Context, url string, c *verify.Checkpoint) ([]byte, error) {
-	if url == "" {
-		return nil, errors.New("the policy gives no URL for it")
-	}
-	ctx, cancel := context.WithTimeout(ctx, witnessTimeout)
+	ctx, cancel := context.WithTimeout(ctx, witnesses.Timeout)
 	defer cancel()
-	req := formats.WitnessRequest{Checkpoint: c.LogSigned()}
+	var proof formats.Proof
 	for range 3 {
-		status, reply, err := public.Post(ctx, p.opts.HTTPClient, url, "add-checkpoint", req.Marshal())
-		if err != nil {
-			return nil, err
+		reply, err := witnesses.Offer(ctx, p.opts.HTTPClient, url, c, proof)
+		refusal, ok := errors.AsType[*witnesses.Refusal](err)
+		if ok {
+			proof.N, ok = refusal.Seen()
 		}
-		if status == http.StatusOK {
-			return reply, nil
+		if !ok {
+			return reply, err
 		}
-		old, err := strconv.ParseUint(strings.TrimSuffix(string(reply), "\n"), 10, 63)
-		if status != http.StatusConflict || err != nil {
-			return nil, fmt.Errorf("HTTP status %d: %.200q", status, strings.TrimSpace(string(reply)))
+		if proof.N > c.N {
+			return nil, fmt.Errorf("it has seen %d entries, and this log has %d: is the data folder from an older backup?", proof.N, c.N)
 		}
-		if req.Consistency.N = int64(old); req.Consistency.N > c.N {
-			return nil, fmt.Errorf("it has seen %d entries, and this log has %d: is the data folder from an older backup?", old, c.N)
-		}
-		if req.Consistency.Hashes, err = p.source.Tree(ctx, c.Tree).Consistency(req.Consistency.N); err != nil {
+		if proof.Hashes, err = p.source.Tree(ctx, c.Tree).Consistency(proof.N); err != nil {
 			return nil, err
 		}
 	}

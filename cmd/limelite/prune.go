@@ -33,7 +33,7 @@ publish and serve do this by themselves after each release.`,
 			return err
 		}
 		defer func() { err = cmp.Or(err, p.Close()) }()
-		if !p.Retains() {
+		if config, err := s.dir.Config(); err == nil && config.Retention.Duration == 0 {
 			return fmt.Errorf(`%s keeps every blob: give it a line such as retention = "90d"`, s.dir.ConfigPath())
 		}
 		pruned, err := p.Prune(cmd.Context())

@@ -18,7 +18,7 @@ type History struct {
 	source   *public.Source
 	tree     *public.Tree
 	releases []release
-	seals    []formats.Digest
+	seals    []formats.Ref
 }
 
 type release struct {
@@ -43,7 +43,7 @@ func ReadHistory(ctx context.Context, source *public.Source, tree *public.Tree, 
 			}
 			h.releases = append(h.releases, release{Release: r, ref: leaf.Ref, index: leaf.Index})
 		case leaf.Kind == formats.KindSeal && len(h.releases) > 0:
-			h.seals, h.releases[len(h.releases)-1].sealed = append(h.seals, leaf.Ref.Digest), true
+			h.seals, h.releases[len(h.releases)-1].sealed = append(h.seals, leaf.Ref), true
 		}
 		if logged != nil {
 			logged(leaf.Leaf)
@@ -65,15 +65,15 @@ func (h *History) latest() *release {
 // Needed returns the blobs that it takes to audit each kept release, which include
 // those of its base. Releases are kept from the time since, and so is the last
 // sealed one with all that follow. first is the first sealed release that is kept.
-func (h *History) Needed(ctx context.Context, since time.Time) (needed map[formats.Digest]bool, first uint64, err error) {
-	needed = map[formats.Digest]bool{}
+func (h *History) Needed(ctx context.Context, since time.Time) (needed map[formats.Digest]formats.Ref, first uint64, err error) {
+	needed = map[formats.Digest]formats.Ref{}
 	for _, seal := range h.seals {
-		needed[seal] = true
+		needed[seal.Digest] = seal
 	}
 	byRef, latest := map[formats.Ref]release{}, h.latest()
 	var start release // the base of the first kept sealed release, if there is one
 	for _, r := range h.releases {
-		byRef[r.ref], needed[r.ref.Digest], needed[r.Roster.Full.Digest] = r, true, true
+		byRef[r.ref], needed[r.ref.Digest], needed[r.Roster.Full.Digest] = r, r.ref, r.Roster.Full
 		if first == 0 && r.sealed && (!r.Time.Before(since) || r.index == latest.index) {
 			start, first = byRef[r.Base], r.Number
 		}
@@ -95,14 +95,14 @@ func (h *History) Needed(ctx context.Context, since time.Time) (needed map[forma
 			return nil, 0, fmt.Errorf("release %d: %w", r.Number, err)
 		}
 		for _, leaf := range inputs.Leaves(r.Release) {
-			needed[leaf.Ref.Digest] = true
+			needed[leaf.Ref.Digest] = leaf.Ref
 		}
 	}
 	for leaf, err := range h.tree.Leaves(start.index) {
 		if err != nil {
 			return nil, 0, err
 		}
-		needed[leaf.Ref.Digest] = true
+		needed[leaf.Ref.Digest] = leaf.Ref
 	}
 	return needed, first, nil
 }

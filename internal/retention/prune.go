@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/storage"
@@ -28,7 +29,7 @@ func Check(age time.Duration, policy *formats.Policy) error {
 	return nil
 }
 
-// A Job prunes one copy of a log. Nobody else may write to that copy meanwhile.
+// A Job prunes one copy of a log.
 type Job struct {
 	Store  storage.Store
 	Source *public.Source // reads the same log, from the store or nearer by
@@ -36,6 +37,13 @@ type Job struct {
 	Age    time.Duration
 	Now    time.Time
 	DryRun bool
+
+	// Latest must be set if others add to the log and the store meanwhile. One of them
+	// may name an old blob again, and no store can refuse a delete for that reason.
+	// So the job reads each blob through Source, which must keep it, before it deletes
+	// it. It then calls Latest, and puts back what the new leaves name. What a job that
+	// was killed could not put back, the next one does.
+	Latest func() (tlog.Tree, error)
 }
 
 // A Result is what was deleted, or with DryRun what would be.
@@ -82,15 +90,67 @@ func (j Job) Prune(ctx context.Context) (result Result, err error) {
 		return result, err
 	}
 
-	deletes, ctx := errgroup.WithContext(ctx)
+	var deletes errgroup.Group
 	deletes.SetLimit(8)
 	for digest, f := range held {
-		if needed[digest] || !logged[digest] && now.Sub(f.Modified) < unloggedGrace {
+		if _, ok := needed[digest]; ok || !logged[digest] && now.Sub(f.Modified) < unloggedGrace {
 			continue
 		}
+		delete(held, digest)
 		if result = (Result{result.Blobs + 1, result.Bytes + f.Size, first}); !j.DryRun {
-			deletes.Go(func() error { return j.Store.Delete(ctx, f.Path) })
+			deletes.Go(func() error { return j.delete(ctx, formats.Ref{Digest: digest, Size: f.Size}) })
 		}
 	}
-	return result, deletes.Wait()
+	if err = deletes.Wait(); j.Latest != nil && !j.DryRun {
+		err = errors.Join(err, j.putBack(ctx, needed, held))
+	}
+	return result, err
+}
+
+func (j Job) delete(ctx context.Context, ref formats.Ref) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if j.Latest != nil {
+		if _, err := j.Source.Blob(ctx, ref, nil); err != nil && !isLost(err) {
+			return err
+		}
+	}
+	return durable.Step(ctx, "prune", func() error { return j.Store.Delete(ctx, public.BlobPath(ref.Digest)) })
+}
+
+func isLost(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, public.ErrDamaged)
+}
+
+// putBack gives the store each blob that is needed, or that the log has named since
+// j.Tree, and that is not among those left there.
+func (j Job) putBack(ctx context.Context, needed map[formats.Digest]formats.Ref, left map[formats.Digest]storage.File) error {
+	latest, err := j.Latest()
+	if err != nil {
+		return err
+	}
+	for leaf, err := range j.Source.Tree(ctx, latest).Leaves(j.Tree.N) {
+		if err != nil {
+			return err
+		}
+		needed[leaf.Ref.Digest] = leaf.Ref
+	}
+	for digest, ref := range needed {
+		if _, ok := left[digest]; ok {
+			continue
+		}
+		path := public.BlobPath(digest)
+		has, err := j.Store.Has(ctx, path, ref.Size)
+		if err == nil && !has {
+			var data []byte
+			if data, err = j.Source.Blob(ctx, ref, nil); err == nil {
+				err = j.Store.Put(ctx, path, data)
+			}
+		}
+		if err != nil && !isLost(err) {
+			return err
+		}
+	}
+	return nil
 }
