@@ -13,8 +13,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
-// MaxSize bounds a report, in bytes.
-const MaxSize = 256 << 20
+// maxSize bounds a report, in bytes.
+const maxSize = 256 << 20
 
 // Load reads the report at a path or URL. It returns the bytes that it used,
 // which are the caller's lastGood for this location next time.
@@ -55,7 +55,7 @@ func load(ctx context.Context, client *fetch.Client, location string, lastGood [
 }
 
 func download(ctx context.Context, client *fetch.Client, url string) ([]byte, error) {
-	resp, err := client.Do(ctx, fetch.Request{URL: url, MaxSize: MaxSize})
+	resp, err := client.Do(ctx, fetch.Request{URL: url, MaxSize: maxSize})
 	if err != nil {
 		return nil, fetch.Cause(err)
 	}
@@ -66,13 +66,13 @@ func readFile(path string) (data []byte, err error) {
 	f, err := os.Open(path)
 	if err == nil {
 		defer func() { _ = f.Close() }()
-		data, err = io.ReadAll(io.LimitReader(f, MaxSize+1))
+		data, err = io.ReadAll(io.LimitReader(f, maxSize+1))
 	}
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return nil, pathErr.Err
 	}
-	if len(data) > MaxSize {
-		return nil, fmt.Errorf("the file is over the limit of %d bytes", MaxSize)
+	if len(data) > maxSize {
+		return nil, fmt.Errorf("the file is over the limit of %d bytes", maxSize)
 	}
 	return data, err
 }

@@ -15,8 +15,8 @@ import (
 
 // The limits on a download, in bytes.
 const (
-	MaxSize          = pki.MaxCRLSize
-	MaxUntrustedSize = 128 << 20
+	maxSize          = pki.MaxCRLSize
+	maxUntrustedSize = 128 << 20
 )
 
 // A download is the work for one URL.
@@ -32,9 +32,9 @@ type download struct {
 }
 
 func (d *download) run(ctx context.Context, client *fetch.Client) error {
-	request := fetch.Request{URL: d.URL, MaxSize: MaxSize, ETag: d.held.ETag, LastModified: d.held.LastModified, Untrusted: d.Untrusted}
+	request := fetch.Request{URL: d.URL, MaxSize: maxSize, ETag: d.held.ETag, LastModified: d.held.LastModified, Untrusted: d.Untrusted}
 	if d.Untrusted {
-		request.MaxSize = MaxUntrustedSize
+		request.MaxSize = maxUntrustedSize
 	}
 	resp, err := client.Do(ctx, request)
 	if err != nil || resp.NotModified {

@@ -12,8 +12,8 @@ import (
 
 // The least merge delays that a Reading may state.
 const (
-	// MinDelayRFC6962 is the day that the browsers' programs allow such a log.
-	MinDelayRFC6962 = 24 * time.Hour
+	// minDelayRFC6962 is the day that the browsers' programs allow such a log.
+	minDelayRFC6962 = 24 * time.Hour
 
 	// MinDelayStatic is ten times the minute that static logs promise. They
 	// place an entry before they issue its SCT, so the margin is for the clocks
@@ -28,7 +28,7 @@ func MinMergeDelay(p formats.CTProtocol) time.Duration {
 	if p == formats.StaticCT {
 		return MinDelayStatic
 	}
-	return MinDelayRFC6962
+	return minDelayRFC6962
 }
 
 // Coverage returns the timestamps for which a release of the given time, whose
@@ -107,7 +107,6 @@ func verifyReading(r *formats.Reading) error {
 type Backlog struct {
 	Left    int64     // entries that the newest known head has, and that are not read
 	Covered time.Time // the newest timestamp that can be covered; zero if none can
-	Stuck   string    // why the next entry cannot be parsed, or empty
 }
 
 // BacklogOf returns the backlog of a Reading, which may be nil, against its own head.
@@ -115,17 +114,9 @@ func BacklogOf(r *formats.Reading) Backlog {
 	if r == nil {
 		return Backlog{}
 	}
-	b := Backlog{Left: int64(r.Head.Size - r.End), Stuck: oneLine(r.Stuck)}
+	b := Backlog{Left: int64(r.Head.Size - r.End)}
 	if low, high := claim(r, maxMillis); low < high {
 		b.Covered = time.UnixMilli(high).UTC()
 	}
 	return b
-}
-
-// Lag returns how old an SCT must be to be covered. If none is, ok is false.
-func (b Backlog) Lag(now time.Time) (_ time.Duration, ok bool) {
-	if b.Covered.IsZero() {
-		return 0, false
-	}
-	return max(0, now.Sub(b.Covered)), true
 }

@@ -5,9 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -120,9 +118,7 @@ func (f *follower) run(ctx context.Context) error {
 	if f.reading = batch.Reading; batch.Forked != nil {
 		return batch.Forked
 	}
-	if err := f.sweep(); err != nil {
-		return err
-	}
+	durable.Sweep(f.dir)
 	if err := f.updateHead(ctx); err != nil {
 		return err
 	}
@@ -165,17 +161,6 @@ func (f *follower) segmentEnd(start, goal uint64) uint64 {
 func (f *follower) read(ctx, lingering context.Context, end uint64) error {
 	leaves, err := f.download(ctx, f.next(), end)
 	return errors.Join(err, f.save(lingering, leaves))
-}
-
-// sweep deletes the files that a killed follower left half written.
-func (f *follower) sweep() error {
-	names, err := os.ReadDir(f.dir)
-	for _, name := range names {
-		if strings.HasPrefix(name.Name(), ".tmp-") {
-			err = errors.Join(err, removeFile(filepath.Join(f.dir, name.Name())))
-		}
-	}
-	return err
 }
 
 // updateHead sets f.head to the log's present head or, if a cache has served an

@@ -36,7 +36,7 @@ func TestFollow(t *testing.T) {
 			if got := w.expect(w.issued); got != want {
 				w.Fatalf("coverage is %v, want %v", got, want)
 			}
-			if lag, ok := backlog.Lag(w.now()); !ok || lag != ct.MinMergeDelay(w.log.Protocol) {
+			if lag := w.now().Sub(backlog.Covered); lag != ct.MinMergeDelay(w.log.Protocol) {
 				w.Fatalf("lag is %v", lag)
 			}
 		}
@@ -284,7 +284,7 @@ func TestUnparsableEntry(t *testing.T) {
 		w.issue(100)
 		for range 2 {
 			backlog, err := w.try()
-			if !errors.Is(err, ct.ErrStuck) || !strings.Contains(err.Error(), "entry 150") || backlog.Left != 101 || backlog.Stuck == "" {
+			if !errors.Is(err, ct.ErrStuck) || !strings.Contains(err.Error(), "entry 150") || backlog.Left != 101 {
 				w.Fatalf("%+v, %v", backlog, err)
 			}
 			if got := w.expect(w.issued[:150]); got.High != w.issued[149].Millis-w.delay() || w.logged.Stuck == "" {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/version"
 )
 
 // ErrFork is the error for a log that has signed two heads which cannot both be
@@ -27,9 +28,10 @@ func recordedFork(dir string) error {
 	return nil
 }
 
-// recordFork saves the two heads, each on a line as in a Reading.
+// recordFork saves the line limelite/ct-fork/v1, and then the two heads, each on a
+// line as in a Reading.
 func recordFork(dir string, a, b formats.TreeHead) error {
-	record := []byte("limelite/ct-fork/v1\n")
+	record := []byte(version.Header("ct-fork"))
 	for _, h := range []formats.TreeHead{a, b} {
 		record = fmt.Appendf(record, "head %d %d %s %s\n", h.Size, h.Millis, h.Root, base64.StdEncoding.EncodeToString(h.Signature))
 	}

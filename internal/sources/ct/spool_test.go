@@ -115,7 +115,7 @@ func TestFollowersTakeTurns(t *testing.T) {
 	w.issue(600)
 	dir := filepath.Join(w.spool.Dir, w.server.ID.String())
 	unlock, err := durable.TryLock(filepath.Join(dir, "lock"))
-	if err := errors.Join(err, os.WriteFile(filepath.Join(dir, ".tmp-1"), nil, 0o600)); err != nil {
+	if err := errors.Join(err, os.WriteFile(filepath.Join(dir, ".tmp-limelite-1"), nil, 0o600)); err != nil {
 		t.Fatal(err)
 	}
 	ended, cancel := context.WithCancel(t.Context())

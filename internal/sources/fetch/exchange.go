@@ -113,7 +113,7 @@ func (c *Client) newRequest(ctx context.Context, u *url.URL, r Request) (*http.R
 		return nil, err
 	}
 	for name, value := range map[string]string{
-		"User-Agent":        c.options.UserAgent,
+		"User-Agent":        "limelite",
 		"Content-Type":      r.ContentType,
 		"If-None-Match":     validator(r.ETag),
 		"If-Modified-Since": validator(r.LastModified),

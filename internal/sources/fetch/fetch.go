@@ -49,9 +49,6 @@ type Options struct {
 	// AllowPrivate treats untrusted URLs like any other.
 	AllowPrivate bool
 
-	// UserAgent is "limelite" by default.
-	UserAgent string
-
 	// Sleep does all waiting between requests. The client does not check that
 	// the time has passed, so a test's Sleep may return at once.
 	Sleep func(context.Context, time.Duration) error
@@ -70,7 +67,6 @@ func (o Options) withDefaults() Options {
 	o.Retries = max(cmp.Or(o.Retries, 3), 0)
 	o.Timeout = cmp.Or(max(o.Timeout, 0), 5*time.Minute)
 	o.Stall = cmp.Or(max(o.Stall, 0), 30*time.Second)
-	o.UserAgent = cmp.Or(o.UserAgent, "limelite")
 	if o.Sleep == nil {
 		o.Sleep = durable.Sleep
 	}
@@ -86,8 +82,8 @@ func (o Options) withDefaults() Options {
 	return o
 }
 
-// DefaultMaxSize is the limit of a Request that states none.
-const DefaultMaxSize = 16 << 20
+// defaultMaxSize is the limit of a Request that states none.
+const defaultMaxSize = 16 << 20
 
 // A Request is a GET, or a POST if it has a Body. It must be safe to repeat.
 type Request struct {
@@ -164,7 +160,7 @@ func (c *Client) Close() {
 // Do makes a request, follows redirects, and retries. It returns when ctx ends
 // at the latest. Its error is an [*Error].
 func (c *Client) Do(ctx context.Context, r Request) (*Response, error) {
-	r.MaxSize = cmp.Or(max(r.MaxSize, 0), DefaultMaxSize)
+	r.MaxSize = cmp.Or(max(r.MaxSize, 0), defaultMaxSize)
 	r.Untrusted = r.Untrusted || c.options.Distrust
 	resp, err := c.retry(ctx, r)
 	if err != nil {

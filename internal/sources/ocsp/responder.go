@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// MaxSize bounds a response, in bytes.
-	MaxSize = 256 << 10
+	// maxSize bounds a response, in bytes.
+	maxSize = 256 << 10
 
 	// maxGET is the longest URL of a GET: RFC 5019, section 5.
 	maxGET = 255
@@ -85,8 +85,8 @@ func (r *responder) ask(ctx context.Context, client *fetch.Client, i int) *pki.R
 // in its path, so a responder that only understands POST gets that from then on.
 func (r *responder) negotiate(ctx context.Context, client *fetch.Client, q question) (*pki.Response, error) {
 	der := pki.NewSerialRequest(q.serial, q.issuer)
-	post := fetch.Request{URL: r.url, Body: der, ContentType: "application/ocsp-request", MaxSize: MaxSize, Untrusted: r.untrusted}
-	get := fetch.Request{MaxSize: MaxSize, Untrusted: r.untrusted}
+	post := fetch.Request{URL: r.url, Body: der, ContentType: "application/ocsp-request", MaxSize: maxSize, Untrusted: r.untrusted}
+	get := fetch.Request{MaxSize: maxSize, Untrusted: r.untrusted}
 	get.URL = strings.TrimSuffix(r.url, "/") + "/" + url.QueryEscape(base64.StdEncoding.EncodeToString(der))
 	if len(get.URL) > maxGET || strings.ContainsAny(r.url, "?#") || fetch.Host(r.url) == "" || r.needsPOST.Load() {
 		return q.send(ctx, client, post)
