@@ -54,7 +54,9 @@ func commandFeatures() (lines []string) {
 func packageFeatures(t *testing.T) (lines []string) {
 	const module = "github.com/limelite-pki/limelite/"
 	exports := map[string]string{}
-	listed := st.Must(exec.CommandContext(t.Context(), "go", "list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Export}}", ".").Output())(t)
+	list := exec.CommandContext(t.Context(), "go", "list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Export}}", ".")
+	list.Env = usersEnv
+	listed := st.Must(list.Output())(t)
 	for line := range strings.Lines(string(listed)) {
 		path, file, _ := strings.Cut(strings.TrimSpace(line), " ")
 		exports[path] = file

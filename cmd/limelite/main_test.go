@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
+	"log"
 	"net"
 	"os"
 	"os/exec"
@@ -22,7 +23,25 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){"limelite": main})
+	testscript.Main(ownHome{m}, map[string]func(){"limelite": main})
+}
+
+// usersEnv is the environment before ownHome changes it.
+var usersEnv = os.Environ()
+
+// ownHome keeps the commands that tests run out of the user's config folder.
+type ownHome struct{ *testing.M }
+
+func (m ownHome) Run() int {
+	home, err := os.MkdirTemp("", "limelite-home")
+	for _, name := range []string{"HOME", "XDG_CONFIG_HOME", "AppData"} {
+		err = errors.Join(err, os.Setenv(name, home))
+	}
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer func() { _ = os.RemoveAll(home) }()
+	return m.M.Run()
 }
 
 // TestScripts runs each user story in testdata/script.
