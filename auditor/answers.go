@@ -80,7 +80,7 @@ func (b *rebuild) checkTables(ctx context.Context) error {
 	issuers = slices.Compact(slices.SortedFunc(slices.Values(append([]formats.Issuer{{}}, issuers...)), formats.Issuer.Compare))
 	issuers = slices.DeleteFunc(issuers, func(issuer formats.Issuer) bool { return t.fault(b.now, issuer) == "" })
 	for _, issuer := range issuers[:min(shown, len(issuers))] {
-		word := Finding{Release: b.r.Number, Issuer: issuer, Text: t.fault(b.now, issuer)}
+		word := Finding{Release: b.r.Number, Issuer: issuer, Detail: t.fault(b.now, issuer)}
 		b.charge(ctx, b.own, formats.Claim{Code: string(FalseTable), Issuer: issuer}, word, b.entry)
 	}
 	return nil

@@ -162,7 +162,7 @@ func (a *Auditor) Check(ctx context.Context, proposal cosign.Proposal) error {
 	}
 	for _, f := range report.Findings {
 		if f.Release == r.Number || f.Code == SplitView {
-			return &cosign.Refusal{Release: r.Number, Why: f.Text}
+			return &cosign.Refusal{Release: r.Number, Why: f.Detail}
 		}
 	}
 	own := a.checked[r.Ref()]
@@ -170,7 +170,7 @@ func (a *Auditor) Check(ctx context.Context, proposal cosign.Proposal) error {
 		return fmt.Errorf("release %d could not be rebuilt", r.Number)
 	}
 	if len(own.Inconclusive) > 0 {
-		return fmt.Errorf("the audit of release %d is inconclusive: %s", r.Number, own.Inconclusive[0].Text)
+		return fmt.Errorf("the audit of release %d is inconclusive: %s", r.Number, own.Inconclusive[0].Detail)
 	}
 	return nil
 }

@@ -41,7 +41,7 @@ func (o *outside) checkCAs(ctx context.Context) (err error) {
 }
 
 func (o *outside) blameCA(code Code, is *derive.Issuer, serial formats.Serial, input formats.Digest, what string) {
-	o.own.Notes = appendNew(o.own.Notes, Finding{Code: code, Issuer: is.Issuer, Serial: serial, Input: input, Text: describe(is, serial) + " " + what})
+	o.own.Notes = appendNew(o.own.Notes, Finding{Code: code, Issuer: is.Issuer, Serial: serial, Input: input, Detail: describe(is, serial) + " " + what})
 }
 
 // statuses yields what a response says under any of the issuer's names.

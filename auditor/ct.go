@@ -180,7 +180,7 @@ func (c *ctCheck) search(ctx context.Context) {
 		for _, serial := range slices.Sorted(maps.Keys(owed)) {
 			if c.missing++; c.missing <= shown {
 				text := fmt.Sprintf("%s is in the covered part of the CT log %s, and not in the universe under that timestamp and expiry", describe(is, serial), ct.LogOf(c.reading))
-				c.own.Findings = appendNew(c.own.Findings, Finding{Code: MissingCertificate, Release: c.r.Number, Issuer: issuer, Serial: serial, Text: text})
+				c.own.Findings = appendNew(c.own.Findings, Finding{Code: MissingCertificate, Release: c.r.Number, Issuer: issuer, Serial: serial, Detail: text})
 			}
 		}
 	}

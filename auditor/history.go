@@ -83,7 +83,7 @@ func (b *rebuild) checkRevocations(ctx context.Context, is, old *derive.Issuer, 
 		}
 		if errors.Is(err, errExcused) {
 			text := fmt.Sprintf("%s was revoked in release %d and is not now, since its issuer was removed or its signer stopped counting", describe(is, serial), then.Number)
-			b.own.Inconclusive = appendNew(b.own.Inconclusive, Finding{Code: LostHistory, Release: b.r.Number, Issuer: is.Issuer, Serial: serial, Input: old.Revocations(serial)[0].Input, Text: text})
+			b.own.Inconclusive = appendNew(b.own.Inconclusive, Finding{Code: LostHistory, Release: b.r.Number, Issuer: is.Issuer, Serial: serial, Input: old.Revocations(serial)[0].Input, Detail: text})
 		} else if err != nil {
 			return err
 		}

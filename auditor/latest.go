@@ -20,7 +20,7 @@ func (p *pass) checkLatest(ctx context.Context) {
 		p.report.doubt(NoRelease, 0, "the log has no sealed release")
 		return
 	}
-	p.report.Latest, p.report.LatestTime = r.Number, r.Time
+	p.report.Latest, p.report.AsOf = r.Number, r.Time
 	if p.opts.Now().Sub(r.Time) > policy.MaxAge {
 		p.report.doubt(NoRelease, r.Number, fmt.Sprintf("the last sealed release is dated %s, and the policy allows %s", r.Time.Format(time.RFC3339), policy.MaxAge))
 	}

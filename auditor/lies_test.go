@@ -307,10 +307,10 @@ var lies = []lie{
 			s.forge(func(in *derive.Inputs, blobs *public.Staged) {
 				shards := in.ByIssuer[s.CA.Issuer].Shards
 				ref := &shards[slices.IndexFunc(shards, func(ref formats.ShardRef) bool { return ref.Count > 1 })]
-				var kept []formats.Entry
+				var kept []formats.ShardEntry
 				for _, c := range s.CA.Issued {
 					if c != s.good && c != s.CA.Self {
-						kept = append(kept, formats.Entry{Serial: c.Serial, Expiry: c.NotAfter.Unix()})
+						kept = append(kept, formats.ShardEntry{Serial: c.Serial, Expiry: c.NotAfter.Unix()})
 					}
 				}
 				ref.Ref, ref.Count = blobs.Put(st.Must(formats.MarshalShard(s.CA.Issuer, kept))(s.t)), uint64(len(kept))
@@ -351,9 +351,9 @@ var lies = []lie{
 		name: "a certificate under an earlier expiry",
 		tell: func(s *scene) {
 			s.takeCTEntries(func(in *derive.Inputs, blobs *public.Staged, ref formats.ShardRef, shard *formats.Shard) {
-				var cut []formats.Entry
+				var cut []formats.ShardEntry
 				for serial, expiry := range shard.All() {
-					cut = append(cut, formats.Entry{Serial: formats.Serial(serial), Expiry: expiry - 1})
+					cut = append(cut, formats.ShardEntry{Serial: formats.Serial(serial), Expiry: expiry - 1})
 				}
 				m := in.ByIssuer[s.CA.Issuer]
 				ref.Ref = blobs.Put(st.Must(formats.MarshalShard(m.Issuer, cut))(s.t))

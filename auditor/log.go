@@ -66,7 +66,7 @@ func (p *pass) readLog(ctx context.Context) bool {
 			err = p.readSeal(ctx, e, leaf.Ref)
 		}
 		if public.IsMalformed(err) {
-			p.charge(ctx, &p.at.Report, formats.Claim{Code: string(Malformed)}, Finding{Text: fmt.Sprintf("entry %d: %v", e.Index, err)}, e)
+			p.charge(ctx, &p.at.Report, formats.Claim{Code: string(Malformed)}, Finding{Detail: fmt.Sprintf("entry %d: %v", e.Index, err)}, e)
 		} else if err != nil {
 			// Without a release or a seal, what follows would look like a broken chain.
 			p.report.unchecked(0, fmt.Errorf("entry %d: %w", e.Index, err))
@@ -138,7 +138,7 @@ func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) er
 	}
 	r, report, claim := p.last, &p.at.Report, formats.Claim{Code: string(BadSeal)}
 	if r == nil || seal.Release != r.Ref() || r == p.sealed {
-		p.charge(ctx, report, claim, Finding{Release: seal.Number, Text: "a seal is not that of the open release before it"}, e)
+		p.charge(ctx, report, claim, Finding{Release: seal.Number, Detail: "a seal is not that of the open release before it"}, e)
 		return nil
 	}
 	roster, err := public.Parse(ctx, p.sources, r.Roster.Full, formats.ParseRoster)
@@ -148,7 +148,7 @@ func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) er
 	} else if err != nil && !public.IsMalformed(err) {
 		return err
 	} else if p.at.Signers, err = p.keys.Seal(r, roster, seal); err != nil {
-		p.charge(ctx, report, claim, Finding{Release: r.Number, Text: "the seal is false: " + err.Error()}, e)
+		p.charge(ctx, report, claim, Finding{Release: r.Number, Detail: "the seal is false: " + err.Error()}, e)
 	}
 	if p.sealed != nil && r.Number <= p.sealed.Number {
 		p.compareEarlierSeals(ctx, e, seal)

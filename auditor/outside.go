@@ -97,7 +97,7 @@ func (o *outside) checkNewer(is *derive.Issuer, copies pki.Dossier) {
 		if slices.Reverse(serials); len(serials) > 0 {
 			stake = fmt.Sprintf("it revokes %d more serial(s): %s", len(serials), strings.Join(serials[:min(len(serials), 20)], ", "))
 		}
-		f.Text = fmt.Sprintf("the %s %s of %s existed over %s before the release, which lacks it; %s", kind, digest, is.Name.Short(), o.opts.MaxLag, stake)
+		f.Detail = fmt.Sprintf("the %s %s of %s existed over %s before the release, which lacks it; %s", kind, digest, is.Name.Short(), o.opts.MaxLag, stake)
 		if always || len(serials) > 0 {
 			o.own.Inconclusive = appendNew(o.own.Inconclusive, f)
 		}
@@ -131,7 +131,7 @@ func (o *outside) checkGap(is *derive.Issuer, copies pki.Dossier, fetched []*pki
 		_, v := rejudge(&at, is, pki.Dossier{CRLs: []*pki.CRL{c}})
 		if slices.ContainsFunc(v.Scopes, func(s formats.Scope) bool { return !hasScope(is.Scopes, s) }) {
 			text := fmt.Sprintf("it has the gap %s for %s, which the auditor's CRL %s would close", is.AllGaps()[0].Code, is.Name.Short(), c.Digest())
-			o.own.Inconclusive = appendNew(o.own.Inconclusive, Finding{Code: NeedlessGap, Release: o.r.Number, Issuer: is.Issuer, Input: c.Digest(), Text: text})
+			o.own.Inconclusive = appendNew(o.own.Inconclusive, Finding{Code: NeedlessGap, Release: o.r.Number, Issuer: is.Issuer, Input: c.Digest(), Detail: text})
 		}
 	}
 }

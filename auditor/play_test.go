@@ -71,7 +71,7 @@ func (s *scene) checkAudit(lie lie) {
 	c := lie.names(s)
 	if !slices.ContainsFunc(slices.Concat(proved, doubts), func(f auditor.Finding) bool {
 		hasInput := f.Input != formats.Digest{} || !c.Revoked()
-		return f.Issuer == s.CA.Issuer && f.Serial == c.Serial && strings.Contains(f.Text, c.Serial.String()) && hasInput
+		return f.Issuer == s.CA.Issuer && f.Serial == c.Serial && strings.Contains(f.Detail, c.Serial.String()) && hasInput
 	}) {
 		s.t.Errorf("nothing names the serial %s with its input: %+v", c.Serial, r)
 	}

@@ -47,7 +47,7 @@ func prove(ctx context.Context, policy *formats.Policy, e *formats.Evidence, blo
 	if err != nil {
 		return Finding{}, err
 	}
-	f.Code, f.Origin, f.Text, f.Provable = Code(e.Claim.Code), cmp.Or(f.Origin, p.origin), text.Printable(f.Text), true
+	f.Code, f.Origin, f.Detail, f.Provable = Code(e.Claim.Code), cmp.Or(f.Origin, p.origin), text.Printable(f.Detail), true
 	return f, nil
 }
 

@@ -79,14 +79,14 @@ func (p *proof) omittedRevocation(ctx context.Context) (Finding, error) {
 		return Finding{}, errNoFault
 	}
 	f := Finding{Release: r.Number, Issuer: is.Issuer, Serial: serial, Input: is.Revocations(serial)[i].Input}
-	f.Text = fmt.Sprintf("the %s leaves out %s, which the logged input %s revokes", a.name, describe(is, serial), f.Input)
+	f.Detail = fmt.Sprintf("the %s leaves out %s, which the logged input %s revokes", a.name, describe(is, serial), f.Input)
 
 	if p.Claim.Part == partLifted && !a.lifted.IsZero() {
 		lifted, err := public.Parse(ctx, p.blobs, a.lifted, formats.ParseLifted)
 		if err != nil || !lifted.Has(is.Issuer, serial) {
 			return Finding{}, cmp.Or(err, errNoFault)
 		}
-		f.Text = fmt.Sprintf("channel %s lifts %s, which the logged input %s revokes", p.Claim.Channel, describe(is, serial), f.Input)
+		f.Detail = fmt.Sprintf("channel %s lifts %s, which the logged input %s revokes", p.Claim.Channel, describe(is, serial), f.Input)
 		return f, nil
 	}
 	if revoked, err := p.revoked(ctx, a); err != nil || revoked {
@@ -117,5 +117,5 @@ func (p *proof) falseRevocation(ctx context.Context) (Finding, error) {
 		return Finding{}, cmp.Or(err, errNoFault)
 	}
 	text := fmt.Sprintf("the %s holds %s, which no valid input revokes for a reason of that channel", a.name, describe(is, serial))
-	return Finding{Release: r.Number, Issuer: is.Issuer, Serial: serial, Text: text}, nil
+	return Finding{Release: r.Number, Issuer: is.Issuer, Serial: serial, Detail: text}, nil
 }

@@ -110,7 +110,7 @@ func (p *proof) droppedIssuer(ctx context.Context) (Finding, error) {
 		}
 	}
 	text := fmt.Sprintf("%s (issuer %s) has not expired, and is gone with no announcement", h.old.Name.Short(), h.old.Issuer)
-	return Finding{Release: h.r.Number, Issuer: h.old.Issuer, Text: text}, nil
+	return Finding{Release: h.r.Number, Issuer: h.old.Issuer, Detail: text}, nil
 }
 
 // droppedCertificate reads all the issuer's shards, since it proves an absence.
@@ -133,7 +133,7 @@ func (p *proof) droppedCertificate(ctx context.Context) (Finding, error) {
 
 func droppedCertificate(r *formats.Release, is *derive.Issuer, serial formats.Serial) Finding {
 	text := fmt.Sprintf("%s has not expired, and has left the universe or had its expiry cut", describe(is, serial))
-	return Finding{Code: DroppedCertificate, Release: r.Number, Issuer: is.Issuer, Serial: serial, Text: text}
+	return Finding{Code: DroppedCertificate, Release: r.Number, Issuer: is.Issuer, Serial: serial, Detail: text}
 }
 
 // final reports whether a serial is revoked for good under a name.
@@ -186,7 +186,7 @@ func (p *proof) droppedRevocation(ctx context.Context) (Finding, error) {
 		return Finding{}, cmp.Or(err, errExcused)
 	}
 	text := fmt.Sprintf("%s has not expired, but the input %s that revokes it was taken out", describe(h.now, serial), lost.Input)
-	return Finding{Release: h.r.Number, Issuer: h.now.Issuer, Serial: serial, Input: lost.Input, Text: text}, nil
+	return Finding{Release: h.r.Number, Issuer: h.now.Issuer, Serial: serial, Input: lost.Input, Detail: text}, nil
 }
 
 // wouldBeCurrent reports whether the issuer lacks c, which its own key signed
@@ -225,5 +225,5 @@ func (p *proof) droppedCRL(ctx context.Context) (Finding, error) {
 	c := h.old.Dossier.CRLs[i]
 	text := fmt.Sprintf("the CRL %s of %s (issuer %s), which release %d had, is fresh and was left out or replaced by an older one",
 		c.Digest(), h.now.Name.Short(), h.now.Issuer, h.base.Number)
-	return Finding{Release: h.r.Number, Issuer: h.now.Issuer, Input: c.Digest(), Text: text}, nil
+	return Finding{Release: h.r.Number, Issuer: h.now.Issuer, Input: c.Digest(), Detail: text}, nil
 }

@@ -36,7 +36,7 @@ func (p *proof) splitView(context.Context) (Finding, error) {
 	if larger.Origin != smaller.Origin || root == smaller.Hash {
 		return Finding{}, errNoFault
 	}
-	return Finding{Origin: larger.Origin, Text: fmt.Sprintf("the log %s signed two checkpoints that conflict: one of size %d with the root %s, and one of size %d with the root %s",
+	return Finding{Origin: larger.Origin, Detail: fmt.Sprintf("the log %s signed two checkpoints that conflict: one of size %d with the root %s, and one of size %d with the root %s",
 		larger.Origin, smaller.N, smaller.Hash, larger.N, larger.Hash)}, nil
 }
 
@@ -50,7 +50,7 @@ func (p *proof) repeatedNumber(ctx context.Context) (Finding, error) {
 	if a.Number != b.Number || i == j {
 		return Finding{}, errNoFault
 	}
-	return Finding{Release: a.Number, Text: fmt.Sprintf("the log has two releases numbered %d, in entries %d and %d", a.Number, min(i, j), max(i, j))}, nil
+	return Finding{Release: a.Number, Detail: fmt.Sprintf("the log has two releases numbered %d, in entries %d and %d", a.Number, min(i, j), max(i, j))}, nil
 }
 
 // brokenChain holds a release against the blobs that it names or, given a second
@@ -60,7 +60,7 @@ func (p *proof) brokenChain(ctx context.Context) (Finding, error) {
 	if err != nil {
 		return Finding{}, err
 	}
-	broken := func(how string) (Finding, error) { return Finding{Release: r.Number, Text: "it " + how}, nil }
+	broken := func(how string) (Finding, error) { return Finding{Release: r.Number, Detail: "it " + how}, nil }
 	if len(p.Entries) > 1 {
 		if leaf, _ := formats.ParseLeaf(p.Entries[1].Data); leaf.Kind == formats.KindSeal {
 			seal, err := entry(ctx, p, 1, formats.KindSeal, formats.ParseSeal)
@@ -119,7 +119,7 @@ func (p *proof) badSeal(ctx context.Context) (Finding, error) {
 	if err == nil {
 		return Finding{}, errNoFault
 	}
-	return Finding{Release: seal.Number, Text: "the seal is false: " + err.Error()}, nil
+	return Finding{Release: seal.Number, Detail: "the seal is false: " + err.Error()}, nil
 }
 
 // doubleSigned needs no log: the signatures speak for themselves.
@@ -151,7 +151,7 @@ func (p *proof) doubleSigned(ctx context.Context) (Finding, error) {
 	if a.Origin != b.Origin || a.Number != b.Number || a.Ref() == b.Ref() || len(names) == 0 {
 		return Finding{}, errNoFault
 	}
-	return Finding{Origin: a.Origin, Release: a.Number, Text: fmt.Sprintf("%s signed two releases of %s with this number", strings.Join(names, " and "), a.Origin)}, nil
+	return Finding{Origin: a.Origin, Release: a.Number, Detail: fmt.Sprintf("%s signed two releases of %s with this number", strings.Join(names, " and "), a.Origin)}, nil
 }
 
 // malformed reads an entry and, for a release, its roster, its index and the
@@ -176,7 +176,7 @@ func (p *proof) malformed(ctx context.Context) (f Finding, err error) {
 	if !public.IsMalformed(err) {
 		return Finding{}, cmp.Or(err, errNoFault)
 	}
-	f.Text = fmt.Sprintf("entry %d: %v", p.Entries[0].Proof.N, err)
+	f.Detail = fmt.Sprintf("entry %d: %v", p.Entries[0].Proof.N, err)
 	return f, nil
 }
 

@@ -67,7 +67,7 @@ func (p *proof) badDelta(ctx context.Context) (Finding, error) {
 	} else if errors.Is(err, formats.ErrVersion) {
 		return Finding{}, fmt.Errorf("the %s: %w", name, err)
 	}
-	return Finding{Release: r.Number, Text: fmt.Sprintf("the %s does not lead to the blob that the release names", name)}, nil
+	return Finding{Release: r.Number, Detail: fmt.Sprintf("the %s does not lead to the blob that the release names", name)}, nil
 }
 
 func (p *proof) falseTable(ctx context.Context) (Finding, error) {
@@ -79,8 +79,8 @@ func (p *proof) falseTable(ctx context.Context) (Finding, error) {
 	if err != nil {
 		return Finding{}, err
 	}
-	f := Finding{Release: r.Number, Issuer: p.Claim.Issuer, Text: t.fault(j, p.Claim.Issuer)}
-	if f.Text == "" {
+	f := Finding{Release: r.Number, Issuer: p.Claim.Issuer, Detail: t.fault(j, p.Claim.Issuer)}
+	if f.Detail == "" {
 		return Finding{}, errNoFault
 	}
 	return f, nil

@@ -113,7 +113,7 @@ func (b *rebuild) fail(ctx context.Context, err error) {
 	case public.IsMalformed(err):
 		claim := formats.Claim{Code: string(Malformed)}
 		claim.Issuer, claim.Blobs = b.owner(ctx, malformed.Ref)
-		b.charge(ctx, b.own, claim, Finding{Release: b.r.Number, Text: err.Error()}, b.entry)
+		b.charge(ctx, b.own, claim, Finding{Release: b.r.Number, Detail: err.Error()}, b.entry)
 	case b.pruned(b.r, err):
 		b.own.lostToPruning(b.r.Number)
 	default:
@@ -155,7 +155,7 @@ func (b *rebuild) checkInputs(ctx context.Context) error {
 		for _, anchor := range is.Manifest.Anchors {
 			if !slices.Contains(b.opts.Policy.Anchors, anchor) {
 				text := fmt.Sprintf("a CRL signer of %s counts only with \"anchor %s\" in the policy", is.Name.Short(), anchor)
-				b.own.Inconclusive = appendNew(b.own.Inconclusive, Finding{Code: MissingAnchor, Issuer: anchor, Text: text})
+				b.own.Inconclusive = appendNew(b.own.Inconclusive, Finding{Code: MissingAnchor, Issuer: anchor, Detail: text})
 			}
 		}
 	}

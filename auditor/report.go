@@ -14,7 +14,7 @@ import (
 type Finding struct {
 	Code    Code   `json:"code"`
 	Release uint64 `json:"release,omitempty"`
-	Text    string `json:"detail"` // one printable sentence
+	Detail  string `json:"detail"` // one printable sentence
 
 	Origin string         `json:"origin,omitempty"` // of the log that a proof is about
 	Issuer formats.Issuer `json:"issuer,omitzero"`
@@ -29,9 +29,9 @@ type Finding struct {
 
 func (f Finding) String() string {
 	if f.Release == 0 {
-		return fmt.Sprintf("%s: %s", f.Code, f.Text)
+		return fmt.Sprintf("%s: %s", f.Code, f.Detail)
 	}
-	return fmt.Sprintf("%s: release %d: %s", f.Code, f.Release, f.Text)
+	return fmt.Sprintf("%s: release %d: %s", f.Code, f.Release, f.Detail)
 }
 
 // A Verdict sums up a report.
@@ -54,11 +54,11 @@ type Report struct {
 
 	// Start, in a log whose oldest blobs are pruned, is the release after the last
 	// one that could not be rebuilt for that.
-	Start uint64 `json:"start,omitempty"`
+	Start uint64 `json:"start_release,omitempty"`
 
-	Latest     uint64    `json:"latest,omitempty"` // the last sealed release
-	LatestTime time.Time `json:"as_of,omitzero"`
-	Downloaded int64     `json:"downloaded"` // bytes, since the auditor was opened
+	Latest     uint64    `json:"latest_release,omitempty"` // the last sealed release
+	AsOf       time.Time `json:"as_of,omitzero"`           // its time
+	Downloaded int64     `json:"downloaded_bytes"`         // since the auditor was opened
 
 	Findings     []Finding `json:"findings"`
 	Inconclusive []Finding `json:"inconclusive"`
@@ -78,8 +78,8 @@ func (r *Report) Verdict() Verdict {
 
 func appendNew(list []Finding, findings ...Finding) []Finding {
 	for _, f := range findings {
-		f.Text = text.Printable(f.Text)
-		i := slices.IndexFunc(list, func(g Finding) bool { return f.Code == g.Code && f.Release == g.Release && f.Text == g.Text })
+		f.Detail = text.Printable(f.Detail)
+		i := slices.IndexFunc(list, func(g Finding) bool { return f.Code == g.Code && f.Release == g.Release && f.Detail == g.Detail })
 		if i < 0 {
 			list = append(list, f)
 		} else if f.Evidence != "" {
@@ -100,15 +100,15 @@ func (r *Report) merge(other *Report) {
 
 // find reports misbehaviour on the auditor's word.
 func (r *Report) find(code Code, release uint64, sentence string) {
-	r.Findings = appendNew(r.Findings, Finding{Code: code, Release: release, Text: sentence})
+	r.Findings = appendNew(r.Findings, Finding{Code: code, Release: release, Detail: sentence})
 }
 
 func (r *Report) doubt(code Code, release uint64, sentence string) {
-	r.Inconclusive = appendNew(r.Inconclusive, Finding{Code: code, Release: release, Text: sentence})
+	r.Inconclusive = appendNew(r.Inconclusive, Finding{Code: code, Release: release, Detail: sentence})
 }
 
 func (r *Report) note(code Code, release uint64, sentence string) {
-	r.Notes = appendNew(r.Notes, Finding{Code: code, Release: release, Text: sentence})
+	r.Notes = appendNew(r.Notes, Finding{Code: code, Release: release, Detail: sentence})
 }
 
 // unchecked reports an error that proves nothing.

@@ -31,7 +31,7 @@ func TestVacuum(t *testing.T) {
 		}
 		db := st.Must(client.Update(t.Context(), filepath.Join(s.Dir, "db"), client.Options{Now: s.Now}))(t)
 		f, _ := s.last().Filter("all", "vacuum")
-		if info := db.Info(); info.Format != "vacuum" || len(info.Signers) != 2 || info.Downloaded > f.Full.Size/2 {
+		if info := db.Info(); info.Format != "vacuum" || len(info.Cosigners) != 2 || info.Downloaded > f.Full.Size/2 {
 			t.Errorf("the client has %+v, and the full filter %d bytes", info, f.Full.Size)
 		}
 		s.Expect(db, "revoked", s.old, s.recent)

@@ -45,10 +45,10 @@ type Answer struct {
 	Issuer formats.Issuer `json:"issuer,omitzero"` // zero if it is not known
 	Serial formats.Serial `json:"serial"`
 
-	Release uint64    `json:"release"`
-	Since   uint64    `json:"since"` // the oldest release whose bytes the answer rests on
-	AsOf    time.Time `json:"as_of"`
-	Channel string    `json:"channel"`
+	Release       uint64    `json:"release"`
+	OldestRelease uint64    `json:"oldest_release"` // whose bytes the answer rests on
+	AsOf          time.Time `json:"as_of"`
+	Channel       string    `json:"channel"`
 
 	// SignedByCA names the certificate's own CA, as the policy does, if that CA
 	// signed every release whose bytes the answer rests on.
@@ -88,7 +88,7 @@ func (db *DB) CheckDER(now time.Time, chain ...[]byte) (Answer, error) {
 	issuer, found, parents := db.checkOne(now, leaf, certs, len(certs) == 1)
 	a := Answer{
 		Status: Unknown, Reason: Reason(found.Reason), Detail: found.Detail, SignedByCA: found.CA,
-		Issuer: issuer, Serial: leaf.Serial, Release: r.Number, Since: db.since(issuer, leaf, found), AsOf: r.Time, Channel: db.channel,
+		Issuer: issuer, Serial: leaf.Serial, Release: r.Number, OldestRelease: db.oldest(issuer, leaf, found), AsOf: r.Time, Channel: db.channel,
 	}
 	switch {
 	case found.Revoked:
@@ -103,7 +103,7 @@ func (db *DB) CheckDER(now time.Time, chain ...[]byte) (Answer, error) {
 		ca := parents[i]
 		issuer, found, above := db.checkOne(now, ca, certs, true)
 		if found.Revoked {
-			a.Status, a.Reason, a.SignedByCA, a.Since = Revoked, "", found.CA, db.since(issuer, ca, found)
+			a.Status, a.Reason, a.SignedByCA, a.OldestRelease = Revoked, "", found.CA, db.oldest(issuer, ca, found)
 			a.Detail = fmt.Sprintf("%s has revoked %s, a CA in its chain", ca.Issuer.Short(), ca.Subject.Short())
 			break
 		}
@@ -112,8 +112,8 @@ func (db *DB) CheckDER(now time.Time, chain ...[]byte) (Answer, error) {
 	return a, nil
 }
 
-// since returns the oldest release whose filter was asked about c.
-func (db *DB) since(issuer formats.Issuer, c *pki.Certificate, found view.Answer) uint64 {
+// oldest returns the oldest release whose filter was asked about c.
+func (db *DB) oldest(issuer formats.Issuer, c *pki.Certificate, found view.Answer) uint64 {
 	if len(db.view.Layers) == 1 || found.Reason != "" {
 		return db.bundle.Release.Number
 	}

@@ -17,7 +17,7 @@ type Info struct {
 	Source  string         `json:"source"`
 	Release uint64         `json:"release"`
 	Digest  formats.Digest `json:"digest"`
-	Time    time.Time      `json:"as_of"`
+	AsOf    time.Time      `json:"as_of"`
 	Expires time.Time      `json:"expires"` // after this no answer is Good
 
 	Channel string `json:"channel"`
@@ -25,16 +25,16 @@ type Info struct {
 	Deltas  int    `json:"deltas"` // held beside the full filter
 	Issuers int    `json:"issuers"`
 
-	Witnesses []string `json:"witnesses"` // of the policy, that cosigned the checkpoint
-	Signers   []Signer `json:"cosigners"` // every cosigner of the policy
-	Gaps      []Gap    `json:"gaps"`
+	Witnesses []string   `json:"witnesses"` // of the policy, that cosigned the checkpoint
+	Cosigners []Cosigner `json:"cosigners"` // all of the policy
+	Gaps      []Gap      `json:"gaps"`
 
 	// Downloaded is the bytes that Update fetched, and zero after Open.
-	Downloaded int64 `json:"downloaded,omitempty"`
+	Downloaded int64 `json:"downloaded_bytes,omitempty"`
 }
 
-// A Signer is a cosigner of the policy.
-type Signer struct {
+// A Cosigner is one that the policy names, and whether it signed.
+type Cosigner struct {
 	Name   string       `json:"name"`
 	Role   formats.Role `json:"role"`
 	Signed bool         `json:"signed"`
@@ -51,9 +51,9 @@ func (db *DB) Info() Info {
 	r, v := db.bundle.Release, db.view
 	info := Info{
 		Origin: r.Origin, Source: db.source, Release: r.Number, Digest: r.Ref().Digest,
-		Time: r.Time, Expires: r.Time.Add(db.policy.MaxAge),
+		AsOf: r.Time, Expires: r.Time.Add(db.policy.MaxAge),
 		Channel: db.channel, Format: db.format.Name(), Deltas: len(v.Layers) - 1, Issuers: len(v.Issuers),
-		Witnesses: append([]string{}, db.checkpoint.Witnesses...), Signers: db.signers(r.Number), Gaps: []Gap{},
+		Witnesses: append([]string{}, db.checkpoint.Witnesses...), Cosigners: db.signers(r.Number), Gaps: []Gap{},
 		Downloaded: db.downloaded,
 	}
 	gaps := slices.Clone(v.Gaps)
@@ -76,28 +76,28 @@ func (db *DB) Info() Info {
 // Vouchers are those who stand behind an answer. With no witness and no
 // cosigner, it rests on the log's key alone.
 type Vouchers struct {
-	Origin    string   `json:"origin"`    // of the log
-	Witnesses []string `json:"witnesses"` // of the policy, that cosigned the checkpoint
-	Cosigners []Signer `json:"cosigners"` // of the policy, that signed every release that the answer rests on
+	Origin    string     `json:"origin"`    // of the log
+	Witnesses []string   `json:"witnesses"` // of the policy, that cosigned the checkpoint
+	Cosigners []Cosigner `json:"cosigners"` // of the policy, that signed every release that the answer rests on
 }
 
 // Vouchers returns who stands behind an answer that db gave. It fails for an answer
 // that rests on other releases, as one from before an update of a [Checker] may.
 func (db *DB) Vouchers(a Answer) (Vouchers, error) {
 	r := db.bundle.Release
-	if a.Release != r.Number || !a.AsOf.Equal(r.Time) || a.Since < db.view.Layers[0].Number {
+	if a.Release != r.Number || !a.AsOf.Equal(r.Time) || a.OldestRelease < db.view.Layers[0].Number {
 		return Vouchers{}, errors.New("the answer is from another state of the database: check the certificate again")
 	}
 	return Vouchers{
 		Origin:    r.Origin,
 		Witnesses: append([]string{}, db.checkpoint.Witnesses...),
-		Cosigners: slices.DeleteFunc(db.signers(a.Since), func(s Signer) bool { return !s.Signed }),
+		Cosigners: slices.DeleteFunc(db.signers(a.OldestRelease), func(s Cosigner) bool { return !s.Signed }),
 	}, nil
 }
 
 // signers returns each cosigner of the policy once, and whether it signed every
 // release of the database from the given one on, with any of its keys.
-func (db *DB) signers(since uint64) []Signer {
+func (db *DB) signers(since uint64) []Cosigner {
 	layers, signed := 0, map[string]int{}
 	for _, l := range db.view.Layers {
 		if l.Number >= since {
@@ -107,10 +107,10 @@ func (db *DB) signers(since uint64) []Signer {
 			}
 		}
 	}
-	signers := []Signer{}
+	signers := []Cosigner{}
 	for _, c := range db.policy.Cosigners {
-		if !slices.ContainsFunc(signers, func(s Signer) bool { return s.Name == c.Name }) {
-			signers = append(signers, Signer{c.Name, c.Role, layers > 0 && signed[c.Name] == layers})
+		if !slices.ContainsFunc(signers, func(s Cosigner) bool { return s.Name == c.Name }) {
+			signers = append(signers, Cosigner{c.Name, c.Role, layers > 0 && signed[c.Name] == layers})
 		}
 	}
 	return signers

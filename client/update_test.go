@@ -193,7 +193,7 @@ func TestAge(t *testing.T) {
 	w.Advance(-2 * time.Hour)
 	_, err := w.Update(t.Context(), "db", w.Policy())
 	st.WantError(t, err, "in the future")
-	w.Advance(2*time.Hour + formats.DefaultMaxAge)
+	w.Advance(2*time.Hour + 3*simpki.Day)
 	db := w.Sync()
 	w.Expect(db, "good", c[0])
 	w.Advance(time.Second)

@@ -50,8 +50,7 @@ type Claim struct {
 	Blobs []Ref
 }
 
-// Marshal encodes the claim.
-func (c *Claim) Marshal() []byte {
+func (c *Claim) marshal() []byte {
 	out := newLines("claim")
 	out.add("code", c.Code)
 	if c.Issuer != (Issuer{}) {
@@ -86,13 +85,13 @@ func (c *Claim) parse(data []byte) error {
 		case "blob":
 			c.Blobs = append(c.Blobs, f.ref())
 		}
-	}, c.Marshal)
+	}, c.marshal)
 }
 
 // Marshal encodes the evidence.
 func (e *Evidence) Marshal() []byte {
 	w := sections.NewWriter("evidence")
-	w.Add("claim", e.Claim.Marshal())
+	w.Add("claim", e.Claim.marshal())
 	for _, c := range e.Checkpoints {
 		w.Add("checkpoint", c)
 	}

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/lanes"
 	"github.com/limelite-pki/limelite/internal/radix"
 )
 
@@ -18,27 +16,9 @@ type Fingerprint [10]byte
 // NewFingerprint returns the fingerprint of a serial under one of an issuer's
 // names. A serial is unique only within a name.
 func NewFingerprint(issuer Issuer, name Digest, serial []byte) Fingerprint {
-	sum := sha256.Sum256(append(fingerprintPrefix(make([]byte, 0, 128), issuer, name), serial...))
+	prefix := appendHash(appendHash(append(make([]byte, 0, 128), "limelite/fingerprint/v1\n"...), issuer), name)
+	sum := sha256.Sum256(append(prefix, serial...))
 	return Fingerprint(sum[:len(Fingerprint{})])
-}
-
-// AppendFingerprints appends the NewFingerprint of each serial, hashing many at
-// a time.
-func AppendFingerprints(fps []Fingerprint, issuer Issuer, name Digest, serials filter.Serials) []Fingerprint {
-	prefix := fingerprintPrefix(make([]byte, 0, 128), issuer, name)
-	var sums [256]lanes.Digest
-	for len(serials) > 0 {
-		var n int
-		n, serials = lanes.Sum(sums[:], prefix, serials)
-		for i := range n {
-			fps = append(fps, Fingerprint(sums[i][:len(Fingerprint{})]))
-		}
-	}
-	return fps
-}
-
-func fingerprintPrefix(b []byte, issuer Issuer, name Digest) []byte {
-	return appendHash(appendHash(append(b, "limelite/fingerprint/v1\n"...), issuer), name)
 }
 
 // A List is a set of fingerprints, each cut to a width at which a false match

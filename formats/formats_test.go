@@ -51,7 +51,7 @@ func codecs(t testing.TB) map[string]codec {
 	seal := &Seal{7, r.Ref(), Bitmap{0, 5}, Signature{1}}
 	path := Proof{3, []tlog.Hash{{1}, {2}}}
 	logs := []filter.Interval{{Log: [32]byte{1}, Low: 2, High: 3}}
-	shard, err := MarshalShard(issuer, []Entry{{"\x00\xff", 100}, {"\xff", 50}, {"\x01", 1 << 32}})
+	shard, err := MarshalShard(issuer, []ShardEntry{{"\x00\xff", 100}, {"\xff", 50}, {"\x01", 1 << 32}})
 	if err != nil {
 		t.Fatal(err)
 	}

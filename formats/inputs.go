@@ -32,11 +32,6 @@ type Inputs struct {
 	Removed []Issuer // issuers that the operator took out of this release
 }
 
-// NewInputs returns an empty index.
-func NewInputs() *Inputs {
-	return &Inputs{Readings: map[Digest]Ref{}, Sources: map[Digest]Ref{}, Skipped: map[Issuer]uint64{}}
-}
-
 // A ManifestRef names one issuer's manifest.
 type ManifestRef struct {
 	Issuer Issuer
@@ -85,7 +80,7 @@ func (in *Inputs) Marshal() []byte {
 
 // ParseInputs decodes an index.
 func ParseInputs(data []byte) (*Inputs, error) {
-	in := NewInputs()
+	in := &Inputs{Readings: map[Digest]Ref{}, Sources: map[Digest]Ref{}, Skipped: map[Issuer]uint64{}}
 	err := parseLines(data, "inputs", func(keyword string, f *fields) {
 		switch keyword {
 		case "manifest":

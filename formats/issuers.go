@@ -62,28 +62,3 @@ func ParseIssuers(data []byte) (Issuers, error) {
 	d.require(ascending(t, func(a, b IssuerInfo) int { return a.Issuer.Compare(b.Issuer) }), "issuers are out of order")
 	return t, d.close()
 }
-
-// Gaps is a release's gaps, in order of issuer.
-//
-//	limelite/gaps/v1
-//	gap ISSUER CODE TEXT
-type Gaps []Gap
-
-// Marshal encodes the gaps.
-func (gs Gaps) Marshal() []byte {
-	out := newLines("gaps")
-	for _, g := range gs {
-		out.add("gap", g.Issuer.String(), string(g.Code), g.Detail)
-	}
-	return out.Bytes()
-}
-
-// ParseGaps decodes gaps. Their text is as the publisher wrote it: escape it
-// before showing it.
-func ParseGaps(data []byte) (Gaps, error) {
-	var gs Gaps
-	err := parseLines(data, "gaps", func(_ string, f *fields) {
-		gs = append(gs, Gap{Issuer(f.digest()), GapCode(f.name()), f.text()})
-	}, func() []byte { return gs.Marshal() })
-	return gs, err
-}

@@ -12,10 +12,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/version"
 )
 
-// ErrVersion is the error for data in a version of a format that this package
-// does not know.
-var ErrVersion = version.Err
-
 func cutHeader(data []byte, name string) ([]byte, error) { return version.Cut(data, name) }
 
 func header(name string) string { return version.Header(name) }
@@ -146,14 +142,6 @@ func (l *lines) add(words ...string) {
 func numberText(n uint64) string  { return strconv.FormatUint(n, 10) }
 func timeText(t time.Time) string { return t.UTC().Format(time.RFC3339) }
 func base64Text(b []byte) string  { return base64.StdEncoding.EncodeToString(b) }
-
-// String returns "digest:size", or nothing for the zero Ref.
-func (r Ref) String() string {
-	if r.IsZero() {
-		return ""
-	}
-	return r.Digest.String() + ":" + strconv.FormatInt(r.Size, 10)
-}
 
 // ascending reports whether s is sorted and has no repeats.
 func ascending[T any](s []T, compare func(a, b T) int) bool {

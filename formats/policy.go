@@ -36,8 +36,8 @@ type Policy struct {
 	MinRetention time.Duration // zero for ever
 }
 
-// DefaultMaxAge is the age at which a release stops giving good answers.
-const DefaultMaxAge = 72 * time.Hour
+// defaultMaxAge is the age at which a release stops giving good answers.
+const defaultMaxAge = 72 * time.Hour
 
 // A PolicyLog is a key that may sign the checkpoints of the origin it names.
 type PolicyLog struct {

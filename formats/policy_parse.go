@@ -26,7 +26,7 @@ func ParsePolicy(data []byte) (*Policy, error) {
 		return nil, err
 	}
 	p := policyParser{
-		Policy:  &Policy{MaxAge: DefaultMaxAge},
+		Policy:  &Policy{MaxAge: defaultMaxAge},
 		seen:    map[string]bool{},
 		require: map[Role]string{},
 		holders: map[string]holder{},
@@ -214,7 +214,7 @@ func (p *policyParser) cosigner(keyword string, into *[]PolicyCosigner) func([]s
 		if (role == RoleCA) != (len(c.Issuers) > 0) {
 			f.check(errors.New("a ca cosigner names the issuers that it speaks for, and no other does"))
 		}
-		f.check(CheckName(c.Name))
+		f.check(text.CheckName(c.Name))
 		f.check(p.once("cosigner key", string(c.Key.Key[:])))
 		if h, ok := p.holders[c.Name]; ok && (h.keyword != keyword || h.role != role || !slices.Equal(h.issuers, c.Issuers)) {
 			f.check(fmt.Errorf("lines named %s are keys of one cosigner, and may differ only in the key", c.Name))

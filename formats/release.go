@@ -5,10 +5,9 @@ import (
 	"fmt"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A Release is the statement that cosigners sign. It commits to everything
@@ -222,15 +221,5 @@ func (r *Release) validate() error {
 			return errors.New("its filters are out of order")
 		}
 	}
-	return CheckName(r.Origin)
-}
-
-// CheckName reports whether name can be a log's origin or a cosigner's name.
-// Both are key names of c2sp.org/signed-note.
-func CheckName(name string) error {
-	bad := func(r rune) bool { return r == '+' || r == ' ' || !unicode.IsPrint(r) }
-	if name == "" || len(name) > 255 || name[0] == '#' || !utf8.ValidString(name) || strings.ContainsFunc(name, bad) {
-		return fmt.Errorf("%.80q is not a usable name: it takes 1 to 255 bytes of printable text, with no space, no + and no leading #", name)
-	}
-	return nil
+	return text.CheckName(r.Origin)
 }

@@ -28,15 +28,3 @@ type Reasons uint16
 
 // AllReasons holds keyCompromise (1) to aACompromise (8).
 const AllReasons Reasons = 0x1fe
-
-// A GapCode is the stable name of a cause for a gap: lower-case words joined
-// by hyphens. Readers accept codes that they do not know.
-type GapCode string
-
-// A Gap says why a release lacks complete and fresh revocation data for an
-// issuer, or for some of its certificates.
-type Gap struct {
-	Issuer Issuer  `json:"issuer"`
-	Code   GapCode `json:"code"`
-	Detail string  `json:"detail"` // one line of printable UTF-8
-}

@@ -17,11 +17,8 @@ import (
 // MaxShardEntries bounds a shard, so that a reader can hold one whole.
 const MaxShardEntries = 1 << 17
 
-// MaxShardSize bounds the encoding of a shard.
-const MaxShardSize = 128 + MaxShardEntries*(4+1+filter.MaxSerial)
-
-// An Entry is a certificate of the universe.
-type Entry struct {
+// A ShardEntry is a certificate of the universe.
+type ShardEntry struct {
 	Serial Serial
 	Expiry int64 // notAfter, in seconds since the epoch
 }
@@ -44,12 +41,12 @@ type Shard struct {
 
 // MarshalShard encodes between 1 and MaxShardEntries entries, in any order,
 // whose serials differ and whose expiries lie within 136 years of one another.
-func MarshalShard(issuer Issuer, entries []Entry) ([]byte, error) {
+func MarshalShard(issuer Issuer, entries []ShardEntry) ([]byte, error) {
 	if len(entries) == 0 || len(entries) > MaxShardEntries {
 		return nil, errors.New("a shard is empty or too large")
 	}
 	entries = slices.Clone(entries)
-	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(string(a.Serial), string(b.Serial)) })
+	slices.SortFunc(entries, func(a, b ShardEntry) int { return strings.Compare(string(a.Serial), string(b.Serial)) })
 	earliest, size := entries[0].Expiry, 0
 	for _, e := range entries {
 		earliest, size = min(earliest, e.Expiry), size+1+len(e.Serial)
@@ -135,20 +132,4 @@ func (s *Shard) Unexpired(t time.Time) filter.Serials {
 		}
 	}
 	return out
-}
-
-// A Pack is some of one issuer's OCSP responses, in DER.
-//
-//	limelite/ocsp/v1 LF
-//	responses    list of bytes
-type Pack [][]byte
-
-// Marshal encodes the pack.
-func (p Pack) Marshal() []byte { return appendList([]byte(header("ocsp")), p, appendBytes) }
-
-// ParsePack decodes a pack. The result keeps data.
-func ParsePack(data []byte) (Pack, error) {
-	d := newDecoder(data, "ocsp")
-	p := decodeList(d, d.bytes)
-	return p, d.close()
 }

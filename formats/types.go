@@ -1,8 +1,3 @@
-// Package formats encodes and decodes everything that Limelite publishes.
-//
-// Each format starts with its name and version, and has one valid encoding, so
-// a digest names a value. The package does no I/O and checks no signature. The
-// layouts are written out above their types and in docs/formats.md.
 package formats
 
 import (
@@ -10,6 +5,9 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"strconv"
+
+	"github.com/limelite-pki/limelite/internal/version"
 
 	"github.com/limelite-pki/limelite/filter"
 )
@@ -76,3 +74,15 @@ func RefOf(data []byte) Ref { return Ref{Sum(data), int64(len(data))} }
 
 // IsZero reports whether r names no blob.
 func (r Ref) IsZero() bool { return r == Ref{} }
+
+// String returns "digest:size", or nothing for the zero Ref.
+func (r Ref) String() string {
+	if r.IsZero() {
+		return ""
+	}
+	return r.Digest.String() + ":" + strconv.FormatInt(r.Size, 10)
+}
+
+// ErrVersion is the error for data in a version of a format that this package
+// does not know.
+var ErrVersion = version.Err

@@ -110,13 +110,13 @@ func (p *Publisher) newDraft(ctx context.Context, h *assemble.Head, req Request)
 			return nil, err
 		}
 	}
-	d.previous, d.previousInputs = r, &derive.Inputs{Inputs: formats.NewInputs()}
+	d.previous, d.previousInputs = r, derive.NoInputs()
 	if r != nil {
 		if d.previousInputs, err = derive.Load(ctx, d.Blobs, r); err != nil {
 			return nil, err
 		}
 	}
-	d.index = formats.NewInputs()
+	d.index = derive.NoInputs().Inputs
 	maps.Copy(d.index.Skipped, d.previousInputs.Skipped)
 	return d, nil
 }

@@ -90,7 +90,7 @@ func TestVouchers(t *testing.T) {
 
 	var got explained
 	st.Check(t, json.Unmarshal([]byte(w.do(0, "check", "--json", "--db", filepath.Join(w.Dir, "db"), w.Files(c[0].DER)[0])), &got))
-	if v := got.VouchedBy; got.Status != client.Good || got.Release != 2 || got.Since != 1 || v.Origin != st.Origin || len(v.Cosigners) != 2 || len(v.Witnesses) != 2 {
+	if v := got.VouchedBy; got.Status != client.Good || got.Release != 2 || got.OldestRelease != 1 || v.Origin != st.Origin || len(v.Cosigners) != 2 || len(v.Witnesses) != 2 {
 		t.Errorf("in JSON: %+v", got)
 	}
 }

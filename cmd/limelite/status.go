@@ -34,7 +34,7 @@ than the policy allows is marked stale, and gives no good answers.`,
 					client.Info
 					Age   int64 `json:"age_seconds"`
 					Stale bool  `json:"stale"`
-				}{info, int64(now.Sub(info.Time).Seconds()), now.After(info.Expires)})
+				}{info, int64(now.Sub(info.AsOf).Seconds()), now.After(info.Expires)})
 			}
 			printStatus(cmd.OutOrStdout(), info, now)
 			return nil
@@ -47,8 +47,8 @@ than the policy allows is marked stale, and gives no good answers.`,
 }
 
 func printStatus(w io.Writer, info client.Info, now time.Time) {
-	var signed, missing []client.Signer
-	for _, s := range info.Signers {
+	var signed, missing []client.Cosigner
+	for _, s := range info.Cosigners {
 		if s.Signed {
 			signed = append(signed, s)
 		} else {
@@ -62,7 +62,7 @@ func printStatus(w io.Writer, info client.Info, now time.Time) {
 	}
 	printField(w, "  log", info.Origin)
 	printField(w, "  source", info.Source)
-	printField(w, "  release", fmt.Sprintf("%d, as of %s", info.Release, dated(info.Time, now)))
+	printField(w, "  release", fmt.Sprintf("%d, as of %s", info.Release, dated(info.AsOf, now)))
 	printField(w, "  filter", fmt.Sprintf("%s of channel %s, with %s; %s", info.Format, info.Channel, count(info.Deltas, "delta"), count(info.Issuers, "issuer")))
 	printField(w, "  witnesses", cmp.Or(strings.Join(info.Witnesses, ", "), "none"))
 	if signed == nil && len(info.Witnesses) == 0 {
@@ -86,7 +86,7 @@ func printStatus(w io.Writer, info client.Info, now time.Time) {
 	}
 }
 
-func listSigners(signers []client.Signer) string {
+func listSigners(signers []client.Cosigner) string {
 	names := make([]string, len(signers))
 	for i, s := range signers {
 		names[i] = fmt.Sprintf("%s (%s)", s.Name, s.Role)

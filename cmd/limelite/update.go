@@ -48,7 +48,7 @@ update fails, the database stays as it was.`,
 				return printJSON(cmd.OutOrStdout(), info)
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "verified release %d of %s, as of %s (%d bytes downloaded)\n",
-				info.Release, info.Origin, info.Time.Format(time.RFC3339), info.Downloaded)
+				info.Release, info.Origin, info.AsOf.Format(time.RFC3339), info.Downloaded)
 			return nil
 		},
 	}

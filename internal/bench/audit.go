@@ -65,11 +65,11 @@ func manifestOf(ctx context.Context, block filter.Block, blobs *public.Staged, n
 		Issuer: ca.Issuer, Declared: now,
 		Certificates: []formats.Ref{blobs.Put(ca.Self.DER)}, CRLs: []formats.Ref{blobs.Put(ca.CRL(now, simpki.Day))},
 	}
-	var entries []formats.Entry
+	var entries []formats.ShardEntry
 	for _, part := range block.Parts {
 		err := part(ctx, func(serials filter.Serials) error {
 			for serial := range serials.All() {
-				entries = append(entries, formats.Entry{Serial: formats.Serial(serial), Expiry: expires.Unix()})
+				entries = append(entries, formats.ShardEntry{Serial: formats.Serial(serial), Expiry: expires.Unix()})
 			}
 			return nil
 		})

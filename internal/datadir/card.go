@@ -54,7 +54,7 @@ func generateEd25519(name string) (skey, vkey string, err error) {
 }
 
 func keygen(path, name string, role formats.Role, protect keys.Options, checkpointKey func(name string) (skey, vkey string, err error)) (c Card, err error) {
-	if err := formats.CheckName(name); err != nil {
+	if err := text.CheckName(name); err != nil {
 		return c, err
 	}
 	if !slices.Contains(formats.Roles(), role) {
@@ -132,5 +132,5 @@ func (c Card) check() error {
 	case c.URL != "":
 		return public.CheckURL(c.URL)
 	}
-	return formats.CheckName(c.Name)
+	return text.CheckName(c.Name)
 }

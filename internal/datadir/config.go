@@ -178,7 +178,7 @@ func explain(bad error, line []byte) string {
 
 // complete fills in the defaults and checks the values.
 func (c *Config) complete() (err error) {
-	if err := formats.CheckName(c.Origin); err != nil {
+	if err := text.CheckName(c.Origin); err != nil {
 		return fmt.Errorf("origin: %w", err)
 	}
 	if c.Formats, err = choice("formats", c.Formats, []string{"clubcard", "cascade"}, rules.Format); err != nil {

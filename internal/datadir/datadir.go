@@ -17,6 +17,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/limelite-pki/limelite/internal/text"
+
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/inbox"
@@ -50,7 +52,7 @@ func (d Dir) Inbox() *inbox.Inbox {
 // Init makes a data folder with a new key and an empty log, whose config is from
 // one of the templates. It overwrites nothing.
 func (d Dir) Init(ctx context.Context, origin string, config Template, protect keys.Options) error {
-	if err := formats.CheckName(origin); err != nil {
+	if err := text.CheckName(origin); err != nil {
 		return fmt.Errorf("origin: %w", err)
 	}
 	for _, path := range []string{d.ConfigPath(), d.PolicyPath(), d.KeyPath()} {

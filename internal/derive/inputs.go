@@ -23,6 +23,12 @@ type Inputs struct {
 	ByIssuer map[formats.Issuer]*formats.Manifest
 }
 
+// NoInputs returns inputs that are empty, and ready to be added to.
+func NoInputs() *Inputs {
+	index := &formats.Inputs{Readings: map[formats.Digest]formats.Ref{}, Sources: map[formats.Digest]formats.Ref{}, Skipped: map[formats.Issuer]uint64{}}
+	return &Inputs{Inputs: index, ByIssuer: map[formats.Issuer]*formats.Manifest{}}
+}
+
 // Load reads the index and the manifests of r.
 func Load(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Inputs, error) {
 	return LoadSome(ctx, blobs, r, func(formats.Issuer) bool { return true })

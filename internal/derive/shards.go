@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/public"
 )
@@ -39,7 +40,8 @@ func (s *Shards) release(buf []byte) {
 
 // Read calls use with one of an issuer's shards, which is valid until use returns.
 func (s *Shards) Read(ctx context.Context, issuer formats.Issuer, ref formats.ShardRef, use func(*formats.Shard) error) error {
-	if ref.Ref.Size > formats.MaxShardSize {
+	const maxSize = 128 + formats.MaxShardEntries*(4+1+filter.MaxSerial)
+	if ref.Ref.Size > maxSize {
 		return &public.MalformedError{Ref: ref.Ref, Err: errors.New("it is too large for a shard")}
 	}
 	data, err := s.Blobs.Blob(ctx, ref.Ref, s.take())

@@ -16,7 +16,7 @@ func TestShedAndRestore(t *testing.T) {
 	ca := simpki.NewCA("CA", nil, now)
 	ca.Issue(now, simpki.Day).Revoke(now, simpki.KeyCompromise)
 	m := &formats.Manifest{Issuer: ca.Issuer, Certificates: []formats.Ref{blobs.Put(ca.Self.DER)}, CRLs: []formats.Ref{blobs.Put(ca.CRL(now, simpki.Day))}}
-	index := formats.NewInputs()
+	index := new(formats.Inputs)
 	index.Manifests = []formats.ManifestRef{{Issuer: m.Issuer, Ref: blobs.Put(m.Marshal())}}
 	j, err := Judge(t.Context(), blobs, &formats.Release{Time: now, Inputs: blobs.Put(index.Marshal()), InputsRoot: index.Root()})
 	if err != nil {

@@ -164,7 +164,7 @@ func (s *survey) visit(i int, serials filter.Serials) {
 	if s.places[i]&inListed != 0 {
 		for _, name := range s.namesOf(s.Manifest.Shards[i]) {
 			covered = slices.Grow(covered, int(s.Manifest.Shards[i].Count))
-			covered = formats.AppendFingerprints(covered, s.Issuer.Issuer, name, serials)
+			covered = appendFingerprints(covered, s.Issuer.Issuer, name, serials)
 		}
 	}
 	s.mu.Lock()

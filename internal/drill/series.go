@@ -60,7 +60,7 @@ func (s *Series) Next() []string {
 func (s *Series) ExpectAnswers(db *client.DB) {
 	s.T.Helper()
 	for _, c := range s.certificates {
-		if c == s.held(db.Info().Time) {
+		if c == s.held(db.Info().AsOf) {
 			s.Expect(db, "revoked", c)
 		} else {
 			s.Expect(db, "good", c)

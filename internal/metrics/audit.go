@@ -53,6 +53,6 @@ func (m *Audit) Observe(r *auditor.Report) {
 	m.passTime.SetToCurrentTime()
 	if r.Latest > 0 {
 		m.release.Set(float64(r.Latest))
-		m.releaseTime.Set(float64(r.LatestTime.Unix()))
+		m.releaseTime.Set(float64(r.AsOf.Unix()))
 	}
 }

@@ -44,7 +44,7 @@ func (w *world) writeHistory(ctx context.Context) error {
 	if err := g.Wait(); err != nil {
 		return err
 	}
-	d.SetInputs(formats.NewInputs(), manifests)
+	d.SetInputs(new(formats.Inputs), manifests)
 	policy, _, err := datadir.ReadPolicy(w.Data.PolicyPath())
 	if err != nil {
 		return err
@@ -126,7 +126,7 @@ func (is *issuer) writeShards(ctx context.Context, folder *public.Source) (refs 
 type shardEncoder struct {
 	order   []numbered
 	serials []byte
-	entries []formats.Entry
+	entries []formats.ShardEntry
 }
 
 type numbered struct {
@@ -145,7 +145,7 @@ func (e *shardEncoder) encode(s *stream, first, end int64) ([]byte, error) {
 	}
 	serials := formats.Serial(e.serials)
 	for i, x := range e.order {
-		e.entries = append(e.entries, formats.Entry{Serial: serials[i*serialSize:][:serialSize], Expiry: certificate{s, x.n}.expiry()})
+		e.entries = append(e.entries, formats.ShardEntry{Serial: serials[i*serialSize:][:serialSize], Expiry: certificate{s, x.n}.expiry()})
 	}
 	return formats.MarshalShard(s.issuer.Issuer, e.entries)
 }

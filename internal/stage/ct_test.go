@@ -49,12 +49,12 @@ func TestRevokedBeforeCTCoverage(t *testing.T) {
 					continue
 				}
 				ref := formats.ShardRef{Dating: formats.DatedByCT, Seen: w.Now(), First: w.Now(), Expires: w.Now().Add(90 * simpki.Day)}
-				var entries []formats.Entry
+				var entries []formats.ShardEntry
 				for _, c := range unread[logs[i].ID] {
 					if c.Revoked() && rng.IntN(2) == 0 { // the log never merges it
 						continue
 					}
-					entries = append(entries, formats.Entry{Serial: c.Serial, Expiry: c.NotAfter.Unix()})
+					entries = append(entries, formats.ShardEntry{Serial: c.Serial, Expiry: c.NotAfter.Unix()})
 					ref.First, ref.Last = time.Unix(min(ref.First.Unix(), int64(scts[c].Millis/1000)), 0), w.Now()
 				}
 				ref.Ref, ref.Count = blobs.Put(st.Must(formats.MarshalShard(m.Issuer, entries))(t)), uint64(len(entries))

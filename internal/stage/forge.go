@@ -111,7 +111,7 @@ func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
 		return err
 	}
 	d := assemble.NewDraft(public.Folder(s.Data.Public()), config.Origin, s.Now())
-	in := &derive.Inputs{Inputs: formats.NewInputs(), ByIssuer: map[formats.Issuer]*formats.Manifest{}}
+	in := derive.NoInputs()
 	logged := slices.Clone(f.Unlogged)
 	if h.Last != nil {
 		if in, err = derive.Load(ctx, d.Blobs, h.Last); err != nil {

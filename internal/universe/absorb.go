@@ -97,7 +97,7 @@ func seek(sightings []sighting, serial []byte) (same, rest []sighting) {
 
 // A certificate is all the sightings of a serial in one window.
 type certificate struct {
-	formats.Entry
+	formats.ShardEntry
 	span
 }
 
@@ -112,7 +112,7 @@ func takeWindow(sightings []sighting, end int64) (taken []certificate, rest []si
 			c := &taken[n-1]
 			c.Expiry, c.span = max(c.Expiry, x.Expiry), c.with(x.second)
 		default:
-			taken = append(taken, certificate{x.Entry, span{x.second, x.second}})
+			taken = append(taken, certificate{x.ShardEntry, span{x.second, x.second}})
 		}
 	}
 	return taken, rest
@@ -127,10 +127,10 @@ func (s *Store) addShards(m *formats.Manifest, all []certificate) error {
 		return cmp.Compare(a.Serial, b.Serial)
 	})
 	for len(all) > 0 {
-		entries := make([]formats.Entry, shardLength(s.at.Unix(), len(all), func(i int) int64 { return all[i].Expiry }))
+		entries := make([]formats.ShardEntry, shardLength(s.at.Unix(), len(all), func(i int) int64 { return all[i].Expiry }))
 		held := all[0].span
 		for i, c := range all[:len(entries)] {
-			entries[i], held = c.Entry, held.with(c.first).with(c.last)
+			entries[i], held = c.ShardEntry, held.with(c.first).with(c.last)
 			s.serialBytes += int64(len(c.Serial))
 		}
 		ref, err := s.write(m.Issuer, entries, held.first, held.last)

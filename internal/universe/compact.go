@@ -48,7 +48,7 @@ func apply(merges []merge, join func(merge) (formats.ShardRef, error)) error {
 
 // merge writes one shard with the unexpired entries of several, and all their spans.
 func (s *Store) merge(ctx context.Context, m merge) (formats.ShardRef, error) {
-	var entries []formats.Entry
+	var entries []formats.ShardEntry
 	held := span{never, 0}
 	for _, i := range m.shards {
 		ref := m.manifest.Shards[i]
@@ -56,7 +56,7 @@ func (s *Store) merge(ctx context.Context, m merge) (formats.ShardRef, error) {
 		err := s.shards.Read(ctx, m.manifest.Issuer, ref, func(shard *formats.Shard) error {
 			for serial, expiry := range shard.All() {
 				if expiry >= s.at.Unix() {
-					entries = append(entries, formats.Entry{Serial: formats.Serial(serial), Expiry: expiry})
+					entries = append(entries, formats.ShardEntry{Serial: formats.Serial(serial), Expiry: expiry})
 				}
 			}
 			return ctx.Err()
@@ -68,9 +68,9 @@ func (s *Store) merge(ctx context.Context, m merge) (formats.ShardRef, error) {
 	if len(entries) == 0 {
 		return formats.ShardRef{}, nil
 	}
-	slices.SortFunc(entries, func(a, b formats.Entry) int {
+	slices.SortFunc(entries, func(a, b formats.ShardEntry) int {
 		return cmp.Or(cmp.Compare(a.Serial, b.Serial), cmp.Compare(b.Expiry, a.Expiry))
 	})
-	entries = slices.CompactFunc(entries, func(a, b formats.Entry) bool { return a.Serial == b.Serial })
+	entries = slices.CompactFunc(entries, func(a, b formats.ShardEntry) bool { return a.Serial == b.Serial })
 	return s.write(m.manifest.Issuer, entries, held.first, held.last)
 }

@@ -37,7 +37,7 @@ const (
 
 // A sighting is a certificate under one timestamp, in seconds.
 type sighting struct {
-	formats.Entry
+	formats.ShardEntry
 	second int64
 	prefix uint64 // of the serial, which orders most pairs without a miss in the cache
 }
@@ -90,7 +90,7 @@ func (s *Store) Add(ctx context.Context, e Entry) error {
 		s.skipped[e.Issuer] = max(s.skipped[e.Issuer], e.Millis)
 		return nil
 	}
-	entry := formats.Entry{Serial: e.Serial, Expiry: min(e.Expiry, never)}
+	entry := formats.ShardEntry{Serial: e.Serial, Expiry: min(e.Expiry, never)}
 	s.waiting[e.Issuer] = append(s.waiting[e.Issuer], sighting{entry, int64(min(e.Millis/1000, never)), prefixOf(e.Serial)})
 	if s.buffered += sightingSize + len(e.Serial); s.buffered > s.limit {
 		return s.drain(ctx, s.limit/2)
@@ -134,14 +134,14 @@ func (s *Store) drain(ctx context.Context, keep int) error {
 }
 
 // write stores a shard, and returns its description.
-func (s *Store) write(issuer formats.Issuer, entries []formats.Entry, first, last int64) (formats.ShardRef, error) {
+func (s *Store) write(issuer formats.Issuer, entries []formats.ShardEntry, first, last int64) (formats.ShardRef, error) {
 	data, err := formats.MarshalShard(issuer, entries)
 	if err != nil {
 		return formats.ShardRef{}, err
 	}
 	s.written += int64(len(data))
 	ref, err := s.put(data)
-	latest := slices.MaxFunc(entries, func(a, b formats.Entry) int { return cmp.Compare(a.Expiry, b.Expiry) })
+	latest := slices.MaxFunc(entries, func(a, b formats.ShardEntry) int { return cmp.Compare(a.Expiry, b.Expiry) })
 	return formats.ShardRef{
 		Ref: ref, Count: uint64(len(entries)), Dating: formats.DatedByCT, Seen: s.at,
 		First: timeOf(first), Last: timeOf(last), Expires: timeOf(latest.Expiry),
