@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"errors"
 	"log/slog"
 	"maps"
 	"net/http"
@@ -15,8 +16,14 @@ import (
 
 	fnote "github.com/transparency-dev/formats/note"
 
+	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/internal/keyuse"
+	"github.com/limelite-pki/limelite/internal/logstate"
+	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/recovery"
+	"github.com/limelite-pki/limelite/internal/rules"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/witness"
@@ -24,6 +31,16 @@ import (
 
 // frozenDir has a folder for each format version that was released. They never change.
 const frozenDir = "../../testdata/frozen"
+
+var (
+	frozenFormats = []string{"clubcard", "cascade", "vacuum"} // each has a database
+	frozenMark    = logstate.Mark{Version: 1, Tree: 7, Leaving: "here"}
+)
+
+// frozenNote is named for a folder that is the same on every machine.
+func frozenNote(dir string) recovery.Note {
+	return recovery.NoteIn(filepath.Join(dir, "notes"), "/nowhere/public", st.Origin)
+}
 
 // A thawed is a scratch copy of what TestFreeze stored.
 type thawed struct {
@@ -39,17 +56,22 @@ func thaw(t *testing.T, frozen string) thawed {
 	return th
 }
 
-// expect runs a command line, in which ./ is the copy.
-func (th thawed) expect(status int, text, line string) {
-	th.t.Helper()
+// args splits a command line, in which ./ is the copy.
+func (th thawed) args(line string) []string {
 	args := strings.Fields(strings.NewReplacer("AT", "--at "+th.now.Format(time.RFC3339), "KEY", "--identity ./age/identity.txt").Replace(line))
 	for i, arg := range args {
 		if name, ok := strings.CutPrefix(arg, "./"); ok {
 			args[i] = st.Must(filepath.Glob(filepath.Join(th.dir, name)))(th.t)[0]
 		}
 	}
+	return args
+}
+
+// expect runs a command line, and requires a status and some text in its output.
+func (th thawed) expect(status int, text, line string) {
+	th.t.Helper()
 	var out bytes.Buffer
-	if got := run(th.t.Context(), args, nil, &out, &out); got != status || !strings.Contains(out.String(), text) {
+	if got := run(th.t.Context(), th.args(line), nil, &out, &out); got != status || !strings.Contains(out.String(), text) {
 		th.t.Fatalf("%s: exit status %d, want %d and %q:\n%s", line, got, status, text, &out)
 	}
 }
@@ -100,31 +122,97 @@ func TestFrozen(t *testing.T) {
 // testFrozen opens all that was stored, and has every role go on from it.
 func testFrozen(t *testing.T, frozen string) {
 	th := thaw(t, frozen)
+	th.openLooseFiles()
 	url, w := th.serve()
 	th.expect(0, "4 releases (3 sealed)", frozenAudit)
-	th.expectAnswers("./db-clubcard")
-	th.expectAnswers("./db-cascade")
-	th.expect(0, "omitted-revocation", "evidence verify --policy ./publisher/policy ./evidence/omitted-revocation-*")
+	for _, format := range frozenFormats {
+		th.expectAnswers("./db-" + format)
+	}
+	for _, code := range []string{"omitted-revocation", "split-view"} {
+		th.expect(0, code, "evidence verify --policy ./publisher/policy ./evidence/"+code+"-*")
+	}
 	th.expect(0, "", "proof verify --policy ./publisher/policy ./ca.crl ./ca.crl.tlog-proof")
+	th.expect(0, " 0 fetched", "inputs AT --policy ./publisher/policy --issuer ./publisher/declared.pem ./publisher/public ./inputs")
 
 	// The witness's signature of release 4 is in the inbox.
 	th.expect(0, "signed release 4", frozenCosign+url+" ./records")
 	th.expect(0, "sealed release 4, signed by witness, ca", "seal KEY --dir ./publisher --window 0s")
-	th.expect(0, "release 4", "update AT --db ./db-clubcard ./publisher/public")
-	th.expectAnswers("./db-clubcard")
+	th.applyDeltas(2, false)
+	th.applyDeltas(4, true)
+	for _, format := range frozenFormats {
+		th.expect(0, "release 4", "update AT --db ./db-"+format+" ./publisher/public")
+		th.expect(1, "revoked", "check AT --db ./db-"+format+" ./revoked-in-4.pem")
+	}
+	th.expect(0, "exported release 4", "export AT --db ./db-clubcard --format upki ./export")
 
 	th.expect(3, "release 5", "publish AT KEY --dir ./publisher --window 0s ./certificates/good-by-ct.pem")
 	st.Check(t, w.Poll(t.Context()))
 	th.expect(0, "signed release 5", frozenCosign+url+" ./records")
 	th.expect(0, "sealed release 5", "seal KEY --dir ./publisher --window 0s")
-	th.expect(0, "release 5", "update AT --db ./db-cascade ./publisher/public")
-	th.expectAnswers("./db-cascade")
+	for _, format := range frozenFormats {
+		th.expect(0, "release 5", "update AT --db ./db-"+format+" ./publisher/public")
+		th.expectAnswers("./db-" + format)
+	}
 	th.expect(0, "5 releases (5 sealed)", frozenAudit+" --state ./auditor")
+	th.expect(0, "quantum", "cosigner add --dir ./publisher --url "+url+" ./cosigners/quantum/key.pub")
+}
+
+// applyDeltas applies a release's delta in each format. An update does not show
+// that one can be read, since it falls back on the full filter.
+func (th thawed) applyDeltas(number uint64, tuned bool) {
+	t, source := th.t, public.Folder(th.dir+"/publisher/public")
+	blob := func(ref formats.Ref) []byte {
+		return st.Must(os.ReadFile(source.Where(public.BlobPath(ref.Digest))))(t)
+	}
+	r := st.Must(source.Bundle(t.Context(), public.BundlePath(number)))(t).Release
+	base := st.Must(formats.ParseRelease(blob(r.Base)))(t)
+	if r.Parameters.IsZero() == tuned {
+		t.Errorf("release %d has the parameters %v", number, r.Parameters)
+	}
+	var issuers []formats.Issuer
+	for _, row := range st.Must(formats.ParseIssuers(blob(r.Issuers.Full)))(t) {
+		issuers = append(issuers, row.Issuer)
+	}
+	for _, name := range frozenFormats {
+		format := st.Must(rules.Format(name))(t)
+		before, _ := base.Filter(formats.ChannelAll, name)
+		after, _ := r.Filter(formats.ChannelAll, name)
+		want := after.Full
+		if format.Layered() {
+			want = after.Delta
+		}
+		if got := st.Must(format.Expand(blob(before.Full), blob(after.Download()), issuers))(t); formats.RefOf(got) != want {
+			t.Errorf("the %s delta of release %d gives other bytes", name, number)
+		}
+	}
+}
+
+// openLooseFiles reads what no command of testFrozen does.
+func (th thawed) openLooseFiles() {
+	t := th.t
+	if !keyuse.Releases([]string{th.dir + "/cosigners/ca/key"}, st.Origin).Begun() ||
+		!keyuse.Checkpoints([]string{th.dir + "/cosigners/witness/key"}, st.Origin).Begun() {
+		t.Error("a key's use is forgotten")
+	}
+	key := st.Must(keys.Read(th.dir+"/cosigners/quantum/key", keys.Options{ConfigDir: th.dir + "/age"}))(t)
+	st.Must(fnote.NewSignerForCosignatureV1(key.Note))(t)
+	if mark := st.Must(logstate.ReadMark(th.dir + "/in-trillian"))(t); mark == nil || *mark != frozenMark {
+		t.Errorf("the mark of a log in Trillian reads %+v", mark)
+	}
+	policy, _, err := datadir.ReadPolicy(th.dir + "/publisher/policy")
+	st.Check(t, err)
+	folder := recovery.Folder{
+		Dir: th.dir + "/publisher/public", Origin: st.Origin, Note: frozenNote(th.dir), Policy: policy, Logger: slog.New(slog.DiscardHandler),
+	}
+	if _, err := folder.Restore(t.Context(), nil, true); !errors.Is(err, recovery.ErrStale) {
+		t.Errorf("with the note of a longer log: %v", err)
+	}
 }
 
 // TestNewerVersions gives each stored file a version from the future.
 func TestNewerVersions(t *testing.T) {
 	t.Parallel()
+	th := thaw(t, filepath.Join(frozenDir, "v1"))
 	const publish = "publish AT KEY --dir ./publisher --window 0s"
 	for file, line := range map[string]string{
 		"publisher/limelite.toml":       publish,
@@ -135,7 +223,6 @@ func TestNewerVersions(t *testing.T) {
 		"cosigners/ca/key.pub":          "cosigner add --dir ./publisher ./cosigners/ca/key.pub",
 		"cosigners/ca/state":            frozenCosign + "URL ./records",
 	} {
-		th := thaw(t, filepath.Join(frozenDir, "v1"))
 		name := st.Must(filepath.Glob(filepath.Join(th.dir, file)))(t)[0]
 		data := st.Must(os.ReadFile(name))(t)
 		newer := regexp.MustCompile(`^(limelite/[a-z-]+/v|version = )1`).ReplaceAll(data, []byte("${1}2"))
@@ -147,5 +234,6 @@ func TestNewerVersions(t *testing.T) {
 		if !maps.Equal(before, st.Snapshot(t, th.dir)) {
 			t.Errorf("%s: the refusal changed a file", file)
 		}
+		st.Check(t, os.WriteFile(name, data, 0o644))
 	}
 }
