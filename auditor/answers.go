@@ -9,6 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/filtercheck"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
@@ -99,10 +100,10 @@ func (b *rebuild) ask(ctx context.Context, claim formats.Claim, format filter.Fo
 	var wrong uint64
 	named := 0
 	for _, block := range u.Blocks {
-		report, err := filter.Verify(ctx, f, &filter.Universe{Blocks: []filter.Block{block}})
+		report, err := filtercheck.Verify(ctx, f, &filter.Universe{Blocks: []filter.Block{block}})
 		if err != nil { // its revocations need no shard
 			first, block.Parts = cmp.Or(first, err), nil
-			if report, err = filter.Verify(ctx, f, &filter.Universe{Blocks: []filter.Block{block}}); err != nil {
+			if report, err = filtercheck.Verify(ctx, f, &filter.Universe{Blocks: []filter.Block{block}}); err != nil {
 				return err
 			}
 		}

@@ -5,13 +5,22 @@
 // random for any other, so the caller must know that a key is in the universe
 // before it asks.
 //
-// The formats are in the packages below this one. They know nothing of X.509
-// or of logs.
+// The formats are in the packages below this one: clubcard, cascade and vacuum.
+// They know nothing of X.509 or of logs. To check certificates against a
+// publisher's releases, use package client instead.
+//
+// A publisher describes its keys as a [Universe] and gives that to
+// [Format.Build], with its last full filter if it wants a delta. A reader gives
+// a full filter to [Format.Open], and a delta to [Format.Expand] first.
+//
+// The bytes that a format builds from a given input are fixed for good, since
+// auditors rebuild them.
 package filter
 
 import "context"
 
-// A Format builds and reads one kind of filter.
+// A Format builds and reads one kind of filter. Open and Expand take any bytes:
+// they do not panic, and allocate in proportion to what they are given.
 type Format interface {
 	// Name is the format's name in releases and on the command line.
 	Name() string
@@ -20,9 +29,11 @@ type Format interface {
 	// answer rightly for every key. base is the full filter that the delta
 	// starts from, or nil for no delta.
 	//
-	// The result is a pure function of base and of the sets in u. The CPU, the
-	// thread count, the order of serials, their repeats and their division
-	// into parts decide no byte. Memory grows with the revocations only.
+	// The result is a pure function of base and of the sets and counts in u. The
+	// CPU, the thread count, the order of serials, their repeats and their
+	// division into parts decide no byte.
+	//
+	// Memory grows with the revocations only.
 	Build(ctx context.Context, u *Universe, base []byte) (Built, error)
 
 	// Open parses a full filter, or what Expand returned. It may keep data.
@@ -67,8 +78,9 @@ type Block struct {
 	Fresh   Serials // the subset of Revoked that a layered delta carries
 	Parts   []Part
 
-	// Count, if it is not zero, is about how many serials Parts hold. It is one
-	// of the build's inputs, and saves counting them.
+	// Count, if it is not zero, is about how many serials Parts hold, which can
+	// save counting them. It is one of the build's inputs: a wrong one may cost
+	// time and size, but never a right answer.
 	Count uint64
 }
 
@@ -76,6 +88,18 @@ type Block struct {
 // with batches that are valid until yield returns. It gives the same serials
 // each time, and different parts run concurrently.
 type Part func(ctx context.Context, yield func(Serials) error) error
+
+// PartOf returns the part of batches that are already in memory.
+func PartOf(batches ...Serials) Part {
+	return func(_ context.Context, yield func(Serials) error) error {
+		for _, batch := range batches {
+			if err := yield(batch); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
 
 // An Interval is the span of timestamps, in milliseconds since the epoch and
 // with both ends included, for which a universe holds every certificate of one

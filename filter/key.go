@@ -48,6 +48,14 @@ func (s Serials) Append(serial []byte) Serials {
 	return append(append(s, byte(len(serial))), serial...)
 }
 
+// Count returns the number of serials, with their repeats. It reads the list.
+func (s Serials) Count() (n int) {
+	for range s.All() {
+		n++
+	}
+	return n
+}
+
 // All yields each serial, as a slice of s.
 func (s Serials) All() iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {

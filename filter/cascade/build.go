@@ -4,21 +4,28 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/bits"
+	"slices"
 	"sync"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/internal/scan"
+	"github.com/limelite-pki/limelite/internal/distinct"
 	"github.com/limelite-pki/limelite/internal/params"
 	"github.com/limelite-pki/limelite/internal/sizing"
 )
 
 const maxKeys = sizing.MaxKeys
 
+// maxSample puts the standard error of the count of good keys at about 2%, which
+// moves the size of a cascade by far less: its optimum is flat.
+const maxSample = 4096
+
 // A builder makes the layers of one universe. Only the first layer meets every
 // key. The keys that get past it are about as many as the revoked ones, so the
 // other layers are made in memory.
 type builder struct {
 	blocks  []filter.Block
-	tasks   []task
 	sets    []set // the revoked serials of each block
 	revoked class
 	compact bool
@@ -28,6 +35,9 @@ type builder struct {
 }
 
 func newBuilder(u *filter.Universe, f Format, base []layer) (*builder, error) {
+	if err := scan.CheckOrder(u.Blocks); err != nil {
+		return nil, err
+	}
 	b := &builder{blocks: u.Blocks, sets: make([]set, len(u.Blocks)), compact: f.Compact, params: params.Default()}
 	if f.params != nil {
 		b.params = *f.params
@@ -37,16 +47,8 @@ func newBuilder(u *filter.Universe, f Format, base []layer) (*builder, error) {
 		b.plan.Base = append(b.plan.Base, sizing.Shape{M: l.m, K: l.k})
 	}
 	for i, block := range u.Blocks {
-		// Two blocks of one issuer could put a key in both classes, and no
-		// number of layers would part it from itself.
-		if i > 0 && u.Blocks[i-1].Issuer.Compare(block.Issuer) >= 0 {
-			return nil, fmt.Errorf("issuer %s is repeated or out of order", block.Issuer)
-		}
 		b.sets[i].addAll(block.Revoked)
 		b.revoked.add(block.Issuer, &b.sets[i])
-		for _, part := range block.Parts {
-			b.tasks = append(b.tasks, task{i, part})
-		}
 	}
 	return b, nil
 }
@@ -119,25 +121,24 @@ func (b *builder) firstLayer(ctx context.Context) (layer, class, error) {
 // countGood estimates the number of distinct good keys.
 func (b *builder) countGood(ctx context.Context) (uint64, error) {
 	var stated uint64
+	uncounted := slices.Clone(b.blocks)
 	for i := range b.blocks {
-		stated = min(stated+b.statedGood(i), maxKeys)
-	}
-	var uncounted []task
-	for _, t := range b.tasks {
-		if b.statedGood(t.block) == 0 {
-			uncounted = append(uncounted, t)
+		if n := b.statedGood(i); n > 0 {
+			stated, uncounted[i].Parts = min(stated+n, maxKeys), nil
 		}
 	}
-	var good sample
+	good := distinct.Counter{Limit: maxSample}
 	err := b.scan(ctx, uncounted, func(h *hasher, block int, batch filter.Serials) error {
 		for s := range h.streams(b.blocks[block].Issuer, batch, 0) {
-			if hash := s.tail(); good.wants(hash) && !b.sets[block].has(s.key.serial) {
-				good.add(hash)
+			// The format samples by the low bits, and a Counter by the high ones.
+			if hash := bits.Reverse64(s.tail()); good.Wants(hash) && !b.sets[block].has(s.key.serial) {
+				good.Add(hash)
 			}
 		}
 		return nil
 	})
-	return stated + min(good.estimate(), maxKeys), err
+	counted, _ := good.Count()
+	return stated + min(counted, maxKeys), err
 }
 
 // statedGood returns how many good keys a block's Count implies, or 0 if they
@@ -172,7 +173,7 @@ func (b *builder) goodMatching(ctx context.Context, top *layer, limit uint64) (c
 		}
 		return nil
 	}
-	err := b.scan(ctx, b.tasks, func(h *hasher, block int, batch filter.Serials) error {
+	err := b.scan(ctx, b.blocks, func(h *hasher, block int, batch filter.Serials) error {
 		for s := range h.candidates(top, b.blocks[block].Issuer, batch) {
 			if top.matches(s) && !b.sets[block].has(s.key.serial) {
 				if err := keep(block, s.key.serial); err != nil {
@@ -190,40 +191,4 @@ func (b *builder) goodMatching(ctx context.Context, top *layer, limit uint64) (c
 		passed.add(b.blocks[i].Issuer, &found[i])
 	}
 	return passed, nil
-}
-
-// check parses encoded afresh and asks it about every key. It reads the parts
-// again, so it also catches one that changed during the build.
-func (b *builder) check(ctx context.Context, encoded []byte) error {
-	c, err := Parse(encoded)
-	if err != nil {
-		return fmt.Errorf("checking the new cascade: %w", err)
-	}
-	// Only then is a key good if the top layer turns it away.
-	if c.inverted || c.mode != hashMode(b.params.Hash) || len(c.salt) > 0 {
-		return errors.New("checking the new cascade: it is inverted, salted or in another hash mode")
-	}
-	wrong := func(s *stream, answer string) error {
-		return fmt.Errorf("the new cascade wrongly calls serial %x of issuer %x %s: did the input change?",
-			s.key.serial, s.key.issuer, answer)
-	}
-	for _, block := range b.blocks {
-		for s := range b.hasher.streams(block.Issuer, block.Revoked, 0) {
-			if !c.hasStream(s) {
-				return wrong(s, "good")
-			}
-		}
-	}
-	err = b.scan(ctx, b.tasks, func(h *hasher, block int, batch filter.Serials) error {
-		for s := range h.candidates(&c.layers[0], b.blocks[block].Issuer, batch) {
-			if c.hasStream(s) && !b.sets[block].has(s.key.serial) {
-				return wrong(s, "revoked")
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	return ctx.Err()
 }

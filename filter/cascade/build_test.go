@@ -1,7 +1,6 @@
 package cascade
 
 import (
-	"bytes"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
@@ -16,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/filtertest"
 )
 
 type cert struct {
@@ -40,10 +40,6 @@ func issue(rng *rand.Rand, revoked, good int) []cert {
 	return certs
 }
 
-func partOf(serials filter.Serials) filter.Part {
-	return func(_ context.Context, yield func(filter.Serials) error) error { return yield(serials) }
-}
-
 // universe deals each issuer's certificates into some parts.
 func universe(certs []cert, parts int) *filter.Universe {
 	u := new(filter.Universe)
@@ -60,50 +56,23 @@ func universe(certs []cert, parts int) *filter.Universe {
 			}
 		}
 		for _, serials := range dealt {
-			block.Parts = append(block.Parts, partOf(serials))
+			block.Parts = append(block.Parts, filter.PartOf(serials))
 		}
 		u.Blocks = append(u.Blocks, block)
 	}
 	return u
 }
 
-// build builds u, and tests the answer for each certificate and the delta.
-func build(t *testing.T, f Format, u *filter.Universe, certs []cert, base []byte) filter.Built {
-	t.Helper()
-	built, err := f.Build(t.Context(), u, base)
-	if err != nil {
-		t.Fatal(err)
-	}
-	opened, err := f.Open(built.Full)
-	if err != nil {
-		t.Fatal(err)
-	}
-	for _, c := range certs {
-		if opened.Revoked(filter.Issuer{c.issuer}, c.serial) != c.revoked {
-			t.Fatalf("wrong answer for %+v", c)
-		}
-	}
-	if built.Packed != nil || (built.Delta == nil) != (base == nil) {
-		t.Fatalf("delta of %d bytes, packed %d, from a base of %d", len(built.Delta), len(built.Packed), len(base))
-	}
-	if base != nil {
-		if full, err := f.Expand(base, built.Delta, nil); err != nil || !bytes.Equal(full, built.Full) {
-			t.Fatalf("the delta does not give the full filter: %v", err)
-		}
-	}
-	return built
-}
-
 // Each filter is also the base of the next, which it does not fit at all.
 func TestEveryProportion(t *testing.T) {
 	counts := []int{0, 1, 2, 30, 700, 9000}
 	for _, f := range []Format{{}, {Compact: true}} {
-		base := build(t, f, &filter.Universe{}, nil, nil).Full
+		base := filtertest.Build(t, f, &filter.Universe{}, nil).Full
 		for _, revoked := range counts {
 			for _, good := range counts {
 				t.Run(fmt.Sprintf("compact=%v/%d/%d", f.Compact, revoked, good), func(t *testing.T) {
 					certs := issue(newRand(1), revoked, good)
-					base = build(t, f, universe(certs, 2), certs, slices.Clone(base)).Full
+					base = filtertest.Build(t, f, universe(certs, 2), slices.Clone(base)).Full
 				})
 			}
 		}
@@ -143,7 +112,7 @@ func TestGolden(t *testing.T) {
 					u.Blocks[1].Count = uint64(tt.good / 2)
 				}
 				previous := runtime.GOMAXPROCS(procs)
-				built = build(t, tt.format, u, certs, built.Full)
+				built = filtertest.Build(t, tt.format, u, built.Full)
 				runtime.GOMAXPROCS(previous)
 			}
 			if got := digest(built.Full, built.Delta); got != tt.want {
@@ -151,28 +120,6 @@ func TestGolden(t *testing.T) {
 			}
 		}
 	}
-}
-
-func TestRevokedKeysNeedNoPart(t *testing.T) {
-	certs := issue(newRand(3), 50, 500)
-	want := build(t, Format{}, universe(certs, 1), certs, nil)
-	u, good := universe(certs, 1), universe(certs[50:], 1)
-	for i := range u.Blocks {
-		u.Blocks[i].Parts = good.Blocks[i].Parts
-	}
-	if got := build(t, Format{}, u, certs, nil); !bytes.Equal(got.Full, want.Full) {
-		t.Error("the filter depends on whether the parts hold the revoked keys")
-	}
-}
-
-func TestOddSerials(t *testing.T) {
-	long := bytes.Repeat([]byte{7}, filter.MaxSerial)
-	certs := []cert{
-		{0, nil, true}, {1, nil, false},
-		{0, []byte{0}, false}, {0, []byte{0xff}, true}, {0, []byte{0, 0xff}, false},
-		{0, long, true}, {0, long[1:], false}, {1, long, false},
-	}
-	build(t, Format{}, universe(certs, 1), certs, nil)
 }
 
 func TestSize(t *testing.T) {
@@ -188,7 +135,7 @@ func TestSize(t *testing.T) {
 	} {
 		certs := issue(newRand(4), tt.revoked, tt.good)
 		for _, f := range []Format{{}, {Compact: true}} {
-			if got := len(build(t, f, universe(certs, 2), certs, nil).Full); got > tt.maxBytes {
+			if got := len(filtertest.Build(t, f, universe(certs, 2), nil).Full); got > tt.maxBytes {
 				t.Errorf("%s, %+v: %d bytes, want at most %d", tt.name, f, got, tt.maxBytes)
 			}
 		}
@@ -207,9 +154,9 @@ func topShape(t *testing.T, full []byte) shape {
 func TestShapesLastUntilOutgrown(t *testing.T) {
 	rng := newRand(5)
 	certs := issue(rng, 4000, 40000)
-	base := build(t, Format{}, universe(certs, 2), certs, nil).Full
+	base := filtertest.Build(t, Format{}, universe(certs, 2), nil).Full
 	release := func(name string, wantKept bool) filter.Built {
-		built := build(t, Format{}, universe(certs, 2), certs, base)
+		built := filtertest.Build(t, Format{}, universe(certs, 2), base)
 		if kept := topShape(t, built.Full) == topShape(t, base); kept != wantKept {
 			t.Fatalf("%s: kept the top layer's shape: %v", name, kept)
 		}
@@ -235,11 +182,11 @@ func TestShapesLastUntilOutgrown(t *testing.T) {
 
 func TestUselessBase(t *testing.T) {
 	certs := issue(newRand(6), 300, 3000)
-	fresh := build(t, Format{}, universe(certs, 1), certs, nil).Full
+	fresh := filtertest.Build(t, Format{}, universe(certs, 1), nil).Full
 	for _, s := range []shape{{8, 0}, {1, 1}, {9, maxProbes}, {200, 2}, {1 << 12, 1}} {
 		layers := slices.Repeat([]layer{newLayer(s)}, maxLayers)
 		layers[0] = newLayer(topShape(t, fresh))
-		if full := build(t, Format{}, universe(certs, 1), certs, encode(modeStream, layers)).Full; len(full) > 2*len(fresh) {
+		if full := filtertest.Build(t, Format{}, universe(certs, 1), encode(modeStream, layers)).Full; len(full) > 2*len(fresh) {
 			t.Errorf("layers of %+v in the base: %d bytes, against %d afresh", s, len(full), len(fresh))
 		}
 	}
@@ -257,7 +204,7 @@ func TestWrongCount(t *testing.T) {
 		for i := range u.Blocks {
 			u.Blocks[i].Count = count
 		}
-		if full := build(t, Format{}, u, certs, nil).Full; len(full) > 1000 {
+		if full := filtertest.Build(t, Format{}, u, nil).Full; len(full) > 1000 {
 			t.Errorf("count %d: %d bytes", count, len(full))
 		}
 	}
@@ -266,7 +213,7 @@ func TestWrongCount(t *testing.T) {
 func TestCheckFindsWrongAnswers(t *testing.T) {
 	certs := issue(newRand(8), 100, 2000)
 	u := universe(certs, 2)
-	full := build(t, Format{}, u, certs, nil).Full
+	full := filtertest.Build(t, Format{}, u, nil).Full
 	b, err := newBuilder(u, Format{}, nil)
 	if err != nil {
 		t.Fatal(err)
@@ -286,7 +233,7 @@ func TestCheckFindsWrongAnswers(t *testing.T) {
 	}
 }
 
-func TestBuildFails(t *testing.T) {
+func TestEachPassCanFail(t *testing.T) {
 	certs := issue(newRand(9), 100, 200)
 	errRead := errors.New("read failed")
 	// A build reads each part three times.
@@ -311,27 +258,6 @@ func TestBuildFails(t *testing.T) {
 	if _, err := (Format{}).Build(t.Context(), onRead(3, late), nil); err == nil {
 		t.Error("keys that came after the layers were made went unchecked")
 	}
-
-	u := universe(certs, 1)
-	u.Blocks[1].Issuer = u.Blocks[0].Issuer
-	if _, err := (Format{}).Build(t.Context(), u, nil); err == nil {
-		t.Error("built with a repeated issuer")
-	}
-
-	ctx, cancel := context.WithCancel(t.Context())
-	cancel()
-	if _, err := (Format{}).Build(ctx, universe(certs, 1), nil); !errors.Is(err, context.Canceled) {
-		t.Errorf("cancelled: got %v", err)
-	}
-}
-
-// allocated returns how many bytes f allocates.
-func allocated(f func()) uint64 {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	f()
-	runtime.ReadMemStats(&after)
-	return after.TotalAlloc - before.TotalAlloc
 }
 
 func TestMemory(t *testing.T) {
@@ -341,7 +267,7 @@ func TestMemory(t *testing.T) {
 	}{{50, 32 << 10}, {400000, 1 << 20}} {
 		u := universe(issue(newRand(11), 10, tt.good), 1)
 		var err error
-		got := allocated(func() { _, err = Format{}.Build(t.Context(), u, nil) })
+		got := filtertest.Allocated(func() { _, err = Format{}.Build(t.Context(), u, nil) })
 		if err != nil || got > tt.limit {
 			t.Errorf("%d good keys: allocated %d bytes, want at most %d; error %v", tt.good, got, tt.limit, err)
 		}

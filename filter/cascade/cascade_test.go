@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/internal/scan"
+	"github.com/limelite-pki/limelite/internal/filtertest"
 	"github.com/limelite-pki/limelite/internal/shareddata"
 )
 
@@ -76,7 +78,7 @@ func TestLookupDoesNotAllocate(t *testing.T) {
 // the bytes of the plain stream.
 func TestStreamsMatchTheDefinition(t *testing.T) {
 	var serials filter.Serials
-	for _, c := range issue(newRand(1), 0, 2*hashBatch+3) {
+	for _, c := range issue(newRand(1), 0, 2*scan.BatchSize+3) {
 		serials = serials.Append(c.serial)
 	}
 	issuer, h := filter.Issuer{9}, new(hasher)
@@ -128,7 +130,7 @@ func FuzzParse(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var c *Cascade
 		var err error
-		if n := allocated(func() { c, err = Parse(data) }); n > parseLimit(len(data)) {
+		if n := filtertest.Allocated(func() { c, err = Parse(data) }); n > parseLimit(len(data)) {
 			t.Fatalf("allocated %d bytes for %d", n, len(data))
 		}
 		if err != nil {

@@ -2,11 +2,15 @@ package cascade
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"iter"
+	"math/bits"
 	"slices"
+
+	"github.com/limelite-pki/limelite/filter/internal/rewrite"
+	"github.com/limelite-pki/limelite/filter/internal/rice"
 )
 
 // A delta lists the layers of the new cascade. Integers are little-endian.
@@ -21,34 +25,35 @@ import (
 //	literal  bits     ceil(m/8) bytes
 //	XOR      count    u32, how many bits differ from the base's layer of this
 //	                  level, which must have the same m
-//	         gaps     count Rice codes, padded with zeros to a whole byte
+//	         gaps     the Rice codes of their places
 //
 // Every layer is as large as a piece of the base or of the delta, so a small
 // delta cannot ask for much memory.
 const (
 	deltaMagic           = "CXD1"
 	deltaMagicWithMode   = "CXD2"
-	deltaCheckSize       = 8
-	deltaHeaderSize      = len(deltaMagic) + deltaCheckSize + 1
+	deltaHeaderSize      = len(deltaMagic) + len(rewrite.Check{}) + 1
 	deltaLayerHeaderSize = 6
 	codingLiteral        = 255
+	maxRiceParameter     = 31
 )
 
 // encodeDelta returns the delta from base to layers, whose encoding is full.
 func encodeDelta(mode hashMode, base, layers []layer, full []byte) []byte {
-	digest := sha256.Sum256(full)
-	out := slices.Concat([]byte(deltaMagic), digest[:deltaCheckSize])
+	check := rewrite.CheckOf(full)
+	out := slices.Concat([]byte(deltaMagic), check[:])
 	if mode != modeStream {
-		out = slices.Concat([]byte(deltaMagicWithMode), digest[:deltaCheckSize], []byte{byte(mode)})
+		out = slices.Concat([]byte(deltaMagicWithMode), check[:], []byte{byte(mode)})
 	}
 	out = append(out, byte(len(layers)))
 	for i, l := range layers {
 		out = append(binary.LittleEndian.AppendUint32(out, l.m), byte(l.k))
 		if i < len(base) && base[i].m == l.m {
-			gaps := differences(base[i].bits, l.bits)
-			if code := bestRice(gaps); 4+code.bytes() < uint64(len(l.bits)) {
-				out = binary.LittleEndian.AppendUint32(append(out, code.parameter), code.count)
-				out = appendRice(out, gaps, code.parameter)
+			changed := differences(base[i].bits, l.bits)
+			// No gap reaches 2^31, so the best parameter is in bounds.
+			if code := rice.Best(changed); 4+code.Bytes < uint64(len(l.bits)) {
+				out = binary.LittleEndian.AppendUint32(append(out, code.Parameter), uint32(code.Count))
+				out = rice.Append(out, changed, code.Parameter)
 				continue
 			}
 		}
@@ -57,21 +62,31 @@ func encodeDelta(mode hashMode, base, layers []layer, full []byte) []byte {
 	return out
 }
 
+// differences yields the places of the bits in which a and b differ. They are of
+// one length.
+func differences(a, b []byte) iter.Seq[uint64] {
+	return func(yield func(uint64) bool) {
+		for i := range a {
+			for x := a[i] ^ b[i]; x != 0; x &= x - 1 {
+				if !yield(8*uint64(i) + uint64(bits.TrailingZeros8(x))) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // applyDelta returns the encoded cascade that delta makes of base.
-func applyDelta(base []layer, delta []byte) ([]byte, error) {
-	var layers []layer
+func applyDelta(base *Cascade, delta []byte) (full []byte, stated rewrite.Check, err error) {
 	mode, rest, err := decodeDeltaHeader(delta)
-	if err == nil {
-		layers, err = decodeDeltaLayers(base, rest)
-	}
 	if err != nil {
-		return nil, fmt.Errorf("cascade delta is malformed or for another base: %w", err)
+		return nil, stated, err
 	}
-	full := encode(mode, layers)
-	if digest := sha256.Sum256(full); !bytes.HasPrefix(delta[len(deltaMagic):], digest[:deltaCheckSize]) {
-		return nil, errors.New("cascade delta is damaged or for another base: the result has the wrong digest")
+	layers, err := decodeDeltaLayers(base.layers, rest)
+	if err != nil {
+		return nil, stated, err
 	}
-	return full, nil
+	return encode(mode, layers), rewrite.Check(delta[len(deltaMagic):]), nil
 }
 
 // decodeDeltaHeader reads up to the number of layers, with which rest starts.
@@ -134,6 +149,7 @@ func decodeDeltaLayer(old layer, data []byte) (l layer, rest []byte, err error) 
 		return layer{}, nil, fmt.Errorf("size is %d bits, and the base's is %d", s.m, old.m)
 	}
 	l = layer{s, bytes.Clone(old.bits)}
-	rest, err = flipRice(l.bits, data[4:], binary.LittleEndian.Uint32(data), coding)
+	flip := func(i uint64) { l.bits[i/8] ^= 1 << (i % 8) }
+	rest, err = rice.Cut(data[4:], uint64(binary.LittleEndian.Uint32(data)), coding, 8*uint64(len(l.bits)), flip)
 	return l, rest, err
 }

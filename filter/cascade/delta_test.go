@@ -2,45 +2,13 @@ package cascade
 
 import (
 	"bytes"
-	"math"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/filtertest"
 )
-
-func TestRice(t *testing.T) {
-	const size = 1 << 15
-	rng := newRand(1)
-	for _, density := range []float64{0, 0.001, 0.02, 0.2, 0.5, 1} {
-		zeros, l := newLayer(shape{m: size}), newLayer(shape{m: size})
-		for i := range l.m {
-			if rng.Float64() < density {
-				l.set(i)
-			}
-		}
-		gaps := differences(zeros.bits, l.bits)
-		best := bestRice(gaps)
-		for p := range uint8(maxRiceParameter + 1) {
-			code := appendRice(nil, gaps, p)
-			if n := uint64(len(code)); n < best.bytes() || p == best.parameter && n != best.bytes() {
-				t.Errorf("density %v, parameter %d: %d bytes, but the best is %+v", density, p, n, best)
-			}
-			got := make([]byte, len(l.bits))
-			rest, err := flipRice(got, append(code, 42), best.count, p)
-			if err != nil || !bytes.Equal(got, l.bits) || !bytes.Equal(rest, []byte{42}) {
-				t.Errorf("density %v, parameter %d: no round trip: %v", density, p, err)
-			}
-		}
-		if d := float64(best.count) / size; d > 0 && d < 1 {
-			entropy := -size * (d*math.Log2(d) + (1-d)*math.Log2(1-d))
-			if float64(best.bits) > 1.05*entropy {
-				t.Errorf("density %v: %d bits for an entropy of %.0f", density, best.bits, entropy)
-			}
-		}
-	}
-}
 
 func TestExpandRefuses(t *testing.T) {
 	base := encode(modeStream, []layer{newLayer(shape{16, 1})})
@@ -105,7 +73,7 @@ func FuzzExpand(f *testing.F) {
 		kept := slices.Clone(base)
 		var full []byte
 		var err error
-		if n := allocated(func() { full, err = Format{}.Expand(base, delta, nil) }); n > parseLimit(len(delta)) {
+		if n := filtertest.Allocated(func() { full, err = Format{}.Expand(base, delta, nil) }); n > parseLimit(len(delta)) {
 			t.Fatalf("allocated %d bytes for %d", n, len(delta))
 		}
 		if err == nil && !bytes.Equal(full, want) {

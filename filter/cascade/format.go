@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/internal/rewrite"
 	"github.com/limelite-pki/limelite/internal/params"
 )
 
@@ -39,25 +40,19 @@ func (Format) Name() string { return "cascade" }
 func (Format) Layered() bool { return false }
 
 // Open is [Parse].
-func (Format) Open(data []byte) (filter.Filter, error) {
-	c, err := Parse(data)
-	if err != nil {
-		return nil, err
-	}
-	return c, nil
-}
+func (Format) Open(data []byte) (filter.Filter, error) { return codec().Open(data) }
 
 // Build returns the cascade of u and, if base is not nil, the delta from base.
 // It reads the parts three times: to count the good keys (which a Count mostly
 // saves), to find those that pass the first layer, and to check the result.
 func (f Format) Build(ctx context.Context, u *filter.Universe, base []byte) (filter.Built, error) {
+	return codec().Build(base, func(old *Cascade) (filter.Built, error) { return f.build(ctx, u, old) })
+}
+
+func (f Format) build(ctx context.Context, u *filter.Universe, base *Cascade) (filter.Built, error) {
 	var old []layer
 	if base != nil {
-		c, err := Parse(base)
-		if err != nil {
-			return filter.Built{}, fmt.Errorf("base: %w", err)
-		}
-		old = c.layers
+		old = base.layers
 	}
 	b, err := newBuilder(u, f, old)
 	if err != nil {
@@ -74,9 +69,6 @@ func (f Format) Build(ctx context.Context, u *filter.Universe, base []byte) (fil
 	}
 	if base != nil {
 		built.Delta = encodeDelta(mode, old, layers, built.Full)
-		if _, err := applyDelta(old, built.Delta); err != nil {
-			return filter.Built{}, fmt.Errorf("checking the new delta: %w", err)
-		}
 	}
 	return built, nil
 }
@@ -84,9 +76,9 @@ func (f Format) Build(ctx context.Context, u *filter.Universe, base []byte) (fil
 // Expand applies a delta to the full filter that it was built on, and returns
 // the next full filter. It needs no issuers.
 func (Format) Expand(base, download []byte, _ []filter.Issuer) ([]byte, error) {
-	c, err := Parse(base)
-	if err != nil {
-		return nil, fmt.Errorf("base: %w", err)
-	}
-	return applyDelta(c.layers, download)
+	return codec().Expand(base, download)
+}
+
+func codec() rewrite.Codec[*Cascade] {
+	return rewrite.Codec[*Cascade]{Name: Format{}.Name(), Parse: Parse, Apply: applyDelta}
 }

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/filtertest"
 	"github.com/limelite-pki/limelite/internal/params"
 )
 
@@ -85,7 +86,7 @@ func TestEveryHash(t *testing.T) {
 	all, base := sha256.New(), []byte(nil)
 	for _, hash := range append(params.Hashes(), params.SHA256) {
 		for _, f := range []Format{{Compact: true}, {}} {
-			built := build(t, with(t, f, repeating(hash, 503_000, 0, 260_000, 700_000)), universe(certs, 2), certs, base)
+			built := filtertest.Build(t, with(t, f, repeating(hash, 503_000, 0, 260_000, 700_000)), universe(certs, 2), base)
 			if base = built.Full; base[4] != byte(hash) {
 				t.Errorf("%s has mode %d", hash, base[4])
 			}
@@ -100,7 +101,7 @@ func TestEveryHash(t *testing.T) {
 func TestDefaultParametersChangeNothing(t *testing.T) {
 	certs := issue(newRand(2), 300, 2000)
 	for _, f := range []Format{{}, {Compact: true}} {
-		plain, given := build(t, f, universe(certs, 1), certs, nil), build(t, with(t, f, params.Default()), universe(certs, 1), certs, nil)
+		plain, given := filtertest.Build(t, f, universe(certs, 1), nil), filtertest.Build(t, with(t, f, params.Default()), universe(certs, 1), nil)
 		if !bytes.Equal(plain.Full, given.Full) {
 			t.Errorf("%+v: the bytes differ", f)
 		}
@@ -112,9 +113,9 @@ func TestNoRatesMakeABuildLongOrLarge(t *testing.T) {
 	for _, counts := range [][2]int{{0, 0}, {1, 1}, {3000, 10}, {3000, 9000}} {
 		certs := issue(newRand(3), counts[0], counts[1])
 		for _, f := range []Format{{}, {Compact: true}} {
-			base := build(t, f, universe(certs, 1), certs, nil).Full
+			base := filtertest.Build(t, f, universe(certs, 1), nil).Full
 			for _, rates := range [][]params.Rate{{10_000}, {750_000}, {10_000, 750_000}, {750_000, 10_000}, {10_000, 0}, {0, 750_000}} {
-				full := build(t, with(t, f, repeating(params.SHA256, rates...)), universe(certs, 1), certs, base).Full
+				full := filtertest.Build(t, with(t, f, repeating(params.SHA256, rates...)), universe(certs, 1), base).Full
 				if len(full) > 4*counts[0]+200 {
 					t.Errorf("%v keys at rates %v: %d bytes, against %d by default", counts, rates, len(full), len(base))
 				}
@@ -126,11 +127,11 @@ func TestNoRatesMakeABuildLongOrLarge(t *testing.T) {
 func TestRatesKeepDeltasSmall(t *testing.T) {
 	for _, rate := range []params.Rate{260_000, 503_000, 650_000} {
 		certs, f := issue(newRand(4), 5000, 20000), with(t, Format{}, repeating(params.Murmur3, rate))
-		base := build(t, f, universe(certs, 1), certs, nil).Full
+		base := filtertest.Build(t, f, universe(certs, 1), nil).Full
 		for i := range 10 {
 			certs[5000+i].revoked = true
 		}
-		if built := build(t, f, universe(certs, 1), certs, base); 4*len(built.Delta) > len(built.Full) {
+		if built := filtertest.Build(t, f, universe(certs, 1), base); 4*len(built.Delta) > len(built.Full) {
 			t.Errorf("rate %s: a delta of %d bytes for a filter of %d", rate, len(built.Delta), len(built.Full))
 		}
 	}

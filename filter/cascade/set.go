@@ -48,11 +48,7 @@ func (s *set) add(serial []byte) bool {
 
 // addAll adds a list, and sizes the set for it first.
 func (s *set) addAll(serials filter.Serials) {
-	n := 0
-	for range serials.All() {
-		n++
-	}
-	s.reserve(s.count + n)
+	s.reserve(s.count + serials.Count())
 	s.serials = append(make(filter.Serials, 0, len(s.serials)+len(serials)), s.serials...)
 	for serial := range serials.All() {
 		s.add(serial)

@@ -8,6 +8,7 @@ import (
 	"math/bits"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/internal/scan"
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
@@ -16,7 +17,7 @@ import (
 func (h *hasher) candidates(top *layer, issuer filter.Issuer, serials filter.Serials) iter.Seq[*stream] {
 	return func(yield func(*stream) bool) {
 		s, start := h.start(issuer, len(serials), 0), sha256.Size-digestSize(h.stream.other)
-		var room [hashBatch]uint8
+		var room [scan.BatchSize]uint8
 		for len(serials) > 0 {
 			n, rest := h.sum(serials)
 			at := 0
@@ -39,7 +40,7 @@ func (h *hasher) candidates(top *layer, issuer filter.Issuer, serials filter.Ser
 //
 // Key by key, each probe is a coin toss that a CPU cannot predict, after a load
 // that misses its cache. Probe by probe there is no branch, and the loads overlap.
-func (l *layer) sift(room *[hashBatch]uint8, digests []lanes.Digest, start uint) []uint8 {
+func (l *layer) sift(room *[scan.BatchSize]uint8, digests []lanes.Digest, start uint) []uint8 {
 	passed := room[:len(digests)]
 	for i := range passed {
 		passed[i] = uint8(i)

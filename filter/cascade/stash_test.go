@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/filtertest"
 	"github.com/limelite-pki/limelite/internal/shareddata"
 )
 
@@ -68,7 +69,7 @@ func FuzzParseStash(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var s *Stash
 		var err error
-		if n := allocated(func() { s, err = ParseStash(data) }); n > parseLimit(len(data)) {
+		if n := filtertest.Allocated(func() { s, err = ParseStash(data) }); n > parseLimit(len(data)) {
 			t.Fatalf("allocated %d bytes for %d", n, len(data))
 		}
 		if err != nil {

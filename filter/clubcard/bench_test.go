@@ -26,7 +26,7 @@ func benchUniverse(issuers int) (u *filter.Universe, serials []filter.Serials) {
 			}
 		}
 		half := int(b.Count) / 2 * (1 + 16)
-		b.Parts = []filter.Part{partOf(known[:half]), partOf(known[half:])}
+		b.Parts = []filter.Part{filter.PartOf(known[:half]), filter.PartOf(known[half:])}
 		u.Blocks, serials = append(u.Blocks, b), append(serials, known)
 	}
 	return u, serials

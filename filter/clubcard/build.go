@@ -7,9 +7,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/internal/scan"
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
@@ -18,8 +18,7 @@ import (
 type builder struct {
 	universe *filter.Universe
 	path     lanes.Path
-	layers   []*layer  // the full filter, then the delta if there is one
-	buffers  sync.Pool // of *[batchSize]lanes.Digest
+	layers   []*layer // the full filter, then the delta if there is one
 }
 
 // A census describes the keys of a block that are not revoked.
@@ -55,7 +54,7 @@ func newBuilder(ctx context.Context, u *filter.Universe, delta bool, path lanes.
 	if delta {
 		b.layers = append(b.layers, newLayer(u))
 	}
-	return b, each(ctx, len(u.Blocks), func(_ context.Context, i int) error {
+	return b, scan.Each(ctx, len(u.Blocks), func(_ context.Context, i int) error {
 		block := &u.Blocks[i]
 		b.layers[0].drafts[i].revoked = newKeySet(hashKeys(block.Issuer, block.Revoked))
 		if delta {
@@ -67,6 +66,11 @@ func newBuilder(ctx context.Context, u *filter.Universe, delta bool, path lanes.
 		}
 		return nil
 	})
+}
+
+// scan makes one pass over the universe.
+func (b *builder) scan(ctx context.Context, visit func(block int) scan.Visitor) error {
+	return scan.Digests(ctx, b.path, b.universe.Blocks, visit)
 }
 
 // revoked returns all the revoked keys of block i.
@@ -112,7 +116,7 @@ func (b *builder) encode(ctx context.Context) (built filter.Built, err error) {
 // eachDraft calls do for each block of each layer, on every core.
 func (b *builder) eachDraft(ctx context.Context, do func(l *layer, ctx context.Context, i int) error) error {
 	n := len(b.universe.Blocks)
-	return each(ctx, n*len(b.layers), func(ctx context.Context, i int) error { return do(b.layers[i/n], ctx, i%n) })
+	return scan.Each(ctx, n*len(b.layers), func(ctx context.Context, i int) error { return do(b.layers[i/n], ctx, i%n) })
 }
 
 // plan decides each block's members and rank. It takes a census of the blocks
@@ -124,7 +128,7 @@ func (b *builder) plan(ctx context.Context) error {
 			samples[i] = &sample{limit: revoked/2 + 256}
 		}
 	}
-	err := b.scan(ctx, func(i int) visitor {
+	err := b.scan(ctx, func(i int) scan.Visitor {
 		if samples[i] == nil {
 			return nil
 		}
@@ -144,7 +148,7 @@ func (b *builder) plan(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return each(ctx, len(samples), func(_ context.Context, i int) error {
+	return scan.Each(ctx, len(samples), func(_ context.Context, i int) error {
 		var good census
 		if s := samples[i]; s != nil {
 			s.settle()
@@ -168,7 +172,7 @@ func (b *builder) sift(ctx context.Context) error {
 			l.startSifting(i)
 		}
 	}
-	err := b.scan(ctx, func(i int) visitor {
+	err := b.scan(ctx, func(i int) scan.Visitor {
 		if !slices.ContainsFunc(b.layers, func(l *layer) bool { return l.needsParts(i) }) {
 			return nil
 		}
@@ -181,7 +185,7 @@ func (b *builder) sift(ctx context.Context) error {
 					continue
 				}
 				keys := sieves[j].survivors(waiting[j], &l.filter.blocks[i], digests)
-				if d := &l.drafts[i]; len(keys) >= batchSize/4 || len(digests) == 0 {
+				if d := &l.drafts[i]; len(keys) >= scan.BatchSize/4 || len(digests) == 0 {
 					d.record.add(d.collect(keys))
 					keys = keys[:0]
 				}

@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/filtertest"
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
@@ -197,14 +198,6 @@ func TestContradictionWidensTheBand(t *testing.T) {
 	}
 }
 
-func allocated(do func()) uint64 {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	do()
-	runtime.ReadMemStats(&after)
-	return after.TotalAlloc - before.TotalAlloc
-}
-
 func TestMemoryDoesNotGrowWithTheUniverse(t *testing.T) {
 	const batch, batches = 1 << 8, 1 << 11 // whose keys take 16 MiB
 	stream := func(distinct int) filter.Part {
@@ -228,7 +221,7 @@ func TestMemoryDoesNotGrowWithTheUniverse(t *testing.T) {
 		"low count": {Revoked: revoked, Parts: []filter.Part{stream(batches)}, Count: 500},
 		"repeats":   {Revoked: revoked, Parts: []filter.Part{stream(1)}},
 	} {
-		if n := allocated(func() { mustBuild(t, &filter.Universe{Blocks: []filter.Block{b}}) }); n > 1<<20 {
+		if n := filtertest.Allocated(func() { mustBuild(t, &filter.Universe{Blocks: []filter.Block{b}}) }); n > 1<<20 {
 			t.Errorf("%s: allocated %d bytes", name, n)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/internal/scan"
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
@@ -48,7 +49,7 @@ func (b *builder) check(ctx context.Context, built filter.Built) error {
 	if err := b.askHeld(ctx, checkers); err != nil {
 		return err
 	}
-	return b.scan(ctx, func(i int) visitor {
+	return b.scan(ctx, func(i int) scan.Visitor {
 		// A part that cannot be read fails the build, even if no answer rests on it.
 		read := b.layers[0].drafts[i].record != nil
 		if read && !slices.ContainsFunc(checkers, func(c *checker) bool { return c.needsParts(i) }) {
@@ -78,13 +79,13 @@ func (b *builder) askHeld(ctx context.Context, checkers []*checker) error {
 				held = append(held, d.record.passed)
 			}
 			for _, keys := range held {
-				for piece := range slices.Chunk(keys, 16*batchSize) {
+				for piece := range slices.Chunk(keys, 16*scan.BatchSize) {
 					pieces = append(pieces, func() error { return c.ask(i, piece) })
 				}
 			}
 		}
 	}
-	return each(ctx, len(pieces), func(_ context.Context, i int) error { return pieces[i]() })
+	return scan.Each(ctx, len(pieces), func(_ context.Context, i int) error { return pieces[i]() })
 }
 
 // A checker compares a parsed layer with what it should say.

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/internal/scan"
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
@@ -167,7 +168,7 @@ func TestSieveMatchesColumns(t *testing.T) {
 				f.approx[i][j] = rng.Uint64() * uint64(bit(rng.IntN(8) == 0))
 			}
 		}
-		digests := make([]lanes.Digest, min(rng.IntN(2*batchSize), batchSize))
+		digests := make([]lanes.Digest, min(rng.IntN(2*scan.BatchSize), scan.BatchSize))
 		for i := range digests {
 			_, _ = source.Read(digests[i][:])
 		}

@@ -7,9 +7,15 @@
 // toss for any other key, so rank columns let one key in 2^rank through. One
 // exact column tells those survivors from the members, at a bit for each.
 //
-// [Format] builds a clubcard, and [Parse] reads any of version 3 or 4, Mozilla's
-// included. Unlike Mozilla's, these builds are reproducible: docs/clubcard.md
-// fixes every byte.
+// [Format] builds a clubcard. Unlike Mozilla's, these builds are reproducible:
+// docs/clubcard.md fixes every byte.
+//
+// [Parse] reads any of version 3 or 4, Mozilla's included. Ask the full filter
+// and each delta since with [Filter.Status], and take the greatest answer.
+//
+// A program that hands clubcards on to other readers can change their version
+// with [Filter.MarshalV3] and [Filter.MarshalV4], and withhold issuers or
+// coverage with [Filter.Narrow]. [Filter.Blocks] tells where the bytes go.
 package clubcard
 
 import (
@@ -21,8 +27,6 @@ import (
 
 // Format is the clubcard as a [filter.Format]. It writes version 4.
 type Format struct{}
-
-var _ filter.Format = Format{}
 
 // Name returns "clubcard".
 func (Format) Name() string { return "clubcard" }

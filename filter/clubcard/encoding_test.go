@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/filtertest"
 )
 
 // specimen returns a small filter that uses every field.
@@ -97,7 +98,7 @@ func TestRefusalAllocatesLittle(t *testing.T) {
 	for _, data := range encodings {
 		for at := range len(data) - 4 {
 			huge := slices.Concat(data[:at], []byte{0xff, 0xff, 0xff, 0x7f}, data[at+4:])
-			if n := allocated(func() { _ = decode(huge) }); n > limit {
+			if n := filtertest.Allocated(func() { _ = decode(huge) }); n > limit {
 				t.Fatalf("a huge number at byte %d of format %d allocated %d bytes", at, data[0], n)
 			}
 		}
@@ -107,7 +108,7 @@ func TestRefusalAllocatesLittle(t *testing.T) {
 	for _, data := range encodings {
 		for _, bad := range [][]byte{data[:len(data)-1], append(data, 0)} {
 			var err error
-			if n := allocated(func() { err = decode(bad) }); err == nil || n > limit {
+			if n := filtertest.Allocated(func() { err = decode(bad) }); err == nil || n > limit {
 				t.Errorf("a large file of format %d and the wrong length: allocated %d bytes, error %v", data[0], n, err)
 			}
 		}

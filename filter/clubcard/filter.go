@@ -2,7 +2,6 @@ package clubcard
 
 import (
 	"bytes"
-	"cmp"
 	"fmt"
 	"slices"
 
@@ -103,13 +102,6 @@ func (b *block) excepts(serial []byte) bool {
 	return false
 }
 
-func count(serials filter.Serials) (n int) {
-	for range serials.All() {
-		n++
-	}
-	return n
-}
-
 // hit reports whether the columns call k a member of b.
 func (f *Filter) hit(b *block, k *key) bool {
 	return b.approx.m != 0 && b.approx.zero(k, f.approx[:b.rank]) && b.exact.zero(k, []column{f.exact})
@@ -120,55 +112,3 @@ func (f *Filter) Version() int { return f.version }
 
 // Logs returns the covered intervals, in the file's order.
 func (f *Filter) Logs() []filter.Interval { return slices.Clone(f.logs) }
-
-// BlockInfo describes one issuer's share of a clubcard.
-type BlockInfo struct {
-	Issuer     filter.Issuer
-	Inverted   bool   // the members are the good keys
-	Rank       int    // the number of approximate columns
-	ApproxM    uint32 // about the number of members; 0 if there are none
-	ExactM     uint32 // about the number of keys that pass the approximate columns
-	Exceptions int
-
-	ColumnBits uint64 // the block's share of all columns
-	IndexBytes int    // its entry in the index of the parsed version, with exceptions
-}
-
-// Blocks describes each block, in order of issuer.
-func (f *Filter) Blocks() []BlockInfo {
-	infos := make([]BlockInfo, len(f.blocks))
-	for i, b := range f.blocks {
-		infos[i] = BlockInfo{
-			Issuer: b.issuer, Inverted: b.inverted, Rank: int(b.rank),
-			ApproxM: b.approx.m, ExactM: b.exact.m, Exceptions: count(b.exceptions),
-			IndexBytes: len(b.append(nil, f.version)),
-		}
-	}
-	// A file does not record lengths: a block reaches to the next in its column.
-	share := func(c column, bandOf func(*block) band) {
-		var order []int
-		for i := range f.blocks {
-			if bandOf(&f.blocks[i]).m != 0 {
-				order = append(order, i)
-			}
-		}
-		offset := func(i int) uint64 { return uint64(bandOf(&f.blocks[i]).offset) }
-		slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(offset(j), offset(i)) })
-		end := 64 * uint64(len(c))
-		for _, i := range order {
-			start := min(offset(i), end)
-			infos[i].ColumnBits += end - start
-			end = start
-		}
-	}
-	share(f.exact, func(b *block) band { return b.exact })
-	for i, c := range f.approx {
-		share(c, func(b *block) band {
-			if int(b.rank) <= i {
-				return band{}
-			}
-			return b.approx
-		})
-	}
-	return infos
-}

@@ -1,7 +1,6 @@
 package clubcard
 
 import (
-	"context"
 	"crypto/sha256"
 	"encoding/binary"
 	"math"
@@ -65,17 +64,6 @@ func packSerials(serials [][]byte) (packed filter.Serials) {
 	return packed
 }
 
-func partOf(batches ...filter.Serials) filter.Part {
-	return func(_ context.Context, yield func(filter.Serials) error) error {
-		for _, batch := range batches {
-			if err := yield(batch); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
-}
-
 var testLogs = []filter.Interval{{Log: [32]byte{1}, Low: 10, High: 20}, {Log: [32]byte{2}, High: math.MaxUint64}}
 
 // universeOf gives each issuer one part, with all its serials.
@@ -84,7 +72,7 @@ func universeOf(world []population) *filter.Universe {
 	for _, p := range world {
 		u.Blocks = append(u.Blocks, filter.Block{
 			Issuer: p.issuer, Revoked: packSerials(p.revoked), Fresh: packSerials(p.fresh), Count: p.count,
-			Parts: []filter.Part{partOf(packSerials(p.good), packSerials(p.revoked))},
+			Parts: []filter.Part{filter.PartOf(packSerials(p.good), packSerials(p.revoked))},
 		})
 	}
 	return u
@@ -104,7 +92,7 @@ func shuffledUniverseOf(world []population, rng *rand.Rand) *filter.Universe {
 		known := shuffle(slices.Concat(p.good, p.revoked[rng.IntN(len(p.revoked)+1):]))
 		for serials := range slices.Chunk(known, 1+len(known)/(1+rng.IntN(9))) {
 			cut := rng.IntN(len(serials))
-			b.Parts = append(b.Parts, partOf(packSerials(serials[:cut]), packSerials(serials[cut:])))
+			b.Parts = append(b.Parts, filter.PartOf(packSerials(serials[:cut]), packSerials(serials[cut:])))
 		}
 		u.Blocks = append(u.Blocks, b)
 	}

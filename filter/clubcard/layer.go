@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/internal/scan"
 )
 
 const (
@@ -105,7 +106,7 @@ func (l *layer) solveApprox(ctx context.Context) error {
 	if len(order) > 0 {
 		f.approx = make([]column, f.blocks[order[0]].rank)
 	}
-	return each(ctx, len(f.approx), func(_ context.Context, c int) error {
+	return scan.Each(ctx, len(f.approx), func(_ context.Context, c int) error {
 		f.approx[c] = make(column, (ends[c]+tail+63)/64)
 		for word := range f.approx[c] {
 			f.approx[c][word] = mix(uint64(c)<<32 | uint64(word))

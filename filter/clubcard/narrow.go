@@ -32,7 +32,7 @@ func (f *Filter) Narrow(logs []filter.Interval, issuers map[filter.Issuer]filter
 			}
 			b.exceptions, excepted[string(serial)] = b.exceptions.Append(serial), true
 		}
-		if count(b.exceptions) > math.MaxUint16 {
+		if b.exceptions.Count() > math.MaxUint16 {
 			return nil, fmt.Errorf("the block of issuer %v would have too many exceptions", b.issuer)
 		}
 		n.blocks = append(n.blocks, b)

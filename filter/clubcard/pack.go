@@ -87,7 +87,7 @@ func (f *Filter) pack() []byte {
 
 func (b *block) appendBusy(out []byte) []byte {
 	shape := 2*uint32(b.rank) + uint32(bit(b.inverted))
-	for _, v := range []uint32{b.approx.m, b.approx.offset, b.exact.m, b.exact.offset, shape, uint32(count(b.exceptions))} {
+	for _, v := range []uint32{b.approx.m, b.approx.offset, b.exact.m, b.exact.offset, shape, uint32(b.exceptions.Count())} {
 		out = binary.AppendUvarint(out, uint64(v))
 	}
 	return append(out, b.exceptions...)

@@ -9,6 +9,8 @@ import (
 	"math/bits"
 	"runtime"
 	"sync"
+
+	"github.com/limelite-pki/limelite/filter/internal/scan"
 )
 
 const (
@@ -126,7 +128,7 @@ func eliminate(ctx context.Context, m uint32, zeros, ones []key) (*ribbon, error
 	length := len(r.slots)/stretches + 1
 	var mu sync.Mutex
 	var late [2][]key
-	err := each(ctx, stretches, func(_ context.Context, i int) error {
+	err := scan.Each(ctx, stretches, func(_ context.Context, i int) error {
 		// A fresh page that is read before it is written faults twice.
 		clear(r.slots[i*length : min((i+1)*length, len(r.slots))])
 		left, err := r.fill(i*length, (i+1)*length, [2][]key{zeros, ones})

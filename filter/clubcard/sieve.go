@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/bits"
 
+	"github.com/limelite-pki/limelite/filter/internal/scan"
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
@@ -41,7 +42,7 @@ func newSieve(f *Filter, path lanes.Path) *sieve {
 }
 
 // survivors appends the keys that pass the approximate columns of b, which is
-// a block of the sieve's filter and has members. It takes at most batchSize.
+// a block of the sieve's filter and has members. It takes at most scan.BatchSize.
 func (s *sieve) survivors(keys []key, b *block, digests []lanes.Digest) []key {
 	if b.rank == 0 {
 		return appendKeys(keys, digests)
@@ -51,7 +52,7 @@ func (s *sieve) survivors(keys []key, b *block, digests []lanes.Digest) []key {
 		m: uint64(b.approx.m), reciprocal: math.MaxUint64 / uint64(b.approx.m),
 		offset: uint64(b.approx.offset), mask: 1<<asked - 1,
 	}
-	var passed [batchSize]uint8
+	var passed [scan.BatchSize]uint8
 	for _, i := range passed[:p.run(s.path, &passed, digests, s.rows)] {
 		if k := keyOf(&digests[i]); b.approx.zero(&k, s.columns[asked:b.rank]) {
 			keys = append(keys, k)
@@ -68,7 +69,7 @@ type probe struct {
 
 // portable lists the digests that give 0 in the columns of the mask, and returns
 // how many there are.
-func (p *probe) portable(passed *[batchSize]uint8, digests []lanes.Digest, rows []row) (n int) {
+func (p *probe) portable(passed *[scan.BatchSize]uint8, digests []lanes.Digest, rows []row) (n int) {
 	for i := range digests {
 		k := keyOf(&digests[i])
 		// The quotient by the reciprocal is right, or one too small.

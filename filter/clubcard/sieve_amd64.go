@@ -5,11 +5,12 @@ package clubcard
 import (
 	"golang.org/x/sys/cpu"
 
+	"github.com/limelite-pki/limelite/filter/internal/scan"
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
 // run returns the same as portable.
-func (p *probe) run(path lanes.Path, passed *[batchSize]uint8, digests []lanes.Digest, rows []row) int {
+func (p *probe) run(path lanes.Path, passed *[scan.BatchSize]uint8, digests []lanes.Digest, rows []row) int {
 	if path == lanes.Portable || !cpu.X86.HasAVX2 {
 		return p.portable(passed, digests, rows)
 	}
@@ -28,7 +29,7 @@ func (p *probe) run(path lanes.Path, passed *[batchSize]uint8, digests []lanes.D
 }
 
 //go:noescape
-func probeAVX2(p *probe, passed *[batchSize]uint8, digests []lanes.Digest, rows []row) int
+func probeAVX2(p *probe, passed *[scan.BatchSize]uint8, digests []lanes.Digest, rows []row) int
 
 //go:noescape
-func probeAVX512(p *probe, passed *[batchSize]uint8, digests []lanes.Digest, rows []row) int
+func probeAVX512(p *probe, passed *[scan.BatchSize]uint8, digests []lanes.Digest, rows []row) int

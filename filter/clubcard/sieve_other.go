@@ -4,6 +4,6 @@ package clubcard
 
 import "github.com/limelite-pki/limelite/internal/lanes"
 
-func (p *probe) run(_ lanes.Path, passed *[batchSize]uint8, digests []lanes.Digest, rows []row) int {
+func (p *probe) run(_ lanes.Path, passed *[scan.BatchSize]uint8, digests []lanes.Digest, rows []row) int {
 	return p.portable(passed, digests, rows)
 }

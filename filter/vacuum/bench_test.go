@@ -9,9 +9,9 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/internal/cputime"
+	"github.com/limelite-pki/limelite/internal/filtertest"
 )
 
 // BenchmarkLoad fills tables until an insertion fails, one for each iteration.
@@ -120,16 +120,14 @@ func measurePaper(b *testing.B, n int, rate float64) {
 func BenchmarkCascade(b *testing.B) {
 	const n, every = 3_000_000, 100
 	for b.Loop() {
-		today, tomorrow := window(0, n, every), window(n/100, n+n/100, every)
-		var first filter.Built
-		spent := cpuTime(func() { first = build(b, Format{}, today, nil) })
-		b.ReportMetric(float64(spent)/n, "build-ns/key")
+		today, tomorrow := filtertest.Window(0, n, every), filtertest.Window(n/100, n+n/100, every)
+		first := filtertest.Build(b, Format{}, today, nil)
 		b.ReportMetric(float64(len(first.Full)), "bytes")
-		b.ReportMetric(float64(len(build(b, Format{Compact: true}, today, nil).Full)), "compact-bytes")
-		b.ReportMetric(float64(len(build(b, Format{}, tomorrow, first.Full).Delta)), "delta-bytes")
-		other := build(b, cascade.Format{}, today, nil).Full
+		b.ReportMetric(float64(len(filtertest.Build(b, Format{Compact: true}, today, nil).Full)), "compact-bytes")
+		b.ReportMetric(float64(len(filtertest.Build(b, Format{}, tomorrow, first.Full).Delta)), "delta-bytes")
+		other := filtertest.Build(b, cascade.Format{}, today, nil).Full
 		b.ReportMetric(float64(len(other)), "bloom-bytes")
-		b.ReportMetric(float64(len(build(b, cascade.Format{}, tomorrow, other).Delta)), "bloom-delta-bytes")
+		b.ReportMetric(float64(len(filtertest.Build(b, cascade.Format{}, tomorrow, other).Delta)), "bloom-delta-bytes")
 	}
 }
 

@@ -10,11 +10,11 @@ import (
 const maxKeys = 1 << 40
 
 // A builder makes the layers of one universe. Only the first layer meets every
-// key. Those that get past it are fewer than the revoked ones, so the other
-// layers are made in memory.
+// key. Those that get past it are as a rule fewer than the revoked ones, so the
+// other layers are made in memory.
 type builder struct {
 	keys    *keys
-	base    *Cascade
+	base    []*table // the layers that may be edited
 	compact bool
 
 	cascade Cascade
@@ -73,7 +73,7 @@ func (b *builder) start(ctx context.Context) ([]digest, error) {
 		if !errors.Is(err, errLeaky) || good == maxKeys {
 			return passed, err
 		}
-		good, b.base = min(8*max(good, limit), maxKeys), new(Cascade)
+		good, b.base = min(8*max(good, limit), maxKeys), nil
 	}
 }
 
@@ -85,8 +85,8 @@ func (b *builder) addLayer(held []digest, others uint64) (t *table, err error) {
 	}
 	s := shapeFor(uint64(len(held)), others, b.compact)
 	var e *edit
-	if !b.compact && depth < len(b.base.layers) {
-		t, e = editedLayer(b.base.layers[depth], s, held, depth)
+	if depth < len(b.base) {
+		t, e = editedLayer(b.base[depth], s, held, depth)
 	}
 	if t == nil {
 		if t, err = freshLayer(s, held, depth); err != nil {

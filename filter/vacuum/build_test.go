@@ -4,40 +4,23 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"math/rand/v2"
-	"runtime"
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/filtertest"
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
-// exact parses data, and fails the test unless it is right about all of u.
-func exact(t *testing.T, data []byte, u *filter.Universe) *Cascade {
+func parsed(t *testing.T, data []byte) *Cascade {
 	t.Helper()
 	c, err := Parse(data)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if report, err := filter.Verify(t.Context(), c, u); err != nil || report.Wrong > 0 {
-		t.Fatalf("%+v, %v", report, err)
-	}
 	return c
-}
-
-// follow builds u on base, and fails the test unless the delta gives the result.
-func follow(t *testing.T, base []byte, u *filter.Universe) filter.Built {
-	t.Helper()
-	built := build(t, Format{}, u, base)
-	if full, err := (Format{}).Expand(base, built.Delta, nil); err != nil || !bytes.Equal(full, built.Full) {
-		t.Fatalf("the delta does not give the full filter: %v", err)
-	}
-	exact(t, built.Full, u)
-	return built
 }
 
 // TestAnyBase goes from each universe to each other.
@@ -49,23 +32,23 @@ func TestAnyBase(t *testing.T) {
 		layered  bool
 	}{
 		{&filter.Universe{}, false, false},
-		{universe(0, 500, func(int) bool { return false }), false, false},
-		{window(0, 500, 1), true, false},
-		{window(0, 2, 2), false, true},
-		{window(0, 2000, 2), false, true},
-		{window(0, 2000, 2000), false, true},
-		{universe(0, 2000, func(i int) bool { return i%50 != 0 }), true, true},
-		{&filter.Universe{Blocks: []filter.Block{{Revoked: odd, Parts: []filter.Part{partOf(odd.Append([]byte{0}))}}}}, true, true},
+		{filtertest.Universe(0, 500, func(int) bool { return false }), false, false},
+		{filtertest.Window(0, 500, 1), true, false},
+		{filtertest.Window(0, 2, 2), false, true},
+		{filtertest.Window(0, 2000, 2), false, true},
+		{filtertest.Window(0, 2000, 2000), false, true},
+		{filtertest.Universe(0, 2000, func(i int) bool { return i%50 != 0 }), true, true},
+		{&filter.Universe{Blocks: []filter.Block{{Revoked: odd, Parts: []filter.Part{filter.PartOf(odd.Append([]byte{0}))}}}}, true, true},
 	}
 	for i, from := range cases {
 		for _, f := range []Format{{}, {Compact: true}} {
-			built := build(t, f, from.u, nil)
-			c := exact(t, built.Full, from.u)
-			if c.Inverted() != from.inverted || len(c.Layers()) > 0 != from.layered || built.Delta != nil {
-				t.Errorf("case %d: inverted is %v, with the layers %+v", i, c.Inverted(), c.Layers())
+			built := filtertest.Build(t, f, from.u, nil)
+			c := parsed(t, built.Full).Info()
+			if c.Inverted != from.inverted || len(c.Layers) > 0 != from.layered || built.Delta != nil {
+				t.Errorf("case %d: inverted is %v, with the layers %+v", i, c.Inverted, c.Layers)
 			}
 			for _, to := range cases {
-				follow(t, built.Full, to.u)
+				filtertest.Build(t, Format{}, to.u, built.Full)
 			}
 		}
 	}
@@ -80,59 +63,37 @@ func TestDays(t *testing.T) {
 		revoked[i] = rng.IntN(10) == 0
 	}
 	isRevoked := func(i int) bool { return revoked[i] }
-	full, sent := build(t, Format{}, universe(0, n, isRevoked), nil).Full, 0
+	full, sent := filtertest.Build(t, Format{}, filtertest.Universe(0, n, isRevoked), nil).Full, 0
 	for day := 1; day <= days; day++ {
 		first := day * n / 100
 		for range 100 {
 			revoked[first+rng.IntN(n)] = rng.IntN(10) == 0
 		}
-		built := follow(t, full, universe(first, first+n, isRevoked))
+		built := filtertest.Build(t, Format{}, filtertest.Universe(first, first+n, isRevoked), full)
 		full, sent = built.Full, sent+len(built.Delta)
 	}
 	if sent/days > len(full)/8 {
 		t.Errorf("a day's delta has %d bytes, and the filter %d", sent/days, len(full))
 	}
 	first := days * n / 100
-	if same := follow(t, full, universe(first, first+n, isRevoked)); !bytes.Equal(same.Full, full) || len(same.Delta) > 120 {
+	if same := filtertest.Build(t, Format{}, filtertest.Universe(first, first+n, isRevoked), full); !bytes.Equal(same.Full, full) || len(same.Delta) > 120 {
 		t.Errorf("no change gave a delta of %d bytes", len(same.Delta))
 	}
 }
 
-func TestOnlyTheSetsDecide(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
-	base, u := build(t, Format{}, window(0, 20_000, 20), nil).Full, window(200, 20_200, 20)
-	want, rng := build(t, Format{}, u, base), rand.New(rand.NewPCG(5, 5))
-	jumble := func(serials filter.Serials, ways int) []filter.Serials {
-		out, list := make([]filter.Serials, ways), slices.Collect(serials.All())
-		for _, i := range rng.Perm(3 * len(list)) {
-			way := rng.IntN(ways)
-			out[way] = out[way].Append(list[i/3])
-		}
-		return out
-	}
-	for _, threads := range []int{1, 7} {
-		runtime.GOMAXPROCS(threads)
-		other := &filter.Universe{}
-		for _, b := range u.Blocks {
-			block := filter.Block{Issuer: b.Issuer, Revoked: jumble(b.Revoked, 1)[0], Count: rng.Uint64()}
-			_ = b.Parts[0](t.Context(), func(known filter.Serials) error {
-				for _, serials := range jumble(known, threads) {
-					block.Parts = append(block.Parts, partOf(serials))
-				}
-				return nil
-			})
-			other.Blocks = append(other.Blocks, block)
-		}
-		if got := build(t, Format{}, other, base); !bytes.Equal(got.Full, want.Full) || !bytes.Equal(got.Delta, want.Delta) {
-			t.Errorf("%d threads gave other bytes", threads)
-		}
+func TestCountIsIgnored(t *testing.T) {
+	u := filtertest.Window(0, 20_000, 20)
+	want := filtertest.Build(t, Format{}, u, nil)
+	u.Blocks[0].Count, u.Blocks[1].Count = 1, 1<<30
+	if !bytes.Equal(filtertest.Build(t, Format{}, u, nil).Full, want.Full) {
+		t.Error("a Count changed the bytes")
 	}
 }
 
 // TestGolden holds the bytes of version 1, which auditors rebuild.
 func TestGolden(t *testing.T) {
-	first := build(t, Format{}, window(0, 30_000, 30), nil).Full
-	second := build(t, Format{}, window(300, 30_300, 30), first)
+	first := filtertest.Build(t, Format{}, filtertest.Window(0, 30_000, 30), nil).Full
+	second := filtertest.Build(t, Format{}, filtertest.Window(300, 30_300, 30), first)
 	for name, c := range map[string]struct {
 		data []byte
 		want string
@@ -140,9 +101,9 @@ func TestGolden(t *testing.T) {
 		"first":    {first, "f9aed4c2529790c26a16d64f699adb3c"},
 		"second":   {second.Full, "5837583a676ea1dfc7f7f816e25bba97"},
 		"delta":    {second.Delta, "c9fb6e96889cc09c1615167a4f2c18c3"},
-		"compact":  {build(t, Format{Compact: true}, window(0, 30_000, 30), nil).Full, "bbe927a25cedc07d1621ff70f0c5a970"},
-		"inverted": {build(t, Format{}, universe(0, 3000, func(i int) bool { return i%7 != 0 }), nil).Full, "3c712da3dc7cb7c016b1160193fdf87f"},
-		"ranges":   {build(t, Format{}, window(0, 560_001, 2), nil).Full, "aa2d799039bb1c99bb01db2f3423902b"},
+		"compact":  {filtertest.Build(t, Format{Compact: true}, filtertest.Window(0, 30_000, 30), nil).Full, "bbe927a25cedc07d1621ff70f0c5a970"},
+		"inverted": {filtertest.Build(t, Format{}, filtertest.Universe(0, 3000, func(i int) bool { return i%7 != 0 }), nil).Full, "3c712da3dc7cb7c016b1160193fdf87f"},
+		"ranges":   {filtertest.Build(t, Format{}, filtertest.Window(0, 560_001, 2), nil).Full, "aa2d799039bb1c99bb01db2f3423902b"},
 	} {
 		if got := fmt.Sprintf("%.16x", sha256.Sum256(c.data)); got != c.want {
 			t.Errorf("%s: %d bytes with the digest %s, want %s", name, len(c.data), got, c.want)
@@ -158,64 +119,44 @@ func TestChosenSerials(t *testing.T) {
 			good = good.Append(keyOf(i))
 		}
 	}
-	u := &filter.Universe{Blocks: []filter.Block{{Revoked: filter.Serials{}.Append([]byte{1}), Parts: []filter.Part{partOf(good)}}}}
+	u := &filter.Universe{Blocks: []filter.Block{{Revoked: filter.Serials{}.Append([]byte{1}), Parts: []filter.Part{filter.PartOf(good)}}}}
 	k, _ := newKeys(u)
 	if estimate, err := k.countGood(t.Context()); err != nil || estimate != 0 {
 		t.Fatalf("the estimate is %d, with %v", estimate, err)
 	}
-	if built := build(t, Format{}, u, nil); exact(t, built.Full, u).Inverted() || len(built.Full) > 200 {
+	if built := filtertest.Build(t, Format{}, u, nil); parsed(t, built.Full).inverted || len(built.Full) > 200 {
 		t.Errorf("%d bytes for one revocation", len(built.Full))
 	}
 }
 
 func TestMemoryFollowsTheRevocations(t *testing.T) {
-	u := window(0, 400_000, 4000)
-	var before, after runtime.MemStats
+	u := filtertest.Window(0, 400_000, 4000)
 	highParts()
-	runtime.ReadMemStats(&before)
-	build(t, Format{}, u, nil)
-	if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 4*400_000 {
-		t.Errorf("the build allocated %d bytes", after.TotalAlloc-before.TotalAlloc)
+	var err error
+	if n := filtertest.Allocated(func() { _, err = Format{}.Build(t.Context(), u, nil) }); err != nil || n > 4*400_000 {
+		t.Errorf("the build allocated %d bytes, and gave %v", n, err)
 	}
 }
 
-func TestBuildErrors(t *testing.T) {
-	broken, reads := errors.New("the disk is gone"), 0
-	with := func(part filter.Part) *filter.Universe {
-		u := window(0, 300, 2)
-		u.Blocks[0].Parts = append(u.Blocks[0].Parts, part)
-		return u
-	}
-	for want, u := range map[string]*filter.Universe{
-		"out of order":     {Blocks: make([]filter.Block, 2)},
-		"the disk is gone": with(func(context.Context, func(filter.Serials) error) error { return broken }),
-		"did the input change": with(func(ctx context.Context, yield func(filter.Serials) error) error {
-			reads++
-			return window(1000*reads, 1000*reads+900, 2).Blocks[0].Parts[0](ctx, yield)
-		}),
-	} {
-		if _, err := (Format{}).Build(t.Context(), u, nil); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("got %v, want %q", err, want)
-		}
-	}
-	if _, err := (Format{}).Build(t.Context(), window(0, 9, 2), []byte{}); err == nil || !strings.Contains(err.Error(), "base") {
-		t.Errorf("an empty base gave %v", err)
-	}
-	ctx, cancel := context.WithCancel(t.Context())
-	cancel()
-	if _, err := (Format{}).Build(ctx, &filter.Universe{}, nil); !errors.Is(err, context.Canceled) {
-		t.Errorf("a cancelled build gave %v", err)
+func TestInputThatChanges(t *testing.T) {
+	u, reads := filtertest.Window(0, 300, 2), 0
+	u.Blocks[0].Parts = append(u.Blocks[0].Parts, func(ctx context.Context, yield func(filter.Serials) error) error {
+		reads++
+		return filtertest.Window(1000*reads, 1000*reads+900, 2).Blocks[0].Parts[0](ctx, yield)
+	})
+	if _, err := (Format{}).Build(t.Context(), u, nil); err == nil || !strings.Contains(err.Error(), "did the input change") {
+		t.Errorf("got %v", err)
 	}
 }
 
 func TestBaseWithARepeatedEntry(t *testing.T) {
-	u := window(0, 3000, 10)
-	c := exact(t, build(t, Format{}, u, nil).Full, u)
+	u := filtertest.Window(0, 3000, 10)
+	c := parsed(t, filtertest.Build(t, Format{}, u, nil).Full)
 	if top := c.layers[0]; !top.apply(edit{added: top.entries()[:1]}) {
 		t.Fatal("no room")
 	}
-	follow(t, c.encode(), window(30, 3000, 10))
-	if got := follow(t, c.encode(), u).Full; bytes.Equal(got, c.encode()) {
+	filtertest.Build(t, Format{}, filtertest.Window(30, 3000, 10), c.encode())
+	if got := filtertest.Build(t, Format{}, u, c.encode()).Full; bytes.Equal(got, c.encode()) {
 		t.Error("the repeat was kept")
 	}
 }

@@ -135,6 +135,33 @@ func TestPaper(t *testing.T) {
 	}
 }
 
+// TestPaperSizes holds the large rows of table 2.3. Their error rates follow from
+// the width and the load, as in TestPaper, and BenchmarkPaper measures them.
+func TestPaperSizes(t *testing.T) {
+	const n = 29_725_074
+	for rate, bits := range map[float64]float64{0.00081: 12.752, 0.00011: 15.808} {
+		f, err := New(n, rate)
+		if err != nil {
+			t.Fatal(err)
+		}
+		size, expected := 8*float64(f.Size())/n, 2*n/float64(f.table.buckets*(f.table.limit-1))
+		if size > 1.03*bits || expected > rate {
+			t.Errorf("%.3f bits a key at a rate of %g, want %.3f at %g", size, expected, bits, rate)
+		}
+	}
+}
+
+// TestLookAhead fills a bucket, and wants one of its fingerprints moved aside.
+func TestLookAhead(t *testing.T) {
+	tab := newTable(1000, 48)
+	for f := range uint64(slots) {
+		tab.put(7, 1+f)
+	}
+	if !tab.lookAhead(7, 9) || tab.bucket(7) != (bucket{2, 3, 4, 9}) || tab.bucket(tab.alternate(7, 1)) != (bucket{0, 0, 0, 1}) {
+		t.Errorf("the buckets are %v and %v", tab.bucket(7), tab.bucket(tab.alternate(7, 1)))
+	}
+}
+
 func TestRepeatedKey(t *testing.T) {
 	f, key := filled(t, 0, 0.001), []byte("again")
 	for range 2 * slots {

@@ -2,9 +2,9 @@ package vacuum
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/internal/rewrite"
 )
 
 // Format is the [filter.Format] of cascades of vacuum filters.
@@ -24,30 +24,24 @@ func (Format) Name() string { return cascadeName }
 func (Format) Layered() bool { return false }
 
 // Open is [Parse].
-func (Format) Open(data []byte) (filter.Filter, error) {
-	c, err := Parse(data)
-	if err != nil {
-		return nil, err
-	}
-	return c, nil
-}
+func (Format) Open(data []byte) (filter.Filter, error) { return codec().Open(data) }
 
 // Build returns the cascade of u and, if base is not nil, the delta from base.
 // It reads the parts three times: to count the good keys, to find those that
 // pass the first layer, and to check the result. It ignores each block's Count.
 func (f Format) Build(ctx context.Context, u *filter.Universe, base []byte) (filter.Built, error) {
-	old := new(Cascade)
-	if base != nil {
-		var err error
-		if old, err = Parse(base); err != nil {
-			return filter.Built{}, fmt.Errorf("base: %w", err)
-		}
-	}
+	return codec().Build(base, func(old *Cascade) (filter.Built, error) { return f.build(ctx, u, old) })
+}
+
+func (f Format) build(ctx context.Context, u *filter.Universe, base *Cascade) (filter.Built, error) {
 	keys, err := newKeys(u)
 	if err != nil {
 		return filter.Built{}, err
 	}
-	b := &builder{keys: keys, base: old, compact: f.Compact}
+	b := &builder{keys: keys, compact: f.Compact}
+	if base != nil && !f.Compact {
+		b.base = base.layers
+	}
 	if err := b.build(ctx); err != nil {
 		return filter.Built{}, err
 	}
@@ -57,9 +51,6 @@ func (f Format) Build(ctx context.Context, u *filter.Universe, base []byte) (fil
 	}
 	if base != nil {
 		built.Delta = encodeDelta(&b.cascade, b.edits, built.Full)
-		if _, err := applyDelta(old, built.Delta); err != nil {
-			return filter.Built{}, fmt.Errorf("checking the new delta: %w", err)
-		}
 	}
 	return built, nil
 }
@@ -67,9 +58,9 @@ func (f Format) Build(ctx context.Context, u *filter.Universe, base []byte) (fil
 // Expand applies a delta to the full filter that it was built on, and returns
 // the next full filter. It needs no issuers.
 func (Format) Expand(base, download []byte, _ []filter.Issuer) ([]byte, error) {
-	c, err := Parse(base)
-	if err != nil {
-		return nil, fmt.Errorf("base: %w", err)
-	}
-	return applyDelta(c, download)
+	return codec().Expand(base, download)
+}
+
+func codec() rewrite.Codec[*Cascade] {
+	return rewrite.Codec[*Cascade]{Name: cascadeName, Parse: Parse, Apply: applyDelta}
 }

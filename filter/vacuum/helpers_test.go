@@ -1,12 +1,9 @@
 package vacuum
 
 import (
-	"context"
 	"encoding/binary"
 	"math/rand/v2"
 	"testing"
-
-	"github.com/limelite-pki/limelite/filter"
 )
 
 // setKey writes key number i to the start of buf.
@@ -52,38 +49,4 @@ func fullLoad(buckets, seed uint64) float64 {
 		ok = t.insert(t.locate(rng.Uint64()))
 	}
 	return float64(t.count) / float64(slots*buckets)
-}
-
-func partOf(serials filter.Serials) filter.Part {
-	return func(_ context.Context, yield func(filter.Serials) error) error { return yield(serials) }
-}
-
-// universe deals the keys from first to before last among three issuers.
-func universe(first, last int, revoked func(int) bool) *filter.Universe {
-	u, key := &filter.Universe{Blocks: make([]filter.Block, 3)}, make([]byte, 8)
-	var known [3]filter.Serials
-	for i := first; i < last; i++ {
-		known[i%3] = known[i%3].Append(setKey(key, i))
-		if b := &u.Blocks[i%3]; revoked(i) {
-			b.Revoked = b.Revoked.Append(key)
-		}
-	}
-	for i := range u.Blocks {
-		u.Blocks[i].Issuer, u.Blocks[i].Parts = filter.Issuer{byte(i)}, []filter.Part{partOf(known[i])}
-	}
-	return u
-}
-
-// window is a universe in which one key in every so many is revoked.
-func window(first, last, every int) *filter.Universe {
-	return universe(first, last, func(i int) bool { return i%every == 0 })
-}
-
-func build(t testing.TB, f filter.Format, u *filter.Universe, base []byte) filter.Built {
-	t.Helper()
-	built, err := f.Build(t.Context(), u, base)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return built
 }

@@ -7,16 +7,15 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"maps"
-	"runtime"
+	"math/bits"
 	"slices"
 	"sync"
-	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/filter/internal/scan"
+	"github.com/limelite-pki/limelite/internal/distinct"
 	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/radix"
 )
 
 // keys is a universe as digests: the revoked ones in memory, the rest streamed.
@@ -26,32 +25,33 @@ type keys struct {
 }
 
 func newKeys(u *filter.Universe) (*keys, error) {
+	if err := scan.CheckOrder(u.Blocks); err != nil {
+		return nil, err
+	}
 	n := 0
-	for i, block := range u.Blocks {
-		if i > 0 && u.Blocks[i-1].Issuer.Compare(block.Issuer) >= 0 {
-			return nil, fmt.Errorf("issuer %s is repeated or out of order", block.Issuer)
-		}
-		for range block.Revoked.All() {
-			n++
-		}
+	for _, block := range u.Blocks {
+		n += block.Revoked.Count()
 	}
 	revoked, done := make([]digest, n), 0
 	for _, block := range u.Blocks {
 		hashed, _ := lanes.Sum(revoked[done:], block.Issuer[:], block.Revoked)
 		done += hashed
 	}
-	return &keys{u.Blocks, distinct(revoked)}, nil
+	return &keys{u.Blocks, sorted(revoked)}, nil
 }
 
+func head(d *digest) uint64 { return binary.BigEndian.Uint64(d[:]) }
+
 func compare(a, b digest) int {
-	if order := cmp.Compare(binary.BigEndian.Uint64(a[:]), binary.BigEndian.Uint64(b[:])); order != 0 {
+	if order := cmp.Compare(head(&a), head(&b)); order != 0 {
 		return order
 	}
 	return bytes.Compare(a[:], b[:])
 }
 
-func distinct(list []digest) []digest {
-	slices.SortFunc(list, compare)
+// sorted sorts digests and drops repeats, in place.
+func sorted(list []digest) []digest {
+	radix.Sort(list, head, compare)
 	return slices.Compact(list)
 }
 
@@ -77,51 +77,20 @@ func (k *keys) scan(ctx context.Context, want func(*digest) bool, visit func(*di
 		}
 		return nil
 	}
-	g, running := errgroup.WithContext(ctx)
-	g.SetLimit(runtime.GOMAXPROCS(0))
-	for _, block := range k.blocks {
-		for _, part := range block.Parts {
-			g.Go(func() error { return hashPart(running, block.Issuer, part, sift) })
-		}
-	}
-	return cmp.Or(g.Wait(), ctx.Err())
+	return scan.Digests(ctx, lanes.Best(), k.blocks, func(int) scan.Visitor { return sift })
 }
 
-func hashPart(ctx context.Context, issuer filter.Issuer, part filter.Part, yield func([]digest) error) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	digests := make([]digest, 256) // few enough to stay in the fastest cache
-	return part(ctx, func(batch filter.Serials) error {
-		for len(batch) > 0 {
-			var n int
-			n, batch = lanes.Sum(digests, issuer[:], batch)
-			if err := yield(digests[:n]); err != nil {
-				return err
-			}
-		}
-		return ctx.Err()
-	})
-}
-
-// countGood estimates the number of distinct good keys, to about 2%. It counts
-// those whose digests start with zeros, for the fewest zeros that leave at most
-// 4,096. Neither order nor repeats change that.
+// countGood estimates the number of distinct good keys, to about 2%.
 func (k *keys) countGood(ctx context.Context) (uint64, error) {
-	var mask atomic.Uint64
-	sampled := func(d *digest) bool { return binary.LittleEndian.Uint64(d[:])&mask.Load() == 0 }
-	sample := map[digest]struct{}{}
-	err := k.scan(ctx, sampled, func(d *digest) error {
-		if sampled(d) { // the mask may have grown
-			sample[*d] = struct{}{}
-		}
-		for len(sample) > 4096 {
-			mask.Store(mask.Load()<<1 | 1)
-			maps.DeleteFunc(sample, func(d digest, _ struct{}) bool { return !sampled(&d) })
-		}
+	good := distinct.Counter{Limit: 4096}
+	// The format samples by the low bits, and a Counter by the high ones.
+	hash := func(d *digest) uint64 { return bits.Reverse64(binary.LittleEndian.Uint64(d[:])) }
+	err := k.scan(ctx, func(d *digest) bool { return good.Wants(hash(d)) }, func(d *digest) error {
+		good.Add(hash(d))
 		return nil
 	})
-	return min(uint64(len(sample))*(mask.Load()+1), maxKeys), err
+	n, _ := good.Count()
+	return min(n, maxKeys), err
 }
 
 var errLeaky = errors.New("the first layer lets too many good keys through")
@@ -131,7 +100,7 @@ var errLeaky = errors.New("the first layer lets too many good keys through")
 func (k *keys) calledRevoked(ctx context.Context, c *Cascade, limit uint64) ([]digest, error) {
 	var found []digest
 	tidy := func() error {
-		if found = distinct(found); uint64(len(found)) > limit {
+		if found = sorted(found); uint64(len(found)) > limit {
 			return errLeaky
 		}
 		return nil

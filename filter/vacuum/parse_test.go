@@ -6,12 +6,13 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/limelite-pki/limelite/internal/filtertest"
 	"github.com/limelite-pki/limelite/internal/version"
 )
 
 func sample(t testing.TB) (base, full, delta []byte) {
-	base = build(t, Format{}, window(0, 1000, 10), nil).Full
-	built := build(t, Format{}, window(50, 1050, 10), base)
+	base = filtertest.Build(t, Format{}, filtertest.Window(0, 1000, 10), nil).Full
+	built := filtertest.Build(t, Format{}, filtertest.Window(50, 1050, 10), base)
 	return base, built.Full, built.Delta
 }
 
@@ -27,7 +28,7 @@ func TestParseRefuses(t *testing.T) {
 		oneLayer + "\x10\x00\x00\x00\x00":          "0 buckets",
 		oneLayer + "\x10\x01\x00\x01\x00":          "65537 buckets",
 		oneLayer + "\x10\x00\x00\x00\x20":          "536870912 buckets",
-		oneLayer + "\x10\x00\x00\x00\x10":          "ends early",
+		oneLayer + "\x10\x00\x00\x00\x10":          "truncated",
 		oneLayer + "\x10\x01\x00\x00\x00\x24\x0f":  "unknown code",
 		oneLayer + "\x10\x01\x00\x00\x00\x00\x10":  "out of order",
 		oneLayer + "\x11\x01\x00\x00\x00\x00\x00@": "padding",
@@ -69,8 +70,8 @@ func FuzzParse(f *testing.F) {
 	base, full, _ := sample(f)
 	f.Add(base)
 	f.Add(full)
-	u := window(0, 100, 10)
-	f.Add(build(f, Format{}, u, nil).Full)
+	u := filtertest.Window(0, 100, 10)
+	f.Add(filtertest.Build(f, Format{}, u, nil).Full)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, err := Parse(data)
 		if err != nil {
@@ -79,14 +80,14 @@ func FuzzParse(f *testing.F) {
 		if !bytes.Equal(c.encode(), data) {
 			t.Error("it encodes differently")
 		}
-		follow(t, data, u)
+		filtertest.Build(t, Format{}, u, data)
 	})
 }
 
 func FuzzExpand(f *testing.F) {
 	base, full, delta := sample(f)
 	f.Add(delta)
-	f.Add(build(f, Format{Compact: true}, window(0, 100, 10), full).Delta)
+	f.Add(filtertest.Build(f, Format{Compact: true}, filtertest.Window(0, 100, 10), full).Delta)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if full, err := (Format{}).Expand(base, data, nil); err == nil {
 			if _, err := Parse(full); err != nil {

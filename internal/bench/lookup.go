@@ -1,29 +1,27 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
+	"github.com/limelite-pki/limelite/internal/compare"
 	"github.com/limelite-pki/limelite/internal/crlitedir"
 )
 
 const maxLookupUnits = 1.3
 
-type key struct {
-	issuer filter.Issuer
-	serial []byte
-}
-
 // lookupRows asks the filters that buildRows left about keys of the workload.
 func lookupRows(ctx context.Context, b *bench) ([]row, error) {
-	keys, err := sampleKeys(ctx, b.workload)
+	u, err := crlitedir.Open(ctx, b.workload.path("known"), b.workload.path("revoked"), crlitedir.Options{})
+	if err != nil {
+		return nil, err
+	}
+	keys, err := compare.SampleKeys(ctx, u, uint64(b.workload.certificates))
 	if err != nil {
 		return nil, err
 	}
@@ -37,11 +35,7 @@ func lookupRows(ctx context.Context, b *bench) ([]row, error) {
 		if err != nil {
 			return nil, err
 		}
-		round := func() {
-			for _, k := range keys {
-				f.Revoked(k.issuer, k.serial)
-			}
-		}
+		round := func() { keys.Ask(f) }
 		speed := atMost(format.Name()+" lookup, units", "%.2f", timeEach(len(keys), round)/b.unit, maxLookupUnits)
 		allocations := atMost(fmt.Sprintf("%s, allocations in %d lookups", format.Name(), len(keys)), "%.0f", testing.AllocsPerRun(3, round), 0)
 		if format.Name() == "clubcard" {
@@ -51,36 +45,4 @@ func lookupRows(ctx context.Context, b *bench) ([]row, error) {
 		}
 	}
 	return rows, nil
-}
-
-// sampleKeys returns evenly spaced keys of the workload in a random order, as a
-// client would meet them.
-func sampleKeys(ctx context.Context, w workload) ([]key, error) {
-	u, err := crlitedir.Open(ctx, w.path("known"), w.path("revoked"), crlitedir.Options{})
-	if err != nil {
-		return nil, err
-	}
-	var keys []key
-	seen, stride := 0, max(w.certificates/100_000, 1)
-	for _, block := range u.Blocks {
-		for _, part := range block.Parts {
-			err := part(ctx, func(batch filter.Serials) error {
-				for serial := range batch.All() {
-					if seen++; seen%stride == 0 {
-						keys = append(keys, key{block.Issuer, bytes.Clone(serial)})
-					}
-				}
-				return nil
-			})
-			if err != nil {
-				return nil, err
-			}
-		}
-	}
-	rand.New(rand.NewPCG(1, 1)).Shuffle(len(keys), func(i, j int) { keys[i], keys[j] = keys[j], keys[i] })
-	// Lay the serials out in their new order, or fetching them would be timed.
-	for i := range keys {
-		keys[i].serial = bytes.Clone(keys[i].serial)
-	}
-	return keys, nil
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"runtime"
 	"time"
 
 	"github.com/limelite-pki/limelite/filter"
@@ -43,7 +44,7 @@ type Job struct {
 	Progress func(task string, done, total int64)
 }
 
-// tallyLimit bounds the serials of one issuer that are held to count them.
+// tallyLimit is the most certificates of one issuer that are counted exactly.
 const tallyLimit = 16 << 20
 
 // Run measures the formats. They take turns, so that a busy spell hits all alike.
@@ -57,7 +58,7 @@ func (j Job) Run(ctx context.Context) (*Result, error) {
 	if tally.Certificates == 0 {
 		return nil, errors.New("there is no certificate to build a filter of")
 	}
-	keys, err := sampleKeys(ctx, j.Now, tally.Certificates)
+	keys, err := SampleKeys(ctx, j.Now, tally.Certificates)
 	if err != nil {
 		return nil, err
 	}
@@ -88,7 +89,8 @@ func (j Job) Run(ctx context.Context) (*Result, error) {
 	return r, nil
 }
 
-func (j Job) measure(ctx context.Context, format filter.Format, keys []key, row *Row) error {
+func (j Job) measure(ctx context.Context, format filter.Format, keys Keys, row *Row) error {
+	runtime.GC() // so that no build pays for the one before
 	start := cputime.Used()
 	built, err := format.Build(ctx, j.Now, nil)
 	if err != nil {
@@ -102,9 +104,7 @@ func (j Job) measure(ctx context.Context, format filter.Format, keys []key, row 
 	// By the clock, since the collector may still be at work on other cores.
 	for range 5 {
 		start := time.Now()
-		for _, k := range keys {
-			f.Revoked(k.issuer, k.serial)
-		}
+		keys.Ask(f)
 		row.LookupNanos = min(row.LookupNanos, float64(time.Since(start))/float64(len(keys)))
 	}
 	return nil

@@ -1,7 +1,6 @@
 package compare_test
 
 import (
-	"context"
 	"encoding/binary"
 	"encoding/json"
 	"encoding/xml"
@@ -29,7 +28,7 @@ func universe(n, revoked, fresh int) *filter.Universe {
 			b.Fresh = b.Fresh.Append(serial)
 		}
 	}
-	b.Parts = []filter.Part{func(_ context.Context, yield func(filter.Serials) error) error { return yield(all) }}
+	b.Parts = []filter.Part{filter.PartOf(all)}
 	return &filter.Universe{Blocks: []filter.Block{b}}
 }
 

@@ -9,6 +9,9 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 )
 
+// Keys are some keys of a universe, on which to time lookups.
+type Keys []key
+
 type key struct {
 	issuer filter.Issuer
 	serial []byte
@@ -17,9 +20,10 @@ type key struct {
 // lookups is about how many keys are timed.
 const lookups = 1 << 16
 
-// sampleKeys returns keys from all over a universe of the given size, in no order.
-// Those of a small one are repeated, so that they take long enough to time.
-func sampleKeys(ctx context.Context, u *filter.Universe, size uint64) (keys []key, _ error) {
+// SampleKeys returns keys from all over a universe of the given size, which is not
+// empty, in a random order, as a client would meet them. Those of a small one are
+// repeated, so that they take long enough to time.
+func SampleKeys(ctx context.Context, u *filter.Universe, size uint64) (keys Keys, _ error) {
 	stride, seen := 1+size/lookups, uint64(0)
 	for _, b := range u.Blocks {
 		take := func(batch filter.Serials) error {
@@ -42,5 +46,16 @@ func sampleKeys(ctx context.Context, u *filter.Universe, size uint64) (keys []ke
 	}
 	keys = slices.Repeat(keys, max(1, lookups/len(keys)))
 	rand.New(rand.NewPCG(0, 0)).Shuffle(len(keys), func(i, j int) { keys[i], keys[j] = keys[j], keys[i] })
+	// Lay the serials out in their new order, or fetching them would be timed.
+	for i := range keys {
+		keys[i].serial = bytes.Clone(keys[i].serial)
+	}
 	return keys, nil
+}
+
+// Ask looks each key up in f.
+func (keys Keys) Ask(f filter.Filter) {
+	for _, k := range keys {
+		f.Revoked(k.issuer, k.serial)
+	}
 }

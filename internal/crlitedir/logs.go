@@ -10,10 +10,8 @@ import (
 	"os"
 	"slices"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A logState is an element of the array in ct-logs.json. All five members are
@@ -49,7 +47,7 @@ func readLogs(path string) ([]filter.Interval, error) {
 	if err != nil {
 		return nil, err
 	}
-	if data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data); err != nil {
+	if data, err = text.Decode(data); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	logs, offset, err := parseLogs(data)

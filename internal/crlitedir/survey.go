@@ -3,7 +3,6 @@ package crlitedir
 import (
 	"bytes"
 	"context"
-	"math"
 	"math/bits"
 	"slices"
 	"sync"
@@ -12,8 +11,13 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/distinct"
 	"github.com/limelite-pki/limelite/internal/radix"
 )
+
+// sampleSize is how many serials of an issuer are counted exactly. A Count decides
+// bytes of a filter, so this is fixed for good.
+const sampleSize = 2048
 
 // A survey is the pass over one issuer's known file that fills in its block.
 type survey struct {
@@ -22,22 +26,20 @@ type survey struct {
 	revoked map[string]int // where each serial is last in listed, counting serials
 	fresh   []bool         // for each of listed
 	hint    []uint64       // a Bloom filter of the revoked serials: unlike the map, it stays in cache
+	counter distinct.Counter
 
 	mu      sync.Mutex
 	known   []bool // for each of listed, and never set for a serial that comes again
-	counter counter
-	pending int // parts not yet read
+	pending int    // parts not yet read
 }
 
 // newSurvey keeps listed. delta says whether to fill in Fresh.
 func newSurvey(b *filter.Block, listed filter.Serials, delta bool) *survey {
-	n := 0
-	for range listed.All() {
-		n++
-	}
+	n := listed.Count()
 	s := &survey{
 		block: b, listed: listed, revoked: make(map[string]int, n), fresh: slices.Repeat([]bool{delta}, n),
 		hint: make([]uint64, 1<<bits.Len(uint(n/4))), known: make([]bool, n), pending: len(b.Parts),
+		counter: distinct.Counter{Limit: sampleSize},
 	}
 	// The map's keys share one allocation.
 	for i, rest := 0, string(listed); i < n; i++ {
@@ -70,12 +72,11 @@ func (s *survey) hintOf(hash uint64) (word *uint64, mask uint64) {
 func (s *survey) read(ctx context.Context, part filter.Part) error {
 	var found []int
 	var sampled []uint64
-	limit := uint64(math.MaxUint64)
 	err := part(ctx, func(serials filter.Serials) error {
 		found, sampled = found[:0], sampled[:0]
 		for serial := range serials.All() {
 			hash := xxhash.Sum64(serial)
-			if hash <= limit {
+			if s.counter.Wants(hash) {
 				sampled = append(sampled, hash)
 			}
 			if word, mask := s.hintOf(hash); *word&mask == mask {
@@ -84,12 +85,12 @@ func (s *survey) read(ctx context.Context, part filter.Part) error {
 				}
 			}
 		}
+		s.counter.Add(sampled...)
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		for _, i := range found {
 			s.known[i] = true
 		}
-		limit = s.counter.add(sampled)
 		return nil
 	})
 	if err != nil {
@@ -105,7 +106,7 @@ func (s *survey) read(ctx context.Context, part filter.Part) error {
 
 func (s *survey) finish() {
 	b := s.block
-	b.Count = s.counter.count()
+	b.Count, _ = s.counter.Count()
 	type revocation struct {
 		serial []byte
 		fresh  bool
@@ -126,43 +127,4 @@ func (s *survey) finish() {
 			b.Fresh = b.Fresh.Append(r.serial)
 		}
 	}
-}
-
-// A counter estimates the number of distinct hashes, in fixed memory. It keeps
-// those below 2^(64-level), at the lowest level that leaves at most sampleSize.
-// So neither their order nor their repeats move the estimate.
-type counter struct {
-	hashes []uint64
-	level  int
-}
-
-const sampleSize = 2048
-
-// add counts hashes, and returns the largest that can still matter.
-func (c *counter) add(hashes []uint64) (limit uint64) {
-	for _, hash := range hashes {
-		if hash <= c.limit() {
-			if c.hashes = append(c.hashes, hash); len(c.hashes) == 2*sampleSize {
-				c.thin()
-			}
-		}
-	}
-	return c.limit()
-}
-
-func (c *counter) limit() uint64 { return math.MaxUint64 >> c.level }
-
-func (c *counter) thin() {
-	slices.Sort(c.hashes)
-	c.hashes = slices.Compact(c.hashes)
-	for len(c.hashes) > sampleSize {
-		c.level++
-		n, _ := slices.BinarySearch(c.hashes, c.limit()+1)
-		c.hashes = c.hashes[:n]
-	}
-}
-
-func (c *counter) count() uint64 {
-	c.thin()
-	return uint64(len(c.hashes)) << c.level
 }

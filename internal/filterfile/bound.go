@@ -2,11 +2,24 @@ package filterfile
 
 import (
 	"context"
-	"hash/maphash"
-	"slices"
+	"math"
+
+	"github.com/cespare/xxhash/v2"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/distinct"
 )
+
+// bound returns the information bound of one issuer, in bytes.
+func bound(certificates, revoked uint64) float64 {
+	logFactorial := func(n uint64) float64 {
+		log, _ := math.Lgamma(float64(n) + 1)
+		return log
+	}
+	good := max(certificates, revoked) - revoked
+	nats := logFactorial(revoked+good) - logFactorial(revoked) - logFactorial(good)
+	return max(nats, 0) / math.Ln2 / 8
+}
 
 // A Tally sums the counts and information bounds of blocks.
 type Tally struct {
@@ -15,33 +28,33 @@ type Tally struct {
 	Sampled               bool    // the certificates of some block were counted from a sample
 }
 
-// Add reads each part of b once. Of a block with over about limit serials it holds
-// a sample of at least limit/2, whose relative error is about 1/sqrt(size).
+// Add reads each part of b once. Of a block with over limit serials it holds a
+// sample of at least about limit/2, whose relative error is about 1/sqrt(size).
 func (t *Tally) Add(ctx context.Context, b filter.Block, limit uint64) error {
-	listed := func(_ context.Context, yield func(filter.Serials) error) error { return yield(b.Revoked) }
-	// One serial may be revoked under several names of its issuer.
-	revoked, err := countDistinct(ctx, filter.Block{Parts: []filter.Part{listed}}, hashesPerPass)
-	if err != nil {
+	// One serial may be revoked under several names of its issuer, and need be in no part.
+	all, listed := distinct.Counter{Limit: int(limit)}, distinct.Counter{Limit: 1 + b.Revoked.Count()}
+	var hashes []uint64
+	add := func(batch filter.Serials) error {
+		hashes = hashes[:0]
+		for serial := range batch.All() {
+			hashes = append(hashes, xxhash.Sum64(serial))
+		}
+		all.Add(hashes...)
+		return ctx.Err()
+	}
+	if err := add(b.Revoked); err != nil {
 		return err
 	}
-	shares, seed := 1+b.Count/limit, maphash.MakeSeed()
-	var sample []uint64
-	for _, part := range append(slices.Clip(b.Parts), listed) {
-		err := part(ctx, func(batch filter.Serials) error {
-			for serial := range batch.All() {
-				if h := maphash.Bytes(seed, serial); h%shares == 0 {
-					sample = append(sample, h)
-				}
-			}
-			return ctx.Err()
-		})
-		if err != nil {
+	listed.Add(hashes...)
+	for _, part := range b.Parts {
+		if err := part(ctx, add); err != nil {
 			return err
 		}
 	}
-	slices.Sort(sample)
-	known := max(shares*uint64(len(slices.Compact(sample))), revoked)
+	revoked, _ := listed.Count()
+	known, exact := all.Count()
+	known = max(known, revoked)
 	t.Certificates, t.Revoked = t.Certificates+known, t.Revoked+revoked
-	t.Bound, t.Sampled = t.Bound+*costOf(known, revoked).Bound, t.Sampled || shares > 1
+	t.Bound, t.Sampled = t.Bound+bound(known, revoked), t.Sampled || !exact
 	return nil
 }

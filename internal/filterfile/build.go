@@ -11,9 +11,6 @@ import (
 	"path/filepath"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/filter/cascade"
-	"github.com/limelite-pki/limelite/filter/clubcard"
-	"github.com/limelite-pki/limelite/filter/vacuum"
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/params"
 )
@@ -48,9 +45,6 @@ type Written struct {
 	Revoked uint64 `json:"revoked"`
 }
 
-// An encoder builds a full filter and, if asked, the delta of the fresh keys.
-type encoder func(ctx context.Context, u *filter.Universe, withDelta bool) (full, delta []byte, err error)
-
 // Build writes the filter of in and, if in has Previous, its delta. Each file
 // appears whole or not at all, and a failed build leaves no new file.
 func Build(ctx context.Context, in Input, out Output) (Built, error) {
@@ -82,7 +76,7 @@ func Build(ctx context.Context, in Input, out Output) (Built, error) {
 
 	var revoked, fresh uint64
 	for _, b := range u.Blocks {
-		revoked, fresh = revoked+count(b.Revoked), fresh+count(b.Fresh)
+		revoked, fresh = revoked+uint64(b.Revoked.Count()), fresh+uint64(b.Fresh.Count())
 	}
 	built := Built{Format: out.Format, Issuers: len(u.Blocks), Warnings: append(warnings(in, out, u), p.Hash.Warnings()...)}
 	if withDelta {
@@ -99,71 +93,6 @@ func Build(ctx context.Context, in Input, out Output) (Built, error) {
 		return Built{}, err
 	}
 	return built, nil
-}
-
-func (out Output) encoder(p params.File) (e encoder, deltaSuffix string, err error) {
-	switch {
-	case out.Parameters != "" && out.Format != "cascade":
-		return nil, "", errors.New("--parameters is for cascades only")
-	case out.Format == "clubcard" && out.V3:
-		return encodeClubcardV3, ".delta", nil
-	case out.Format == "clubcard":
-		return encodeClubcard, ".delta", nil
-	case out.Format == "vacuum" && !out.V3:
-		return encodeVacuum, ".stash", nil
-	case out.Format != "cascade" && out.Format != "vacuum":
-		return nil, "", fmt.Errorf("unknown format %q: use clubcard, cascade or vacuum", out.Format)
-	case out.V3:
-		return nil, "", errors.New("--v3 is for clubcards only")
-	}
-	e, err = cascadeEncoder(p)
-	return e, ".stash", err
-}
-
-func encodeClubcard(ctx context.Context, u *filter.Universe, withDelta bool) (full, delta []byte, err error) {
-	var base []byte
-	if withDelta {
-		base = []byte{} // a clubcard delta takes nothing from its base
-	}
-	built, err := clubcard.Format{}.Build(ctx, u, base)
-	return built.Full, built.Delta, err
-}
-
-func encodeClubcardV3(ctx context.Context, u *filter.Universe, withDelta bool) (full, delta []byte, err error) {
-	if full, delta, err = encodeClubcard(ctx, u, withDelta); err == nil {
-		full, err = toV3(full)
-	}
-	if err == nil && withDelta {
-		delta, err = toV3(delta)
-	}
-	return full, delta, err
-}
-
-// toV3 converts a clubcard. The builder checked the version 4 bytes, so toV3
-// makes sure that the new ones convert back to those.
-func toV3(v4 []byte) ([]byte, error) {
-	f, err := clubcard.Parse(v4)
-	if err != nil {
-		return nil, err
-	}
-	v3 := f.MarshalV3()
-	if back, err := clubcard.Parse(v3); err != nil || string(back.MarshalV4()) != string(v4) {
-		return nil, errors.New("the clubcard changed in conversion to version 3")
-	}
-	return v3, nil
-}
-
-func cascadeEncoder(p params.File) (encoder, error) {
-	format, err := cascade.Format{Compact: true}.WithParameters(p.Marshal())
-	return func(ctx context.Context, u *filter.Universe, _ bool) (full, stash []byte, err error) {
-		built, err := format.Build(ctx, u, nil)
-		return built.Full, cascade.BuildStash(u), err
-	}, err
-}
-
-func encodeVacuum(ctx context.Context, u *filter.Universe, _ bool) (full, stash []byte, err error) {
-	built, err := vacuum.Format{Compact: true}.Build(ctx, u, nil)
-	return built.Full, cascade.BuildStash(u), err
 }
 
 // checkPaths refuses, before the work is done, what a write would fail on or

@@ -5,6 +5,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
+	"github.com/limelite-pki/limelite/filter/vacuum"
 )
 
 // estimateBlock works a block's counts back from its sizes. Each approximate
@@ -97,6 +98,29 @@ func estimateCascade(info cascade.Info) Cost {
 func held(l cascade.LayerInfo) float64 {
 	m := float64(l.Bits)
 	return -m / float64(l.Probes) * math.Log1p(-min(float64(l.Ones), m-0.5)/m)
+}
+
+// estimateVacuum is estimateCascade for a cascade of vacuum filters.
+func estimateVacuum(info vacuum.Info) Cost {
+	switch l := info.Layers; {
+	case len(l) == 0 || l[0].Fingerprints == 0:
+		return uniform(info.Inverted)
+	case len(l) > 1:
+		return estimated(fingerprinted(l[0]), fingerprinted(l[1])/l[0].Rate, info.Inverted)
+	case info.Inverted: // nothing tells how many were turned away
+		return Cost{}
+	default:
+		return Cost{Revoked: new(whole(fingerprinted(l[0])))}
+	}
+}
+
+// fingerprinted estimates how many keys it took to give so many distinct fingerprints.
+func fingerprinted(l vacuum.LayerInfo) float64 {
+	if l.Fingerprints == 0 {
+		return 0
+	}
+	taken := min(l.Rate, 0.99)
+	return float64(l.Fingerprints) * -math.Log1p(-taken) / taken
 }
 
 func estimated(members, others float64, inverted bool) Cost {

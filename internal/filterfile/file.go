@@ -18,7 +18,7 @@ import (
 // maxFileSize is a hundred times the filter of the whole Web PKI.
 const maxFileSize = 1 << 30
 
-// A File is a clubcard, a cascade or a stash.
+// A File is a clubcard, a cascade of either kind, or a stash.
 type File struct {
 	path   string
 	size   int

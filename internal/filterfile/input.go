@@ -94,10 +94,3 @@ func without(serials, old filter.Serials) (rest filter.Serials) {
 	}
 	return rest
 }
-
-func count(serials filter.Serials) (n uint64) {
-	for range serials.All() {
-		n++
-	}
-	return n
-}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/hex"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
@@ -34,7 +33,7 @@ type Inspection struct {
 	Tables  []Table      `json:"tables,omitempty"`  // of a cascade of vacuum filters
 
 	HashMode int  `json:"hash_mode,omitempty"` // of a cascade
-	Inverted bool `json:"inverted,omitempty"`  // of a cascade
+	Inverted bool `json:"inverted,omitempty"`  // of either cascade
 }
 
 // A Cost is a size beside its information bound. What a file cannot tell is nil.
@@ -69,6 +68,14 @@ type Layer struct {
 	Bytes  int    `json:"bytes"`
 }
 
+// A Table is one layer of a cascade of vacuum filters.
+type Table struct {
+	Buckets      int     `json:"buckets"`
+	Fingerprints int     `json:"fingerprints"`
+	Bytes        int     `json:"bytes"`
+	Rate         float64 `json:"false_positive_rate"`
+}
+
 // Inspect describes the file. The counts and bounds are exact if in names its
 // folders, and estimated if in is the zero Input.
 func (f *File) Inspect(ctx context.Context, in Input) (Inspection, error) {
@@ -79,7 +86,7 @@ func (f *File) Inspect(ctx context.Context, in Input) (Inspection, error) {
 	case *cascade.Cascade:
 		r.addCascade(parsed.Info())
 	case *vacuum.Cascade:
-		r.addVacuum(parsed)
+		r.addVacuum(parsed.Info())
 	case *cascade.Stash:
 		r.addStash(parsed)
 	}
@@ -121,11 +128,19 @@ func (r *Inspection) addCascade(info cascade.Info) {
 	r.Total = estimateCascade(info)
 }
 
+func (r *Inspection) addVacuum(info vacuum.Info) {
+	r.Format, r.Version, r.Inverted = "vacuum", 1, info.Inverted
+	for _, l := range info.Layers {
+		r.Tables = append(r.Tables, Table(l))
+	}
+	r.Total = estimateVacuum(info)
+}
+
 func (r *Inspection) addStash(stash *cascade.Stash) {
 	const recordHeader = 4 + 1 + len(filter.Issuer{})
 	r.Format, r.Estimated = "stash", false
 	for issuer, serials := range stash.All() {
-		cost := Cost{Revoked: new(count(serials)), Bytes: float64(recordHeader + len(serials))}
+		cost := Cost{Revoked: new(uint64(serials.Count())), Bytes: float64(recordHeader + len(serials))}
 		r.Issuers = append(r.Issuers, IssuerCost{issuer, cost})
 	}
 	r.sumIssuers()
@@ -144,7 +159,7 @@ func (r *Inspection) addInput(ctx context.Context, in Input) error {
 		if err != nil {
 			return err
 		}
-		costs[i] = IssuerCost{b.Issuer, costOf(known, count(b.Revoked))}
+		costs[i] = IssuerCost{b.Issuer, costOf(known, uint64(b.Revoked.Count()))}
 	}
 	for _, inFile := range r.Issuers {
 		i, found := findBlock(u, inFile.Issuer)
@@ -155,7 +170,7 @@ func (r *Inspection) addInput(ctx context.Context, in Input) error {
 	}
 	r.Estimated, r.Issuers, r.Total = false, costs, Cost{Bytes: r.Total.Bytes}
 	r.sumIssuers()
-	if r.Apportioned = r.Layers != nil || r.Format == "vacuum"; r.Apportioned {
+	if r.Apportioned = r.Format == "cascade" || r.Format == "vacuum"; r.Apportioned {
 		for i, c := range costs {
 			costs[i].Bytes = r.Total.Bytes * float64(*c.Revoked) / float64(max(*r.Total.Revoked, 1))
 		}
@@ -180,11 +195,5 @@ func add[T uint64 | float64](a, b *T) *T {
 }
 
 func costOf(certificates, revoked uint64) Cost {
-	logFactorial := func(n uint64) float64 {
-		log, _ := math.Lgamma(float64(n) + 1)
-		return log
-	}
-	good := max(certificates, revoked) - revoked
-	nats := logFactorial(revoked+good) - logFactorial(revoked) - logFactorial(good)
-	return Cost{Certificates: &certificates, Revoked: &revoked, Bound: new(max(nats, 0) / math.Ln2 / 8)}
+	return Cost{Certificates: &certificates, Revoked: &revoked, Bound: new(bound(certificates, revoked))}
 }

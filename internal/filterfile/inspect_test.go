@@ -1,7 +1,6 @@
 package filterfile
 
 import (
-	"context"
 	"encoding/binary"
 	"encoding/json"
 	"math"
@@ -114,7 +113,7 @@ func TestEstimatesOfEachShape(t *testing.T) {
 						b.Revoked = slices.Clip(all)
 					}
 				}
-				b.Parts = []filter.Part{func(_ context.Context, yield func(filter.Serials) error) error { return yield(all) }}
+				b.Parts = []filter.Part{filter.PartOf(all)}
 				u.Blocks = append(u.Blocks, b)
 			}
 			built, err := clubcard.Format{}.Build(t.Context(), u, nil)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/clubcard"
+	"github.com/limelite-pki/limelite/internal/filtercheck"
 )
 
 // Verified is what Verify found.
@@ -36,7 +37,7 @@ func (f *File) Verify(ctx context.Context, in Input) (Verified, error) {
 	if err != nil {
 		return Verified{}, err
 	}
-	report, err := filter.Verify(ctx, f.filter, u)
+	report, err := filtercheck.Verify(ctx, f.filter, u)
 	if err != nil {
 		return Verified{}, err
 	}

@@ -25,7 +25,7 @@ func trailer(body []byte) []byte { return fmt.Appendf(nil, "sha256 %x\n", sha256
 type Writer struct{ data []byte }
 
 // NewWriter starts a file of the named format.
-func NewWriter(format string) *Writer { return &Writer{[]byte("limelite/" + format + "/v1\n")} }
+func NewWriter(format string) *Writer { return &Writer{[]byte(version.Header(format))} }
 
 // Add appends a section.
 func (w *Writer) Add(name string, content []byte) {

@@ -38,9 +38,7 @@ func readKeys(ctx context.Context, u *filter.Universe, o Options) (*keys, error)
 		if err := visit(ctx, b, func([]byte) { listed++ }); err != nil {
 			return nil, err
 		}
-		for range b.Revoked.All() {
-			revoked++
-		}
+		revoked += int64(b.Revoked.Count())
 		o.Progress("reading", listed, 0)
 	}
 	k, threshold := new(keys), uint64(math.MaxUint64)
@@ -112,8 +110,7 @@ func (k *keys) salted(seed uint64, p purpose, run int) []group {
 func universeOf(groups []group) *filter.Universe {
 	u := new(filter.Universe)
 	for _, g := range groups {
-		part := func(_ context.Context, yield func(filter.Serials) error) error { return yield(g.good) }
-		u.Blocks = append(u.Blocks, filter.Block{Issuer: g.issuer, Revoked: g.revoked, Parts: []filter.Part{part}, Count: g.count})
+		u.Blocks = append(u.Blocks, filter.Block{Issuer: g.issuer, Revoked: g.revoked, Parts: []filter.Part{filter.PartOf(g.good)}, Count: g.count})
 	}
 	return u
 }

@@ -21,10 +21,7 @@ func universe(revoked, good int) *filter.Universe {
 	for i := range revoked + good {
 		all = all.Append(binary.BigEndian.AppendUint32(nil, uint32(i)))
 	}
-	part := func(_ context.Context, yield func(filter.Serials) error) error {
-		return errors.Join(yield(all), yield(all))
-	}
-	return &filter.Universe{Blocks: []filter.Block{{Revoked: all[:5*revoked], Parts: []filter.Part{part}}}}
+	return &filter.Universe{Blocks: []filter.Block{{Revoked: all[:5*revoked], Parts: []filter.Part{filter.PartOf(all, all)}}}}
 }
 
 func options() Options {

@@ -1,4 +1,6 @@
-package filter
+// Package filtercheck asks a filter about every key of a universe. It shares no
+// code with the builders.
+package filtercheck
 
 import (
 	"bytes"
@@ -9,6 +11,8 @@ import (
 	"sync"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/limelite-pki/limelite/filter"
 )
 
 // A Report is what Verify found. A good key that the parts repeat counts each
@@ -25,15 +29,14 @@ const maxMismatches = 20
 
 // A Mismatch is a key for which a filter gives the wrong answer.
 type Mismatch struct {
-	Issuer  Issuer
+	Issuer  filter.Issuer
 	Serial  []byte
 	Revoked bool // the right answer
 }
 
-// Verify asks f about every key of u, one at a time as a client would. It
-// shares no code with the builders. A wrong answer is no error: see
-// Report.Wrong.
-func Verify(ctx context.Context, f Filter, u *Universe) (Report, error) {
+// Verify asks f about every key of u, one at a time as a client would. A wrong
+// answer is no error: see Report.Wrong.
+func Verify(ctx context.Context, f filter.Filter, u *filter.Universe) (Report, error) {
 	v := &verifier{filter: f}
 	g, running := errgroup.WithContext(ctx)
 	g.SetLimit(runtime.GOMAXPROCS(0))
@@ -44,7 +47,7 @@ func Verify(ctx context.Context, f Filter, u *Universe) (Report, error) {
 		revoked := v.askRevoked(block)
 		for _, part := range block.Parts {
 			g.Go(func() error {
-				return part(running, func(batch Serials) error {
+				return part(running, func(batch filter.Serials) error {
 					v.askGood(block.Issuer, batch, revoked)
 					return running.Err()
 				})
@@ -58,12 +61,12 @@ func Verify(ctx context.Context, f Filter, u *Universe) (Report, error) {
 }
 
 type verifier struct {
-	filter Filter
+	filter filter.Filter
 	mu     sync.Mutex
 	report Report
 }
 
-func (v *verifier) askRevoked(block Block) map[string]bool {
+func (v *verifier) askRevoked(block filter.Block) map[string]bool {
 	revoked := map[string]bool{}
 	for serial := range block.Revoked.All() {
 		if !revoked[string(serial)] && !v.filter.Revoked(block.Issuer, serial) {
@@ -77,7 +80,7 @@ func (v *verifier) askRevoked(block Block) map[string]bool {
 	return revoked
 }
 
-func (v *verifier) askGood(issuer Issuer, batch Serials, revoked map[string]bool) {
+func (v *verifier) askGood(issuer filter.Issuer, batch filter.Serials, revoked map[string]bool) {
 	var good uint64
 	for serial := range batch.All() {
 		if revoked[string(serial)] {

@@ -1,4 +1,4 @@
-package filter_test
+package filtercheck_test
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/filtercheck"
 )
 
 // below is a filter that calls a serial revoked if its first byte is lower.
@@ -35,31 +36,31 @@ func TestVerify(t *testing.T) {
 		Revoked: filter.Serials{1, 0, 1, 1, 1, 1}, // 0 is in no part, and 1 is repeated
 		Parts:   []filter.Part{countdown(99, 10), countdown(9, 1)},
 	}}}
-	keys := func(low, high byte, revoked bool) (list []filter.Mismatch) {
+	keys := func(low, high byte, revoked bool) (list []filtercheck.Mismatch) {
 		for n := low; n <= high; n++ {
-			list = append(list, filter.Mismatch{Issuer: issuer, Serial: []byte{n}, Revoked: revoked})
+			list = append(list, filtercheck.Mismatch{Issuer: issuer, Serial: []byte{n}, Revoked: revoked})
 		}
 		return list
 	}
-	for f, want := range map[below]filter.Report{
+	for f, want := range map[below]filtercheck.Report{
 		2:  {Revoked: 2, Good: 98},
 		0:  {Revoked: 2, Good: 98, Wrong: 2, Mismatches: keys(0, 1, true)},
 		50: {Revoked: 2, Good: 98, Wrong: 48, Mismatches: keys(2, 21, false)},
 	} {
-		if got, err := filter.Verify(t.Context(), f, u); err != nil || !reflect.DeepEqual(got, want) {
+		if got, err := filtercheck.Verify(t.Context(), f, u); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("revoked below %d: got %+v, %v; want %+v", f, got, err, want)
 		}
 	}
 
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := filter.Verify(ctx, below(2), u); !errors.Is(err, context.Canceled) {
+	if _, err := filtercheck.Verify(ctx, below(2), u); !errors.Is(err, context.Canceled) {
 		t.Errorf("cancelled: got %v", err)
 	}
 
 	errRead := errors.New("read failed")
 	u.Blocks[0].Parts[1] = func(context.Context, func(filter.Serials) error) error { return errRead }
-	if _, err := filter.Verify(t.Context(), below(2), u); !errors.Is(err, errRead) {
+	if _, err := filtercheck.Verify(t.Context(), below(2), u); !errors.Is(err, errRead) {
 		t.Errorf("a part fails: got %v", err)
 	}
 }
