@@ -88,8 +88,8 @@ func TestParametersFromReleaseToRelease(t *testing.T) {
 	history := st.Must(retention.ReadHistory(t.Context(), source, tree, nil))(t)
 	for age, want := range map[time.Duration]bool{3 * time.Hour: true, 2 * time.Hour: false} {
 		needed, _, err := history.Needed(t.Context(), w.Now().Add(-age))
-		if err != nil || needed[named[1].Digest] != want || !needed[named[3].Digest] {
-			t.Errorf("keeping %s: the parameters are needed: %v; %v", age, needed[named[1].Digest], err)
+		if err != nil || (needed[named[1].Digest] == named[1]) != want || needed[named[3].Digest] != named[3] {
+			t.Errorf("keeping %s: the parameters are needed: %v; %v", age, !needed[named[1].Digest].IsZero(), err)
 		}
 	}
 
