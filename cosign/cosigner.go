@@ -66,6 +66,9 @@ func New(c Config) (*Cosigner, error) {
 	if c.Policy == nil || c.Key == nil || c.Check == nil || c.StateDir == "" {
 		return nil, errors.New("a cosigner needs a policy, a key, a check and a state folder")
 	}
+	if err := keyuse.Check(c.KeyFiles); err != nil {
+		return nil, err
+	}
 	c.HTTPClient, c.Logger = public.Client(c.HTTPClient), cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	if c.Now == nil {
 		c.Now = time.Now

@@ -72,6 +72,34 @@ func (d *draft) followLogs(ctx context.Context, at time.Time) {
 	d.remote.followed = results
 }
 
+// readAhead reads the CT logs into the spool, so that the next release has
+// little left to read.
+func (p *Publisher) readAhead(ctx context.Context) error {
+	if p.config.CT.LogList == "" {
+		return nil
+	}
+	h, err := p.readHead(ctx)
+	if err != nil {
+		return err
+	}
+	d, err := p.newDraft(ctx, h, Request{Force: true})
+	if err != nil {
+		return err
+	}
+	defer d.client.Close()
+	if d.remote.readings, err = d.previousInputs.LoadReadings(ctx, d.Blobs); err != nil {
+		return err
+	}
+	// The list is fetched once for each release.
+	if list, err := d.lastGood(ctx, p.config.CT.LogList); err != nil || list == nil {
+		return err
+	} else if _, err := d.useLogList(list); err != nil {
+		return err
+	}
+	d.followLogs(ctx, d.Release.Time)
+	return nil
+}
+
 // addCT moves the spool's entries into the manifests' shards, and logs how far
 // each log was read. A withdrawn log keeps its place, so that a list which lacks
 // it for a while does not have it read again from the start.

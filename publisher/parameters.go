@@ -19,7 +19,7 @@ func (d *draft) readParameters() error {
 	if err != nil || file == params.Default() {
 		return err
 	}
-	if !slices.ContainsFunc(d.p.opts.Formats, func(f filter.Format) bool { return f.Name() == cascade.Format{}.Name() }) {
+	if !slices.ContainsFunc(d.p.formats, func(f filter.Format) bool { return f.Name() == cascade.Format{}.Name() }) {
 		return fmt.Errorf("the parameters %s are for cascades, and %s has no cascade in its formats", name, d.p.dir.ConfigPath())
 	}
 	d.parameters = file.Marshal()

@@ -15,7 +15,26 @@ import (
 // otherwise expire the universe for good.
 const maxLeap = 30 * 24 * time.Hour
 
-// Preview reports what Propose would find, and writes nothing. It fetches CRLs
+// A Request asks for one release. The inputs of earlier releases carry over.
+type Request struct {
+	Paths []string  // files and folders, beside those of the config
+	At    time.Time // the release's time; now by default
+	Force bool      // allow a time ahead of the clock, a leap of over 30 days, or a much shorter CCADB report
+
+	// Complete declares that the inputs hold every certificate of the issuers
+	// that have certificates in Paths. Withdraw ends all earlier declarations.
+	Complete, Withdraw bool
+
+	ListIssuer formats.Issuer   // whose the lists in Paths are, if they do not say
+	Remove     []formats.Issuer // issuers to take out, with all their inputs
+	NoDeltas   bool             // make every client fetch the full filter
+
+	// Parameters, if set, takes the place of the config's for this release: the path
+	// of the cascades' parameter file, "preset:thesis" or "preset:default".
+	Parameters string
+}
+
+// Preview reports what Propose would find, and logs nothing. It fetches CRLs
 // and OCSP responses, but reads no CT log.
 func (p *Publisher) Preview(ctx context.Context, req Request) (*Report, error) {
 	h, err := p.readHead(ctx)
@@ -30,7 +49,8 @@ func (p *Publisher) Preview(ctx context.Context, req Request) (*Report, error) {
 }
 
 // Propose logs a release and opens it for cosignatures. If it fails on the
-// request or its files, nothing has been written.
+// request or its files, the log is unchanged. If the release was logged and a
+// later step failed, it returns the report with the error.
 func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	if p.log == nil {
 		return nil, errReadOnly
@@ -46,7 +66,7 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	if h, err = p.finishEarlier(ctx, h, d.previous == h.Last); err != nil {
 		return nil, err
 	}
-	settings := assemble.Settings{Channels: p.config.Channels, Formats: p.opts.Formats, Roster: p.policy.Roster(), Deltas: !req.NoDeltas}
+	settings := assemble.Settings{Channels: p.config.Channels, Formats: p.formats, Roster: p.policy.Roster(), Deltas: !req.NoDeltas}
 	settings.Parameters = d.parameters
 	if err := d.Build(ctx, h, settings); err != nil {
 		return nil, err

@@ -1,12 +1,3 @@
-// Package publisher makes releases.
-//
-// [Publisher.Propose] judges inputs, derives the filters and logs a release.
-// [Publisher.Seal] collects its cosignatures, logs the seal and writes the
-// bundle that clients fetch.
-//
-// The log is the publisher's only state. Each step starts by reading where the
-// log stands, so after a crash the next run finishes the same release or moves
-// on, and never uses a number twice.
 package publisher
 
 import (
@@ -31,14 +22,14 @@ import (
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/recovery"
 	"github.com/limelite-pki/limelite/internal/retention"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/storage"
 	"github.com/limelite-pki/limelite/internal/verify"
 )
 
 // Options configure a Publisher.
 type Options struct {
-	// Signer is the log's key. Without it a Publisher can only Preview.
+	// Signer is the log's key. Without it a Publisher can Preview, and count what
+	// Prune would delete.
 	Signer note.Signer
 
 	// NextSigner, during a rotation of the log's key, signs beside Signer.
@@ -54,9 +45,6 @@ type Options struct {
 	// another folder, with which it shares a log in Trillian and a bucket.
 	Standby time.Duration
 
-	// Formats, if set, take the place of the config's. They are in order of name.
-	Formats []filter.Format
-
 	HTTPClient *http.Client     // for witnesses; by default one with time limits
 	Now        func() time.Time // time.Now by default
 	Logger     *slog.Logger     // for progress; none by default
@@ -66,12 +54,21 @@ type Options struct {
 	Progress func(task string, done, total int64)
 }
 
+func (o Options) withDefaults() Options {
+	o.HTTPClient, o.Logger = public.Client(o.HTTPClient), cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	if o.Now == nil {
+		o.Now = time.Now
+	}
+	return o
+}
+
 // A Publisher works on one data folder. It is not safe for concurrent use.
 type Publisher struct {
-	opts   Options
-	dir    datadir.Dir
-	config *datadir.Config
-	policy *formats.Policy
+	opts    Options
+	dir     datadir.Dir
+	config  *datadir.Config
+	policy  *formats.Policy
+	formats []filter.Format
 
 	log    logwriter.Log // nil without a signer
 	store  logwriter.Store
@@ -84,15 +81,11 @@ type Publisher struct {
 }
 
 // Open opens the data folder dir. With a signer, it keeps other publishers out
-// of the folder until Close, and first asks the witnesses whether the folder is
-// from an older backup.
+// of the folder until Close, and fails if the note, the witnesses or the bucket
+// show that the folder is from an older backup. It reads the config and the policy once.
 func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err error) {
 	d := datadir.Dir(dir)
-	opts.HTTPClient, opts.Logger = public.Client(opts.HTTPClient), cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	if opts.Now == nil {
-		opts.Now = time.Now
-	}
-	p := &Publisher{opts: opts, dir: d, store: logwriter.Store{Dir: d.Public()}, inbox: d.Inbox(), source: public.Folder(d.Public())}
+	p := &Publisher{opts: opts.withDefaults(), dir: d, store: logwriter.Store{Dir: d.Public()}, inbox: d.Inbox(), source: public.Folder(d.Public())}
 	if p.config, err = d.Config(); err != nil {
 		return nil, err
 	}
@@ -104,14 +97,8 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 			return nil, fmt.Errorf("%s: %w", d.ConfigPath(), err)
 		}
 	}
-	if opts.Formats == nil {
-		for _, name := range p.config.Formats {
-			f, err := rules.Format(name)
-			if err != nil {
-				return nil, err
-			}
-			p.opts.Formats = append(p.opts.Formats, f)
-		}
+	if p.formats, err = p.config.FilterFormats(ctx); err != nil {
+		return nil, err
 	}
 	if opts.Signer == nil {
 		return p, nil
@@ -186,25 +173,7 @@ var ErrConflict = logwriter.ErrConflict
 
 var errReadOnly = errors.New("the publisher was opened without the log's key")
 
-// A Request asks for one release. The inputs of earlier releases carry over.
-type Request struct {
-	Paths []string  // files and folders, beside those of the config
-	At    time.Time // the release's time; now by default
-	Force bool      // allow a time ahead of the clock, a leap of over 30 days, or a much shorter CCADB report
-
-	// Complete declares that the inputs hold every certificate of the issuers
-	// that have certificates in Paths. Withdraw ends all earlier declarations.
-	Complete, Withdraw bool
-
-	ListIssuer formats.Issuer   // whose the lists in Paths are, if they do not say
-	Remove     []formats.Issuer // issuers to take out, with all their inputs
-	NoDeltas   bool             // make every client fetch the full filter
-
-	// Parameters, if set, takes the place of the config's for this release: the path
-	// of the cascades' parameter file, "preset:thesis" or "preset:default".
-	Parameters string
-}
-
+// checkpoint returns where the log stands. With the key, it first signs all that is logged.
 func (p *Publisher) checkpoint(ctx context.Context) (_ *verify.Checkpoint, err error) {
 	var data []byte
 	if p.log != nil {

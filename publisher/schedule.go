@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"log/slog"
 	"math/rand/v2"
 	"time"
 
@@ -19,16 +18,13 @@ import (
 //
 // Run reads the config and the policy afresh for each step, and holds the data
 // folder only while it publishes or seals. It logs each failure and tries again.
-// It calls published for each release, with a nil seal if the quorum was not met,
-// and seals such a release as soon as it can.
+// It calls published, unless that is nil, for each release that it makes. The seal
+// is nil if the release is still open, and Run then seals it as soon as it can.
 //
 // Where the log is in Trillian, Run also keeps the folder up with the releases of
 // other publishers. See Options.Standby.
 func Run(ctx context.Context, dir string, opts Options, published func(*Report, *Sealed)) {
-	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	if opts.Now == nil {
-		opts.Now = time.Now
-	}
+	opts = opts.withDefaults()
 	s := &scheduler{dir: dir, opts: opts, published: published, started: opts.Now()}
 	var pause, backoff time.Duration
 	for durable.Sleep(ctx, pause) == nil {
@@ -71,7 +67,7 @@ func (s *scheduler) step(ctx context.Context) (time.Duration, error) {
 	start, reader := time.Now(), s.opts
 	reader.Signer = nil
 	p, err := Open(ctx, s.dir, reader)
-	if err != nil || p.Schedule() == 0 {
+	if err != nil || p.config.Schedule.Duration == 0 {
 		return poll, err
 	}
 	bucket, err := p.openBucket()
@@ -145,7 +141,10 @@ func (s *scheduler) write(ctx context.Context) (err error) {
 		return err
 	}
 	sealed, err := p.Seal(ctx, p.Window())
-	if s.published(report, sealed); errors.Is(err, ErrQuorum) {
+	if s.published != nil {
+		s.published(report, sealed)
+	}
+	if errors.Is(err, ErrQuorum) {
 		p.opts.Logger.Error("could not seal", "error", err)
 		return nil
 	} else if err != nil {
@@ -159,9 +158,6 @@ func (s *scheduler) write(ctx context.Context) (err error) {
 	return nil
 }
 
-// Schedule returns the config's time between releases, or zero if it has none.
-func (p *Publisher) Schedule() time.Duration { return p.config.Schedule.Duration }
-
 // untilDue returns the time left until the next release. An unsealed one from a
 // clock that ran ahead does not put it off.
 func (p *Publisher) untilDue(h *assemble.Head) time.Duration {
@@ -172,33 +168,5 @@ func (p *Publisher) untilDue(h *assemble.Head) time.Duration {
 	if last == nil {
 		return 0
 	}
-	return last.Time.Add(p.Schedule()).Sub(now)
-}
-
-// readAhead reads the CT logs into the spool, so that the next release has
-// little left to read.
-func (p *Publisher) readAhead(ctx context.Context) error {
-	if p.config.CT.LogList == "" {
-		return nil
-	}
-	h, err := p.readHead(ctx)
-	if err != nil {
-		return err
-	}
-	d, err := p.newDraft(ctx, h, Request{Force: true})
-	if err != nil {
-		return err
-	}
-	defer d.client.Close()
-	if d.remote.readings, err = d.previousInputs.LoadReadings(ctx, d.Blobs); err != nil {
-		return err
-	}
-	// The list is fetched once for each release.
-	if list, err := d.lastGood(ctx, p.config.CT.LogList); err != nil || list == nil {
-		return err
-	} else if _, err := d.useLogList(list); err != nil {
-		return err
-	}
-	d.followLogs(ctx, d.Release.Time)
-	return nil
+	return last.Time.Add(p.config.Schedule.Duration).Sub(now)
 }

@@ -73,7 +73,7 @@ func (s *supply) sortLists(issued map[formats.Issuer][]*pki.Certificate, fallbac
 		if owner, ok := s.owners[l.Path]; ok && l.Issuer == (formats.Issuer{}) {
 			l.Issuer = owner
 		}
-		issuer, err := s.AttributeOr(l, issued, fallback)
+		issuer, err := s.Attribute(l, issued, fallback)
 		switch {
 		case err == nil:
 			lists[issuer] = append(lists[issuer], l)

@@ -14,7 +14,8 @@ import (
 )
 
 // Witness asks the witnesses that have not cosigned the log's checkpoint to do
-// so. Propose and Seal call it. A witness that fails is logged, and is no error.
+// so. Propose and Seal call it, and a caller may in between, once a witness that was
+// down is back. A witness that fails is logged, and is no error.
 func (p *Publisher) Witness(ctx context.Context) error {
 	if p.log == nil {
 		return errReadOnly

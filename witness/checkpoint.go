@@ -13,6 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/internal/witnesses"
 )
 
 func (w *Witness) addCheckpoint(rw http.ResponseWriter, r *http.Request) {
@@ -24,7 +25,7 @@ func (w *Witness) addCheckpoint(rw http.ResponseWriter, r *http.Request) {
 		http.Error(rw, err.Error(), http.StatusBadRequest)
 		return
 	}
-	req, err := formats.ParseWitnessRequest(body)
+	req, err := witnesses.ParseRequest(body)
 	var c *verify.Checkpoint
 	if err == nil {
 		c, err = verify.OpenCheckpoint(w.policy, req.Checkpoint)

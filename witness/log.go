@@ -9,12 +9,12 @@ import (
 	"path/filepath"
 	"sync"
 
-	"github.com/transparency-dev/formats/log"
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/keyuse"
+	"github.com/limelite-pki/limelite/internal/verify"
 	"github.com/limelite-pki/limelite/internal/witnesses"
 )
 
@@ -40,11 +40,11 @@ func (l *witnessed) latest() ([]byte, tlog.Tree, error) {
 	} else if err != nil {
 		return nil, tlog.Tree{}, err
 	}
-	var body log.Checkpoint
-	if _, err := body.Unmarshal(data); err != nil || len(body.Hash) != tlog.HashSize || body.Origin != l.origin {
+	c, err := verify.ReadCheckpoint(data)
+	if err != nil || c.Origin != l.origin {
 		return nil, tlog.Tree{}, fmt.Errorf("%s is damaged: restore it, since a witness that forgets can be shown a fork", l.path())
 	}
-	return data, tlog.Tree{N: int64(body.Size), Hash: tlog.Hash(body.Hash)}, nil
+	return data, c.Tree, nil
 }
 
 // hasCosigned reports whether anything but the checkpoint's file shows that the

@@ -14,10 +14,11 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/internal/witnesses"
 	"github.com/limelite-pki/limelite/witness"
 )
 
-func (f *fixture) expect(status int, req formats.WitnessRequest) {
+func (f *fixture) expect(status int, req witnesses.Request) {
 	f.t.Helper()
 	if rec := f.do("POST", "/add-checkpoint", req.Marshal()); rec.Code != status {
 		f.t.Fatalf("status %d (%s), want %d", rec.Code, rec.Body, status)
@@ -77,9 +78,9 @@ func TestSignatureLines(t *testing.T) {
 	line := func(s note.Signer, text string) []byte {
 		return st.Must(note.Sign(&note.Note{Text: text + "\n"}, s))(t)[len(text)+2:]
 	}
-	f.expect(403, formats.WitnessRequest{Checkpoint: slices.Concat(req.Checkpoint, line(next, "something else"))})
+	f.expect(403, witnesses.Request{Checkpoint: slices.Concat(req.Checkpoint, line(next, "something else"))})
 	trusted := slices.Concat(req.Checkpoint, line(next, string(text)))
-	f.expect(200, formats.WitnessRequest{Checkpoint: slices.Concat(trusted, line(stranger, "something else"))})
+	f.expect(200, witnesses.Request{Checkpoint: slices.Concat(trusted, line(stranger, "something else"))})
 	if got := f.do("GET", monitorPath("log.example"), nil).Body.Bytes(); !bytes.HasPrefix(got, trusted) || bytes.Contains(got, []byte("stranger")) {
 		t.Errorf("monitors get %s", got)
 	}

@@ -16,14 +16,14 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
-// CheckRelease returns a witness's check. The cosigner that runs it has made
+// checkRelease returns a witness's check. The cosigner that runs it has made
 // sure that the release is the only one of its number and extends the one
 // before. The check adds that its time is near the witness's clock, and that its
 // tables, filters and deltas match their digests.
 //
 // It keeps the release's inputs in dir, so that a publisher cannot stall an
 // audit by withholding one. The shards, which are most of the bytes, are optional.
-func CheckRelease(dir string, keepShards bool) cosign.Check {
+func checkRelease(dir string, keepShards bool) cosign.Check {
 	kept := public.Folder(dir)
 	return func(ctx context.Context, p cosign.Proposal) error {
 		r := p.Release

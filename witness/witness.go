@@ -1,9 +1,27 @@
 // Package witness stops a log from showing different histories to different
 // people.
 //
-// A [Witness] serves c2sp.org/tlog-witness: it cosigns a checkpoint only if it
-// extends the last one that it cosigned. For a Limelite log it also signs each
-// release in that checkpoint, after [CheckRelease].
+// A [Witness] is an http.Handler for c2sp.org/tlog-witness: it cosigns a checkpoint
+// only if that extends the last one it cosigned. It can do so for any log.
+//
+//	w, err := witness.Open(witness.Config{Policy: policy, Signer: signer, Key: key, StateDir: dir})
+//	...
+//	defer w.Close()
+//	go http.ListenAndServe(address, w)
+//	w.Run(ctx, 5*time.Second)
+//
+// For a Limelite log, [Witness.Run] also signs each release in that checkpoint. It
+// checks that the release is the only one of its number, extends the one before, and
+// is dated within an hour of the clock, and that its tables, filters and deltas match
+// their digests. It keeps the inputs, so that a publisher cannot stall an audit by
+// withholding one. It rebuilds no filter: package auditor does.
+//
+// The keys are those of limelite keygen --role witness, whose file is an age file.
+// NewSignerForCosignatureV1 of github.com/transparency-dev/formats/note takes its
+// "note" line, and [bls.ParsePrivateKey] the bytes of its "bls" line, which is in hex.
+//
+// The state folder is what holds the witness to its word. Never restore an older copy
+// of it. Time limits, rate limits and TLS are the caller's to set.
 package witness
 
 import (
@@ -57,9 +75,10 @@ type Config struct {
 	Logger     *slog.Logger     // none by default
 }
 
-// A Witness is an http.Handler for both prefixes of c2sp.org/tlog-witness.
+// A Witness is an http.Handler for both prefixes of c2sp.org/tlog-witness. It is safe
+// for concurrent requests.
 type Witness struct {
-	http.Handler
+	mux     *http.ServeMux
 	config  Config
 	signers []note.Signer
 	policy  *formats.Policy // only the logs: a witness waits for no other witness
@@ -69,15 +88,21 @@ type Witness struct {
 
 // Open returns a witness, and keeps others out of its state until Close.
 func Open(c Config) (_ *Witness, err error) {
+	switch {
+	case c.Policy == nil || len(c.Policy.Logs) == 0:
+		return nil, errors.New("the policy names no log to witness")
+	case c.Signer == nil || c.StateDir == "":
+		return nil, errors.New("a witness needs a Signer and a StateDir")
+	}
+	if err := keyuse.Check(c.KeyFiles); err != nil {
+		return nil, err
+	}
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
-	w := &Witness{config: c, logs: map[formats.Digest]*witnessed{}}
+	w := &Witness{mux: http.NewServeMux(), config: c, logs: map[formats.Digest]*witnessed{}}
 	if w.signers = []note.Signer{c.Signer}; c.OldSigner != nil {
 		w.signers = append(w.signers, c.OldSigner)
 	}
 	w.policy = &formats.Policy{Logs: c.Policy.Logs, Quorum: "none", MaxAge: c.Policy.MaxAge}
-	if len(c.Policy.Logs) == 0 {
-		return nil, errors.New("the policy names no log to witness")
-	}
 	for _, l := range c.Policy.Logs {
 		origin := l.Verifier.Name()
 		id := formats.Sum([]byte(origin))
@@ -96,7 +121,7 @@ func Open(c Config) (_ *Witness, err error) {
 		}
 		state.cosigner, err = cosign.New(cosign.Config{
 			Policy: w.policy, Key: c.Key, OldKey: c.OldKey, KeyFiles: c.KeyFiles,
-			Check: CheckRelease(state.dir, c.KeepShards), StateDir: state.dir, Source: source,
+			Check: checkRelease(state.dir, c.KeepShards), StateDir: state.dir, Source: source,
 			Witness: true,
 			Checkpoint: func() ([]byte, error) {
 				data, _, err := state.latest()
@@ -108,16 +133,17 @@ func Open(c Config) (_ *Witness, err error) {
 			return nil, err
 		}
 	}
-	mux := http.NewServeMux()
-	mux.HandleFunc("POST /add-checkpoint", w.addCheckpoint)
-	mux.HandleFunc("GET /{log}/checkpoint", w.serveCheckpoint)
-	w.Handler = mux
+	w.mux.HandleFunc("POST /add-checkpoint", w.addCheckpoint)
+	w.mux.HandleFunc("GET /{log}/checkpoint", w.serveCheckpoint)
 	if w.unlock, err = durable.TryLock(filepath.Join(c.StateDir, "lock")); err != nil {
 		return nil, err
 	}
 	durable.Sweep(c.StateDir)
 	return w, nil
 }
+
+// ServeHTTP answers POST /add-checkpoint, and GET /HASH/checkpoint for monitors.
+func (w *Witness) ServeHTTP(rw http.ResponseWriter, r *http.Request) { w.mux.ServeHTTP(rw, r) }
 
 // Close lets another witness open the state.
 func (w *Witness) Close() { w.unlock() }

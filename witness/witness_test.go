@@ -23,6 +23,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/stage"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/internal/witnesses"
 	"github.com/limelite-pki/limelite/publisher"
 	"github.com/limelite-pki/limelite/witness"
 )
@@ -78,9 +79,9 @@ func newFixture(t *testing.T, generate keyMaker, log note.Signer, policy string)
 	return f
 }
 
-func (f *fixture) request(signer note.Signer, hashes tree, old, size int64) formats.WitnessRequest {
+func (f *fixture) request(signer note.Signer, hashes tree, old, size int64) witnesses.Request {
 	text := fmt.Sprintf("%s\n%d\n%s\n", signer.Name(), size, st.Must(tlog.TreeHash(size, hashes))(f.t))
-	req := formats.WitnessRequest{Consistency: formats.Proof{N: old}, Checkpoint: st.Must(note.Sign(&note.Note{Text: text}, signer))(f.t)}
+	req := witnesses.Request{Consistency: formats.Proof{N: old}, Checkpoint: st.Must(note.Sign(&note.Note{Text: text}, signer))(f.t)}
 	if 0 < old && old < size {
 		req.Consistency.Hashes = st.Must(tlog.ProveTree(size, old, hashes))(f.t)
 	}
@@ -88,8 +89,8 @@ func (f *fixture) request(signer note.Signer, hashes tree, old, size int64) form
 }
 
 // sign returns a request from size 0 for whatever text the log signs.
-func (f *fixture) sign(text string) formats.WitnessRequest {
-	return formats.WitnessRequest{Checkpoint: st.Must(note.Sign(&note.Note{Text: text}, f.log))(f.t)}
+func (f *fixture) sign(text string) witnesses.Request {
+	return witnesses.Request{Checkpoint: st.Must(note.Sign(&note.Note{Text: text}, f.log))(f.t)}
 }
 
 func (f *fixture) do(method, path string, body []byte) *httptest.ResponseRecorder {
@@ -111,7 +112,7 @@ func testProtocol(t *testing.T, generate keyMaker) {
 	impostor, _ := newSigner(t, "log.example")
 	stranger, _ := newSigner(t, "other.example")
 	monitor := "/" + formats.Sum([]byte("log.example")).String() + "/checkpoint"
-	expect := func(name string, req formats.WitnessRequest, status int) *httptest.ResponseRecorder {
+	expect := func(name string, req witnesses.Request, status int) *httptest.ResponseRecorder {
 		t.Helper()
 		rec := f.do("POST", "/add-checkpoint", req.Marshal())
 		if rec.Code != status {
@@ -146,7 +147,7 @@ func testProtocol(t *testing.T, generate keyMaker) {
 		{"POST", monitor, nil, 405},
 		{"POST", "/sign-subtree", nil, 404},
 		{"POST", "/add-checkpoint", make([]byte, 1<<20), 413},
-		{"POST", "/add-checkpoint", formats.WitnessRequest{Consistency: formats.Proof{Hashes: make([]tlog.Hash, 64)}, Checkpoint: f.request(f.log, honest, 0, 3).Checkpoint}.Marshal(), 400},
+		{"POST", "/add-checkpoint", witnesses.Request{Consistency: formats.Proof{Hashes: make([]tlog.Hash, 64)}, Checkpoint: f.request(f.log, honest, 0, 3).Checkpoint}.Marshal(), 400},
 		{"POST", "/add-checkpoint", f.sign(fmt.Sprintf("log.example\n03\n%s\n", honest[0])).Marshal(), 400},
 		{"POST", "/add-checkpoint", f.sign("log.example\n3\nAAAA\n").Marshal(), 400},
 	} {
@@ -227,4 +228,24 @@ func TestReleases(t *testing.T) {
 		r.Previous = absent
 		return nil
 	}}))(t).Refusals["w"], "does not extend")
+}
+
+func TestOpenRefuses(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	key := filepath.Join(w.Dir, "key")
+	st.Must(w.Write("key.used/note", []byte("limelite/key-use/v2\n")))(t)
+	policy := st.Must(formats.ParsePolicy(w.Policy()))(t)
+	for _, c := range []struct {
+		witness.Config
+		want string
+	}{
+		{witness.Config{Signer: w.Signer, StateDir: w.Dir}, "no log"},
+		{witness.Config{Policy: policy, StateDir: w.Dir}, "needs a Signer"},
+		{witness.Config{Policy: policy, Signer: w.Signer}, "StateDir"},
+		{witness.Config{Policy: policy, Signer: w.Signer, StateDir: w.Dir, KeyFiles: []string{key}}, "upgrade"},
+	} {
+		_, err := witness.Open(c.Config)
+		st.WantError(t, err, c.want)
+	}
 }

@@ -15,10 +15,29 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/version"
 )
+
+const format = "key-use"
+
+// Check fails if one of the keys has a note of a newer version, which Begun would miss.
+func Check(keyFiles []string) error {
+	for _, keyFile := range keyFiles {
+		notes, _ := os.ReadDir(keyFile + ".used")
+		for _, note := range notes {
+			path := filepath.Join(keyFile+".used", note.Name())
+			data, _ := os.ReadFile(path)
+			if _, err := version.Cut(data, format); errors.Is(err, version.Err) && !strings.HasPrefix(note.Name(), ".") {
+				return fmt.Errorf("%s: %w", path, err)
+			}
+		}
+	}
+	return nil
+}
 
 // A Use is the signing of one kind of thing for one log.
 type Use struct {
@@ -28,12 +47,12 @@ type Use struct {
 
 // Checkpoints is the use of the keys in keyFiles on a log's checkpoints.
 func Checkpoints(keyFiles []string, origin string) Use {
-	return Use{keyFiles, []byte("limelite/key-use/v1\ncheckpoints " + origin + "\n")}
+	return Use{keyFiles, []byte(version.Header(format) + "checkpoints " + origin + "\n")}
 }
 
 // Releases is the use of the keys in keyFiles on a log's releases.
 func Releases(keyFiles []string, origin string) Use {
-	return Use{keyFiles, []byte("limelite/key-use/v1\nreleases " + origin + "\n")}
+	return Use{keyFiles, []byte(version.Header(format) + "releases " + origin + "\n")}
 }
 
 func (u Use) path(keyFile string) string {

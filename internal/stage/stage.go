@@ -96,7 +96,7 @@ func (s *Stage) Write(name string, data []byte) (string, error) {
 
 // Publisher opens the publisher. The caller closes it.
 func (s *Stage) Publisher(ctx context.Context) (*publisher.Publisher, error) {
-	return publisher.Open(ctx, string(s.Data), publisher.Options{Signer: s.Signer, Formats: s.Formats, NoteDir: s.NoteDir, Now: s.Now})
+	return publisher.Open(datadir.WithFormats(ctx, s.Formats), string(s.Data), publisher.Options{Signer: s.Signer, NoteDir: s.NoteDir, Now: s.Now})
 }
 
 // A Round is the course of one release.
