@@ -3,16 +3,13 @@
 package durable
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
-	"time"
 
-	"github.com/gofrs/flock"
 	"github.com/rogpeppe/go-internal/robustio"
 )
 
@@ -29,11 +26,16 @@ func Read(path string) ([]byte, error) { return robustio.ReadFile(path) }
 // Create is like Write, but fails with fs.ErrExist if the file exists.
 func Create(path string, data []byte, perm fs.FileMode) error {
 	return place(path, data, perm, func(from, to string) error {
-		err := os.Link(from, to)
-		if err == nil {
+		if os.Link(from, to) == nil {
 			_ = os.Remove(from)
+			return nil
 		}
-		return err
+		// Either it exists, or there are no hard links. The name is then empty for a moment.
+		f, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_EXCL, perm)
+		if err != nil {
+			return err
+		}
+		return errors.Join(f.Close(), robustio.Rename(from, to))
 	})
 }
 
@@ -61,14 +63,19 @@ func place(path string, data []byte, perm fs.FileMode, move func(from, to string
 }
 
 // MakeDir creates a folder and its parents, and returns once they are on disk.
-func MakeDir(dir string) error {
+func MakeDir(dir string) error { return makeDir(dir, 0o755) }
+
+// MakePrivateDir is like MakeDir, but only the user can enter the folders that it creates.
+func MakePrivateDir(dir string) error { return makeDir(dir, 0o700) }
+
+func makeDir(dir string, perm fs.FileMode) error {
 	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || dir == filepath.Dir(dir) {
 		return err
 	}
-	if err := MakeDir(filepath.Dir(dir)); err != nil {
+	if err := makeDir(filepath.Dir(dir), perm); err != nil {
 		return err
 	}
-	if err := os.Mkdir(dir, 0o755); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := os.Mkdir(dir, perm); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
 	return SyncDir(filepath.Dir(dir))
@@ -85,44 +92,4 @@ func SyncDir(dir string) error {
 		return err
 	}
 	return errors.Join(f.Sync(), f.Close())
-}
-
-// ErrLocked is the error of TryLock when another holds the lock.
-var ErrLocked = errors.New("in use by another limelite: wait for it to finish")
-
-// TryLock takes the lock in the file at path. It excludes other holders in this
-// process too, and the system frees it if the process dies.
-func TryLock(path string) (unlock func(), err error) {
-	if err := MakeDir(filepath.Dir(path)); err != nil {
-		return nil, err
-	}
-	lock := flock.New(path)
-	if ok, err := lock.TryLock(); err != nil {
-		return nil, err
-	} else if !ok {
-		return nil, fmt.Errorf("%s is %w", filepath.Dir(path), ErrLocked)
-	}
-	return func() { _ = lock.Unlock() }, nil
-}
-
-// Lock is like TryLock, but waits for the lock.
-func Lock(ctx context.Context, path string) (unlock func(), err error) {
-	for {
-		if unlock, err = TryLock(path); !errors.Is(err, ErrLocked) {
-			return unlock, err
-		}
-		if err := Sleep(ctx, 10*time.Millisecond); err != nil {
-			return nil, err
-		}
-	}
-}
-
-// Sleep waits for d, or until ctx ends.
-func Sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/version"
 )
 
 // A Key is what one party signs with: a note key, a BLS key, or both.
@@ -80,7 +81,7 @@ func parseKey(plaintext []byte) (Key, error) {
 		return Key{}, errors.New("it decrypts, but not to a Limelite key")
 	}
 	if lines[0] != header {
-		return Key{}, errors.New("its format is newer than this program: upgrade limelite")
+		return Key{}, fmt.Errorf("its format is newer: %w", version.Err)
 	}
 	var k Key
 	var scalar string
