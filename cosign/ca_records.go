@@ -63,7 +63,7 @@ func (c *caCheck) readRecords(ctx context.Context) (map[formats.Issuer]*holdings
 		}
 	}
 	for _, l := range set.Lists {
-		issuer, err := set.AttributeOr(l, issued, c.ListIssuer)
+		issuer, err := set.Attribute(l, issued, c.ListIssuer)
 		if h := own[issuer]; err == nil && h != nil {
 			h.lists = append(h.lists, l)
 		}

@@ -28,25 +28,50 @@ var ErrUnknownIssuer = errors.New("its issuer is not among the CA certificates")
 //
 // Serials from two CAs collide, so where the rules leave a choice the result is
 // an error. The error names the file.
-func (s *Set) Attribute(l List, issued map[formats.Issuer][]*pki.Certificate) (formats.Issuer, error) {
-	issuer, err := s.attribute(l, issued)
+//
+// owner is the user's word, or zero. It takes the place of the rules for a list
+// that says nothing of its issuer, and of their error for one that gives a name.
+// It has no say over a list that gives a key, or a file with several issuers.
+func (s *Set) Attribute(l List, issued map[formats.Issuer][]*pki.Certificate, owner formats.Issuer) (issuer formats.Issuer, err error) {
+	if owner == (formats.Issuer{}) || !l.takesOwner() {
+		issuer, err = s.byRules(l, issued)
+	} else {
+		issuer, err = s.byOwner(l, issued, owner)
+	}
 	if err != nil {
 		return formats.Issuer{}, fmt.Errorf("%s: %w", text.Printable(l.Path), inert{err})
 	}
 	return issuer, nil
 }
 
-func (s *Set) attribute(l List, issued map[formats.Issuer][]*pki.Certificate) (formats.Issuer, error) {
-	const advice = "or name the issuer with --list-issuer"
+func (l List) takesOwner() bool { return l.Issuer == formats.Issuer{} && !l.hasSiblings }
+
+func (s *Set) byOwner(l List, issued map[formats.Issuer][]*pki.Certificate, owner formats.Issuer) (formats.Issuer, error) {
+	if _, ok := issued[owner]; !ok {
+		return owner, fmt.Errorf("the list's issuer %s is not among the CA certificates", owner)
+	}
+	if l.IssuerName != "" {
+		if issuer, err := s.byRules(l, issued); err == nil {
+			return issuer, nil
+		}
+	}
+	return owner, nil
+}
+
+func (s *Set) byRules(l List, issued map[formats.Issuer][]*pki.Certificate) (formats.Issuer, error) {
+	var advice string
+	if l.takesOwner() {
+		advice = ", or name the issuer with --list-issuer"
+	}
 	var none formats.Issuer
 	if l.Issuer != none {
 		if _, ok := issued[l.Issuer]; !ok {
-			return none, fmt.Errorf("%w: add the certificate of %v, %s", ErrUnknownIssuer, l.Issuer, advice)
+			return none, fmt.Errorf("%w: add the certificate of %v", ErrUnknownIssuer, l.Issuer)
 		}
 		return l.Issuer, nil
 	}
 	if len(issued) == 0 {
-		return none, errors.New("a list needs its issuer, and there is none: add the CA's certificate, " + advice)
+		return none, errors.New("a list needs its issuer, and there is none: add the CA's certificate" + advice)
 	}
 	candidates := slices.SortedFunc(maps.Keys(issued), formats.Issuer.Compare)
 	needsProof := false
@@ -68,21 +93,21 @@ func (s *Set) attribute(l List, issued map[formats.Issuer][]*pki.Certificate) (f
 	case len(matched) == 1 && (o.firm[matched[0]] || !byFolder || near[0] == matched[0]):
 		return matched[0], nil
 	case needsProof:
-		return none, fmt.Errorf("%w: add the certificate of %.200q or one that it issued, %s", ErrUnknownIssuer, l.IssuerName, advice)
+		return none, fmt.Errorf("%w: add the certificate of %.200q or one that it issued%s", ErrUnknownIssuer, l.IssuerName, advice)
 	case byFolder && o.explainsAll(near[0]):
 		return near[0], nil
 	case len(matched) > 1:
-		return none, fmt.Errorf("the list has certificates of %s: split it, %s", s.describe(matched), advice)
+		return none, fmt.Errorf("the list has certificates of %s: split it%s", s.describe(matched), advice)
 	case len(matched) == 1:
-		return none, fmt.Errorf("the list is beside %s, but seems to have a certificate of %s: move it beside its own CA's certificate, %s",
+		return none, fmt.Errorf("the list is beside %s, but seems to have a certificate of %s: move it beside its own CA's certificate%s",
 			s.describe(near), s.describe(matched), advice)
 	case len(near) == 1:
-		return none, fmt.Errorf("the list is beside %s, but gives one of that CA's serials another expiry: move it beside its own CA's certificate, %s",
+		return none, fmt.Errorf("the list is beside %s, but gives one of that CA's serials another expiry: move it beside its own CA's certificate%s",
 			s.describe(near), advice)
 	case len(near) > 1:
 		candidates = near
 	}
-	return none, fmt.Errorf("cannot tell whose list this is among %s: add a certificate that is on it, put it in a folder with only its CA's certificate, %s",
+	return none, fmt.Errorf("cannot tell whose list this is among %s: add a certificate that is on it, put it in a folder with only its CA's certificate%s",
 		s.describe(candidates), advice)
 }
 

@@ -75,9 +75,14 @@ func TestAttribute(t *testing.T) {
 				t.Fatalf("got %q: %v", summary(s), s.Skipped)
 			}
 			for i, want := range wants {
-				got, err := s.Attribute(s.Lists[i], issued)
+				got, err := s.Attribute(s.Lists[i], issued, formats.Issuer{})
 				if ca := cas[want]; ca == nil {
-					wantError(t, err, s.Lists[i].Path, want, "--list-issuer")
+					wantError(t, err, s.Lists[i].Path, want)
+					// The flag is advised where it settles the matter, and only there.
+					_, still := s.Attribute(s.Lists[i], map[formats.Issuer][]*pki.Certificate{a2.issuer(): nil}, a2.issuer())
+					if strings.Contains(err.Error(), "--list-issuer") != (still == nil) {
+						t.Errorf("list %d: %v; and with the flag: %v", i, err, still)
+					}
 				} else if err != nil || got != ca.issuer() {
 					t.Errorf("list %d: got %v, %v, want %s", i, got, err, want)
 				}
@@ -94,6 +99,6 @@ func TestAttributeStaysInNamedFolder(t *testing.T) {
 	a, b := newCA(t, "A", ""), newCA(t, "B", "")
 	dir := tree(t, map[string]string{"cas/a": a.pem(), "lists/index.txt": indexSample})
 	s := read(t, filepath.Join(dir, "cas"), filepath.Join(dir, "lists"))
-	_, err := s.Attribute(s.Lists[0], map[formats.Issuer][]*pki.Certificate{a.issuer(): nil, b.issuer(): nil})
+	_, err := s.Attribute(s.Lists[0], map[formats.Issuer][]*pki.Certificate{a.issuer(): nil, b.issuer(): nil}, formats.Issuer{})
 	wantError(t, err, "cannot tell")
 }

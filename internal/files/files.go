@@ -63,7 +63,7 @@ var ErrPrivateKey = errors.New("a private key, which is not read")
 // not a private key. Whatever else cannot be used is in Skipped. The result is
 // in the order of paths, and of names within a folder.
 func Read(ctx context.Context, paths ...string) (*Set, error) {
-	return limits{file: MaxFileSize, stream: maxStreamSize, small: 1 << 20, held: 32 << 20}.read(ctx, paths)
+	return limits{file: maxFileSize, stream: maxStreamSize, small: 1 << 20, held: 32 << 20}.read(ctx, paths)
 }
 
 func (lim limits) read(ctx context.Context, paths []string) (*Set, error) {
@@ -94,7 +94,7 @@ func (lim limits) read(ctx context.Context, paths []string) (*Set, error) {
 // a chain would pass for the chain of the second.
 func Decode(name string, data []byte) (*Set, error) {
 	f := &file{path: name, real: name, named: true}
-	lim := limits{file: MaxFileSize, stream: maxStreamSize}
+	lim := limits{file: maxFileSize, stream: maxStreamSize}
 	f.decode(context.Background(), source{data: data}, lim)
 	if i := slices.IndexFunc(f.skipped, isDamaged); i >= 0 {
 		return nil, f.skipped[i].asError()

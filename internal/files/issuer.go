@@ -7,7 +7,6 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/text"
 )
 
@@ -30,21 +29,4 @@ func ReadIssuer(ctx context.Context, name string) (formats.Issuer, error) {
 		return formats.Issuer{}, fmt.Errorf("%s does not start with a CA certificate", text.Printable(name))
 	}
 	return s.Certificates[0].Key(), nil
-}
-
-// AttributeOr is like Attribute, but gives a list that names no issuer to
-// owner, unless that is zero.
-func (s *Set) AttributeOr(l List, issued map[formats.Issuer][]*pki.Certificate, owner formats.Issuer) (formats.Issuer, error) {
-	if owner == (formats.Issuer{}) || l.Issuer != (formats.Issuer{}) || l.hasSiblings {
-		return s.Attribute(l, issued)
-	}
-	if _, ok := issued[owner]; !ok {
-		return owner, fmt.Errorf("%s: the list's issuer %s is not among the CA certificates", text.Printable(l.Path), owner)
-	}
-	if l.IssuerName != "" {
-		if issuer, err := s.Attribute(l, issued); err == nil {
-			return issuer, nil
-		}
-	}
-	return owner, nil
 }

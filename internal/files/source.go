@@ -17,8 +17,8 @@ import (
 
 // The limits on a file apply after decompression.
 const (
-	// MaxFileSize leaves room for the largest CRL as PEM.
-	MaxFileSize = pki.MaxCRLSize / 2 * 3
+	// maxFileSize leaves room for the largest CRL as PEM.
+	maxFileSize = pki.MaxCRLSize / 2 * 3
 
 	// maxStreamSize is for a known/ file or an index.txt, which need not be held in memory.
 	maxStreamSize = 256 << 30
