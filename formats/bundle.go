@@ -1,14 +1,11 @@
 package formats
 
 import (
-	"bytes"
 	"errors"
-	"fmt"
-	"slices"
-	"strings"
 
 	"golang.org/x/mod/sumdb/tlog"
 
+	"github.com/limelite-pki/limelite/internal/prooftext"
 	"github.com/limelite-pki/limelite/internal/sections"
 )
 
@@ -40,33 +37,11 @@ type Proof struct {
 	Hashes []tlog.Hash
 }
 
-const (
-	inclusionPrefix   = "c2sp.org/tlog-proof@v1\nindex "
-	consistencyPrefix = "old "
-)
+func (p Proof) marshal(prefix prooftext.Prefix) []byte { return prefix.Marshal(p.N, p.Hashes) }
 
-func (p Proof) marshal(prefix string) []byte {
-	out := fmt.Appendf(nil, "%s%d\n", prefix, p.N)
-	for _, h := range p.Hashes {
-		out = fmt.Appendf(out, "%s\n", h)
-	}
-	return append(out, '\n')
-}
-
-func parseProof(data []byte, prefix string) (Proof, error) {
-	words := strings.Fields(strings.TrimPrefix(string(data), prefix))
-	if len(words) == 0 || len(words) > 1+63 {
-		return Proof{}, errors.New("malformed proof")
-	}
-	f := &fields{rest: strings.Join(words, " ")}
-	p := Proof{N: int64(f.number()), Hashes: make([]tlog.Hash, len(words)-1)}
-	for i := range p.Hashes {
-		f.base64(p.Hashes[i][:])
-	}
-	if f.err != nil || !bytes.Equal(p.marshal(prefix), data) {
-		return Proof{}, errors.New("malformed proof")
-	}
-	return p, nil
+func parseProof(data []byte, prefix prooftext.Prefix) (p Proof, err error) {
+	p.N, p.Hashes, err = prefix.Parse(data)
+	return p, err
 }
 
 // Marshal encodes the bundle.
@@ -74,10 +49,10 @@ func (b *Bundle) Marshal() []byte {
 	w := sections.NewWriter("bundle")
 	w.Add("release", b.Release.Marshal())
 	w.Add("seal", b.Seal.Marshal())
-	w.Add("release-proof", b.ReleaseProof.marshal(inclusionPrefix))
-	w.Add("seal-proof", b.SealProof.marshal(inclusionPrefix))
+	w.Add("release-proof", b.ReleaseProof.marshal(prooftext.Inclusion))
+	w.Add("seal-proof", b.SealProof.marshal(prooftext.Inclusion))
 	w.Add("checkpoint", b.Checkpoint)
-	w.Add("consistency", b.Consistency.marshal(consistencyPrefix))
+	w.Add("consistency", b.Consistency.marshal(prooftext.Consistency))
 	return w.Finish()
 }
 
@@ -88,10 +63,10 @@ func ParseBundle(data []byte) (*Bundle, error) {
 	var errs [5]error
 	b.Release, errs[0] = ParseRelease(r.Next("release"))
 	b.Seal, errs[1] = ParseSeal(r.Next("seal"))
-	b.ReleaseProof, errs[2] = parseProof(r.Next("release-proof"), inclusionPrefix)
-	b.SealProof, errs[3] = parseProof(r.Next("seal-proof"), inclusionPrefix)
+	b.ReleaseProof, errs[2] = parseProof(r.Next("release-proof"), prooftext.Inclusion)
+	b.SealProof, errs[3] = parseProof(r.Next("seal-proof"), prooftext.Inclusion)
 	b.Checkpoint = r.Next("checkpoint")
-	b.Consistency, errs[4] = parseProof(r.Next("consistency"), consistencyPrefix)
+	b.Consistency, errs[4] = parseProof(r.Next("consistency"), prooftext.Consistency)
 	if err := r.Close(); err != nil {
 		return nil, err
 	}
@@ -99,25 +74,4 @@ func ParseBundle(data []byte) (*Bundle, error) {
 		return nil, err
 	}
 	return b, nil
-}
-
-// A WitnessRequest is the body of c2sp.org/tlog-witness's add-checkpoint.
-type WitnessRequest struct {
-	Consistency Proof
-	Checkpoint  []byte
-}
-
-// Marshal encodes the request.
-func (r WitnessRequest) Marshal() []byte {
-	return slices.Concat(r.Consistency.marshal(consistencyPrefix), r.Checkpoint)
-}
-
-// ParseWitnessRequest decodes a request.
-func ParseWitnessRequest(data []byte) (WitnessRequest, error) {
-	head, checkpoint, ok := bytes.Cut(data, []byte("\n\n"))
-	if !ok {
-		return WitnessRequest{}, errors.New("no empty line before the checkpoint")
-	}
-	p, err := parseProof(data[:len(head)+2], consistencyPrefix)
-	return WitnessRequest{p, checkpoint}, err
 }

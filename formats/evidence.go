@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"errors"
 
+	"github.com/limelite-pki/limelite/internal/prooftext"
 	"github.com/limelite-pki/limelite/internal/sections"
 )
 
@@ -96,11 +97,11 @@ func (e *Evidence) Marshal() []byte {
 		w.Add("checkpoint", c)
 	}
 	if len(e.Consistency.Hashes) > 0 {
-		w.Add("consistency", e.Consistency.marshal(consistencyPrefix))
+		w.Add("consistency", e.Consistency.marshal(prooftext.Consistency))
 	}
 	for _, entry := range e.Entries {
 		w.Add("entry", entry.Data)
-		w.Add("proof", entry.Proof.marshal(inclusionPrefix))
+		w.Add("proof", entry.Proof.marshal(prooftext.Inclusion))
 	}
 	for _, b := range e.Blobs {
 		w.Add("blob", b)
@@ -119,13 +120,13 @@ func ParseEvidence(data []byte) (*Evidence, error) {
 		e.Checkpoints = append(e.Checkpoints, r.Next("checkpoint"))
 	}
 	if err == nil && r.Is("consistency") {
-		if e.Consistency, err = parseProof(r.Next("consistency"), consistencyPrefix); err == nil && len(e.Consistency.Hashes) == 0 {
+		if e.Consistency, err = parseProof(r.Next("consistency"), prooftext.Consistency); err == nil && len(e.Consistency.Hashes) == 0 {
 			err = errors.New("malformed evidence: its consistency proof is empty")
 		}
 	}
 	for err == nil && r.Is("entry") {
 		entry := ProvenEntry{Data: r.Next("entry")}
-		entry.Proof, err = parseProof(r.Next("proof"), inclusionPrefix)
+		entry.Proof, err = parseProof(r.Next("proof"), prooftext.Inclusion)
 		e.Entries = append(e.Entries, entry)
 	}
 	for r.Is("blob") {

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/prooftext"
 )
 
 func ref(name string) Ref { return RefOf([]byte(name)) }
@@ -146,7 +147,7 @@ func TestSignedMessage(t *testing.T) {
 func TestProofsAreTlogProofs(t *testing.T) {
 	p, checkpoint := Proof{3, []tlog.Hash{{1}, {2}}}, []byte("origin\n4\nroot\n\n— origin signature\n")
 	want := proof.TLogProof{Index: 3, Hashes: [][32]byte{{1}, {2}}, Checkpoint: checkpoint}.Marshal()
-	if got := append(p.marshal(inclusionPrefix), checkpoint...); !bytes.Equal(got, want) {
+	if got := append(p.marshal(prooftext.Inclusion), checkpoint...); !bytes.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

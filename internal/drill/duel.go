@@ -21,6 +21,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/public"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/internal/witnesses"
 	"github.com/limelite-pki/limelite/publisher"
 	"github.com/limelite-pki/limelite/witness"
 )
@@ -61,7 +62,7 @@ func NewDuel(t testing.TB) *Duel {
 		c := h.Checkpoint
 		d.releases[side] = h.Last.Ref()
 		proof := st.Must(public.Folder(fork.Data.Public()).Tree(ctx, c.Tree).Consistency(d.seen))(t)
-		d.requests[side] = formats.WitnessRequest{Consistency: formats.Proof{N: d.seen, Hashes: proof}, Checkpoint: c.LogSigned()}.Marshal()
+		d.requests[side] = witnesses.Request{Consistency: formats.Proof{N: d.seen, Hashes: proof}, Checkpoint: c.LogSigned()}.Marshal()
 
 		files := http.FileServer(http.Dir(fork.Data.Public()))
 		server := httptest.NewServer(http.HandlerFunc(func(rw http.ResponseWriter, r *http.Request) {

@@ -31,7 +31,7 @@ func Offer(ctx context.Context, client *http.Client, url string, c *verify.Check
 	if url == "" {
 		return nil, errNoURL
 	}
-	req := formats.WitnessRequest{Consistency: proof, Checkpoint: c.LogSigned()}
+	req := Request{Consistency: proof, Checkpoint: c.LogSigned()}
 	status, reply, err := public.Post(ctx, client, url, "add-checkpoint", req.Marshal())
 	if err == nil && status != http.StatusOK {
 		return nil, &Refusal{status, string(reply)}
