@@ -27,11 +27,11 @@ of vacuum filters, is Limelite's own.`,
 // filterInputFlags adds the flags that name a filter's input.
 func filterInputFlags(cmd *cobra.Command, in *filterfile.Input) {
 	flags := cmd.Flags()
-	flags.StringVar(&in.Known, "known", "", "`DIR` with a file of known serials for each issuer")
-	flags.StringVar(&in.Revoked, "revoked", "", "`DIR` with a file of revoked serials for each issuer")
-	flags.StringVar(&in.Reasons, "reasons", "", "`SET` of revocation reasons that count: all (the default), specified or priority")
-	flags.StringVar(&in.Previous, "previous", "", "for a delta, the revoked `DIR` of the run that it starts from")
-	flags.StringVar(&in.PreviousKnown, "previous-known", "", "for a delta, the known `DIR` of that run")
+	pathFlag(cmd, &in.Known, "known", "the `folder` with a file of known serials for each issuer")
+	pathFlag(cmd, &in.Revoked, "revoked", "the `folder` with a file of revoked serials for each issuer")
+	flags.StringVar(&in.Reasons, "reasons", "", "the `set` of revocation reasons that count: all (the default), specified or priority")
+	pathFlag(cmd, &in.Previous, "previous", "for a delta, the revoked `folder` of the run that it starts from")
+	pathFlag(cmd, &in.PreviousKnown, "previous-known", "for a delta, the known `folder` of that run")
 }
 
 // foldersOrRelease marks the flags of a command that reads one or the other.

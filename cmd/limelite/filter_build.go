@@ -49,12 +49,12 @@ delta for a clubcard, and as a stash for the other formats.`,
 	filterInputFlags(cmd, &in)
 	jsonFlag(cmd, &asJSON)
 	flags := cmd.Flags()
-	flags.StringVar(&in.CTLogs, "ct-logs", "", "Mozilla's ct-logs.json, the `FILE` that gives a clubcard its coverage")
-	flags.StringVar(&out.Format, "format", "clubcard", "`FORMAT` of the filter: clubcard, cascade or vacuum")
+	pathFlag(cmd, &in.CTLogs, "ct-logs", "Mozilla's ct-logs.json, the `file` that gives a clubcard its coverage")
+	flags.StringVar(&out.Format, "format", "clubcard", "the `format` of the filter: clubcard, cascade or vacuum")
 	flags.BoolVar(&out.V3, "v3", false, "write clubcards in version 3, for older readers")
-	pathFlag(cmd, &out.Parameters, "parameters", "a cascade's parameter `FILE`, or preset:thesis")
-	flags.StringVar(&out.Path, "out", "", "`FILE` to write the filter to")
-	flags.StringVar(&out.DeltaPath, "delta-out", "", "`FILE` to write the delta to (default: --out with .delta or .stash added)")
+	pathFlag(cmd, &out.Parameters, "parameters", "a cascade's parameter `file`, or preset:thesis")
+	pathFlag(cmd, &out.Path, "out", "the `file` to write the filter to")
+	pathFlag(cmd, &out.DeltaPath, "delta-out", "the `file` to write the delta to (default: --out with .delta or .stash added)")
 	require(cmd, "known", "revoked", "out")
 	return cmd
 }

@@ -37,7 +37,7 @@ The delta is from the release's base, or from the folders of --previous.`,
 	filterInputFlags(cmd, &in)
 	jsonFlag(cmd, &asJSON)
 	cmd.Flags().BoolVar(&asSVG, "svg", false, "print the result as an SVG chart")
-	cmd.Flags().IntVar(&job.Runs, "runs", 3, "how many builds of each format, of which the fastest counts")
+	cmd.Flags().IntVar(&job.Runs, "runs", 3, "the `number` of builds of each format, of which the fastest counts")
 	foldersOrRelease(cmd)
 	cmd.MarkFlagsMutuallyExclusive("json", "svg")
 
