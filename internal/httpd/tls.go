@@ -7,7 +7,7 @@ import (
 	"os"
 	"sync"
 
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/tlsfiles"
 )
 
 // A keyPair is a certificate and key whose files may be replaced at any time.
@@ -50,19 +50,9 @@ func (p *keyPair) load() error {
 		return nil
 	}
 	p.stamp = stamp
-	var files [2][]byte
-	for i, name := range []string{p.certFile, p.keyFile} {
-		data, err := os.ReadFile(name)
-		if err == nil {
-			files[i], err = text.Decode(data)
-		}
-		if err != nil {
-			return fmt.Errorf("TLS: %w", err)
-		}
-	}
-	pair, err := tls.X509KeyPair(files[0], files[1])
+	pair, err := tlsfiles.KeyPair(p.certFile, p.keyFile)
 	if err != nil {
-		return fmt.Errorf("%s and %s: %w", p.certFile, p.keyFile, err)
+		return fmt.Errorf("TLS: %w", err)
 	}
 	p.current = &pair
 	return nil

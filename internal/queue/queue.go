@@ -15,6 +15,7 @@ package queue
 
 import (
 	"context"
+	"crypto/x509"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -28,6 +29,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/tlsfiles"
 )
 
 const (
@@ -85,7 +87,7 @@ func Open(ctx context.Context, o Options) (*Queue, error) {
 		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}), // the default prints
 	}
 	if o.CA != "" {
-		options = append(options, nats.RootCAs(o.CA))
+		options = append(options, nats.ClientTLSConfig(nil, func() (*x509.CertPool, error) { return tlsfiles.Roots(o.CA) }))
 	}
 	password, err := readPassword(o.PasswordFile)
 	if err != nil {

@@ -1,6 +1,8 @@
 package queue
 
 import (
+	"encoding/pem"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -37,6 +39,21 @@ func TestPasswordInAnyEncoding(t *testing.T) {
 		}
 		if got, err := readPassword(path); got != "pw" || err != nil {
 			t.Errorf("%q: got %q, %v", content, got, err)
+		}
+	}
+}
+
+func TestRootsInAnyEncoding(t *testing.T) {
+	server := httptest.NewTLSServer(nil)
+	server.Close() // so it is the connection that fails, unless the file does
+	path := filepath.Join(t.TempDir(), "ca.pem")
+	root := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})
+	for content, want := range map[string]string{"\xef\xbb\xbf" + string(root): "no servers available", "junk": "holds no certificate"} {
+		if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := Open(t.Context(), Options{URL: "tls://" + server.Listener.Addr().String(), CA: path}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.10q: got %v, want %q", content, err, want)
 		}
 	}
 }

@@ -2,18 +2,16 @@ package trilog
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 	"time"
 
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/tlsfiles"
 )
 
 // A Config says how to reach a tree.
@@ -52,36 +50,18 @@ func (c Config) credentials() (credentials.TransportCredentials, error) {
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if c.CA != "" {
-		roots, err := readPEM(c.CA)
+		roots, err := tlsfiles.Roots(c.CA)
 		if err != nil {
 			return nil, err
 		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(roots) {
-			return nil, fmt.Errorf("%s holds no certificate in PEM", c.CA)
-		}
+		config.RootCAs = roots
 	}
 	if c.Certificate != "" {
-		certificate, err1 := readPEM(c.Certificate)
-		key, err2 := readPEM(c.Key)
-		if err := errors.Join(err1, err2); err != nil {
-			return nil, err
-		}
-		pair, err := tls.X509KeyPair(certificate, key)
+		pair, err := tlsfiles.KeyPair(c.Certificate, c.Key)
 		if err != nil {
-			return nil, fmt.Errorf("%s and %s: %w", c.Certificate, c.Key, err)
+			return nil, err
 		}
 		config.Certificates = []tls.Certificate{pair}
 	}
 	return credentials.NewTLS(config), nil
-}
-
-func readPEM(path string) ([]byte, error) {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	if data, err = text.Decode(data); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return data, nil
 }
