@@ -39,7 +39,12 @@ func (p *Publisher) useBucket(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	c, err := p.checkpoint(ctx)
+	// An older backup may hold entries that it never signed, and now must not.
+	read := p.checkpointFile
+	if p.config.Shared() {
+		read = p.checkpoint
+	}
+	c, err := read(ctx)
 	if err != nil {
 		return err
 	}

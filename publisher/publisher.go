@@ -174,22 +174,29 @@ var ErrConflict = logwriter.ErrConflict
 var errReadOnly = errors.New("the publisher was opened without the log's key")
 
 // checkpoint returns where the log stands. With the key, it first signs all that is logged.
-func (p *Publisher) checkpoint(ctx context.Context) (_ *verify.Checkpoint, err error) {
-	var data []byte
-	if p.log != nil {
-		data, err = p.log.Checkpoint(ctx)
-	} else {
-		data, err = p.source.File(ctx, public.CheckpointPath, public.MaxStatement)
+func (p *Publisher) checkpoint(ctx context.Context) (*verify.Checkpoint, error) {
+	if p.log == nil {
+		return p.checkpointFile(ctx)
 	}
+	c, err := p.openCheckpoint(p.log.Checkpoint(ctx))
+	if err == nil {
+		p.keepNote(ctx, c)
+	}
+	return c, err
+}
+
+// checkpointFile returns the last checkpoint signed, and signs nothing.
+func (p *Publisher) checkpointFile(ctx context.Context) (*verify.Checkpoint, error) {
+	return p.openCheckpoint(p.source.File(ctx, public.CheckpointPath, public.MaxStatement))
+}
+
+func (p *Publisher) openCheckpoint(data []byte, err error) (*verify.Checkpoint, error) {
 	if err != nil {
 		return nil, err
 	}
 	c, err := verify.OpenCheckpoint(p.policy, data)
 	if err != nil {
 		return nil, fmt.Errorf("%s does not accept %s: %w", p.dir.PolicyPath(), p.source.Where(public.CheckpointPath), err)
-	}
-	if p.log != nil {
-		p.keepNote(ctx, c)
 	}
 	return c, nil
 }

@@ -78,6 +78,24 @@ func TestBucket(t *testing.T) {
 	}
 }
 
+// With no witness to stop it, a backup must not sign the entries that it had logged
+// when it was taken. The log may have gone on from the bucket, without them.
+func TestBackupWithUnsignedEntries(t *testing.T) {
+	w, ctx := st.New(t), t.Context()
+	withBucket(w)
+	w.Publish(w.Everything()...)
+	backup := w.Fork()
+	before := st.Must(backup.Head(ctx))(t).Checkpoint
+	log := st.Must(logwriter.Open(ctx, backup.Data.Public(), w.Signer))(t)
+	st.Check(t, errors.Join(log.Append(ctx, before.N, []byte("unsigned")), log.Close()))
+	w.Publish()
+	_, err := backup.Publisher(ctx)
+	st.WantError(t, err, "older backup")
+	if !slices.Equal(before.Data, st.Must(os.ReadFile(backup.Data.Public()+"/checkpoint"))(t)) {
+		t.Error("the old backup has signed a fork")
+	}
+}
+
 func TestBucketFailsAtEachWrite(t *testing.T) {
 	w := st.New(t)
 	s3 := withBucket(w)

@@ -1,6 +1,8 @@
 package recovery
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"path/filepath"
@@ -8,6 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/sections"
+	"github.com/limelite-pki/limelite/internal/verify"
 )
 
 // A Note is a file outside a data folder that holds the last checkpoint signed
@@ -60,4 +63,49 @@ func (n Note) read() ([]byte, error) {
 		return nil, fmt.Errorf("%s: %w", n.path, err)
 	}
 	return checkpoint, nil
+}
+
+// Introduce gives the folder a note of c, unless it has one. It is for a folder
+// that is known to be up to date without the witnesses.
+func (f *Folder) Introduce(c *verify.Checkpoint) error {
+	if noted, err := f.noted(); err != nil || noted != nil {
+		return err
+	}
+	return f.Note.Write(c.LogSigned())
+}
+
+// checkNote compares ours with the note, and reports whether the folder has one.
+func (f *Folder) checkNote(ctx context.Context, ours *verify.Checkpoint, vouched bool) (bool, error) {
+	data, err := f.noteData()
+	if err != nil {
+		return false, err
+	}
+	if c, err := f.open(data); err == nil {
+		return true, f.within(ctx, ours, c, "the note "+f.Note.path)
+	}
+	// One under another key is of an earlier log in the same place, or of this one
+	// before or after a rotation.
+	if c, err := verify.ReadCheckpoint(data); err == nil && !vouched && f.within(ctx, ours, c, "") != nil {
+		return false, fmt.Errorf("%w: it lacks the checkpoint in the note %s, whose key is not in its policy: "+
+			"restore the key and the policy from after the last rotation, or if that was another log, run limelite recover --vouch", ErrUnsure, f.Note.path)
+	}
+	return false, nil
+}
+
+// noted returns the checkpoint in the note, if there is one that the policy accepts.
+func (f *Folder) noted() (*verify.Checkpoint, error) {
+	data, err := f.noteData()
+	c, _ := f.open(data)
+	return c, err
+}
+
+// noteData returns nil for a note that is missing or damaged.
+func (f *Folder) noteData() ([]byte, error) {
+	data, err := f.Note.read()
+	if errors.Is(err, formats.ErrVersion) {
+		return nil, err
+	} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		f.Logger.Warn("could not read the note of the log's last checkpoint", "error", err)
+	}
+	return data, nil
 }

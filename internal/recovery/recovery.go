@@ -8,7 +8,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"net/http"
 	"slices"
@@ -60,10 +59,7 @@ func (f *Folder) check(ctx context.Context, vouched bool) error {
 			return err
 		}
 	}
-	noted, err := f.noted()
-	if err == nil && noted != nil {
-		err = f.within(ctx, ours, noted, "the note "+f.Note.path)
-	}
+	noted, err := f.checkNote(ctx, ours, vouched)
 	if err != nil {
 		return err
 	}
@@ -76,23 +72,14 @@ func (f *Folder) check(ctx context.Context, vouched bool) error {
 	case disputed && !enough:
 		return fmt.Errorf("%w: %s: run limelite recover with a copy of the log, or take a witness that lies out of the policy", ErrUnsure, why)
 	case !disputed && enough:
-	case noted == nil && f.Note.path != "" && !vouched:
+	case !noted && f.Note.path != "" && !vouched:
 		return fmt.Errorf("%w, and it is new to this machine: %s: try again once the witnesses answer, or see limelite recover --help", ErrUnsure, why)
 	case disputed:
 		f.Logger.Warn("going on against a witness's word, for which it gives no proof", "why", why)
-	case noted == nil:
+	case !noted:
 		f.Logger.Warn("going on, though too few witnesses answer to rule out an older backup", "why", why)
 	}
 	return nil
-}
-
-// Introduce gives the folder a note of c, unless it has one. It is for a folder
-// that is known to be up to date without the witnesses.
-func (f *Folder) Introduce(c *verify.Checkpoint) error {
-	if noted, err := f.noted(); err != nil || noted != nil {
-		return err
-	}
-	return f.Note.Write(c.LogSigned())
 }
 
 // weigh reports whether a witness disputes the folder, and whether enough agree
@@ -156,17 +143,4 @@ func (f *Folder) bundleCheckpoint(ctx context.Context, s *public.Source) *verify
 	}
 	c, _ := f.open(b.Checkpoint)
 	return c
-}
-
-// noted returns the checkpoint in the note. It is nil if there is none, or if it
-// is that of an earlier log in the same place.
-func (f *Folder) noted() (*verify.Checkpoint, error) {
-	data, err := f.Note.read()
-	if errors.Is(err, formats.ErrVersion) {
-		return nil, err
-	} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		f.Logger.Warn("could not read the note of the log's last checkpoint", "error", err)
-	}
-	c, _ := f.open(data)
-	return c, nil
 }

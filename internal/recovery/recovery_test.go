@@ -17,10 +17,12 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/drill"
+	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/recovery"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/publisher"
 )
 
 func copyOf(t *testing.T, dir string) string {
@@ -245,4 +247,41 @@ func TestRestoreNamesALostInput(t *testing.T) {
 	lose(latest)
 	_, err := restore(w, true)
 	st.WantError(t, err, "no copy has the crl")
+}
+
+func TestNewerNote(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	w.NoteDir = t.TempDir()
+	w.Publish(w.Everything()...)
+	note := st.Must(filepath.Glob(filepath.Join(w.NoteDir, "*")))(t)[0]
+	st.Check(t, os.WriteFile(note, []byte("limelite/log-note/v2\n"), 0o644))
+	expectRefusal(t, w, formats.ErrVersion, note)
+	if _, err := restore(w, true); !errors.Is(err, formats.ErrVersion) {
+		t.Errorf("recovering gives %v", err)
+	}
+}
+
+// The old policy does not accept the note, and there is nobody else to ask.
+func TestBackupFromBeforeARotation(t *testing.T) {
+	t.Parallel()
+	w, ctx := st.New(t), t.Context()
+	w.NoteDir = t.TempDir()
+	w.Publish(w.Everything()...)
+	backup, old, protect := copyOf(t, string(w.Data)), w.Signer, keys.Options{ConfigDir: filepath.Join(w.Dir, "age")}
+	st.Check(t, w.Data.RotateKey(ctx, protect))
+	_, next, err := w.Data.Signers(protect)
+	st.Check(t, err)
+	both := st.Must(publisher.Open(ctx, string(w.Data), publisher.Options{Signer: old, NextSigner: next, Now: w.Now}))(t)
+	st.Must(both.Propose(ctx, publisher.Request{}))(t)
+	st.Must(both.Seal(ctx, 0))(t)
+	st.Check(t, errors.Join(both.Close(), w.Data.FinishRotation(ctx, protect)))
+	w.Signer = next
+	w.Publish() // although the note is under the old key
+
+	drill.Replace(t, string(w.Data), backup)
+	w.Signer = old
+	expectRefusal(t, w, recovery.ErrUnsure, "after the last rotation")
+	st.Must(restore(w, true))(t)
+	w.Publish()
 }
