@@ -68,6 +68,9 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	}
 	settings := assemble.Settings{Channels: p.config.Channels, Formats: p.formats, Roster: p.policy.Roster(), Deltas: !req.NoDeltas}
 	settings.Parameters = d.parameters
+	if err := d.StoreInputs(ctx, p.store); err != nil {
+		return nil, err
+	}
 	if err := d.Build(ctx, h, settings); err != nil {
 		return nil, err
 	}

@@ -23,7 +23,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
-// A Draft is a release in the making. Its new blobs are only in memory until Log.
+// A Draft is a release in the making. Its new blobs are only in memory until
+// StoreInputs or Log.
 type Draft struct {
 	Release *formats.Release
 	Blobs   *public.Staged
@@ -125,6 +126,29 @@ func patched(ctx context.Context, blobs *public.Staged, old, full formats.Ref) (
 	return t, nil
 }
 
+// StoreInputs stores the new blobs that the manifests name, and lets go of them to
+// leave the memory to Build. The store must be the one that the draft reads from.
+func (d *Draft) StoreInputs(ctx context.Context, store logwriter.Store) error {
+	var leaves []formats.Leaf
+	for _, is := range d.Judged.Issuers {
+		leaves = append(leaves, is.Manifest.Blobs()...)
+	}
+	return d.store(ctx, store, leaves)
+}
+
+// store moves to the store those of the leaves' blobs that are in memory.
+func (d *Draft) store(ctx context.Context, store logwriter.Store, leaves []formats.Leaf) error {
+	var stores errgroup.Group
+	stores.SetLimit(8)
+	for _, leaf := range leaves {
+		if data := d.Blobs.Held(leaf.Ref); data != nil {
+			d.Blobs.Drop(leaf.Ref)
+			stores.Go(func() error { return durable.Step(ctx, "blob", func() error { return store.PutBlob(data) }) })
+		}
+	}
+	return stores.Wait()
+}
+
 // Log stores and logs the draft's new blobs, and only then its release:
 // whoever sees the release's leaf can fetch all that it names. The leaves
 // in earlier are not logged again. It fails if the log is no longer at h.
@@ -137,21 +161,15 @@ func (d *Draft) Log(ctx context.Context, log logwriter.Log, h *Head, store logwr
 	for _, leaf := range earlier {
 		logged[leaf] = true
 	}
-	put := func(blob []byte) error {
-		return durable.Step(ctx, "blob", func() error { return store.PutBlob(blob) })
-	}
 	var entries [][]byte
-	var stores errgroup.Group
-	stores.SetLimit(8)
-	for _, leaf := range d.Judged.Leaves(r) {
-		if data := d.Blobs.Held(leaf.Ref); data != nil {
-			stores.Go(func() error { return put(data) })
-		}
+	leaves := d.Judged.Leaves(r)
+	for _, leaf := range leaves {
 		if !logged[leaf] {
 			logged[leaf], entries = true, append(entries, leaf.Marshal())
 		}
 	}
-	if err := errors.Join(stores.Wait(), put(r.Marshal())); err != nil {
+	release := formats.Leaf{Kind: formats.KindRelease, Ref: d.Blobs.Put(r.Marshal())}
+	if err := d.store(ctx, store, append(leaves, release)); err != nil {
 		return err
 	}
 	if err := log.Append(ctx, h.Checkpoint.N, entries...); err != nil {
@@ -160,5 +178,5 @@ func (d *Draft) Log(ctx context.Context, log logwriter.Log, h *Head, store logwr
 	if err := durable.Step(ctx, "open inbox", func() error { return inbox.Open(r, d.roster) }); err != nil {
 		return err
 	}
-	return log.Append(ctx, h.Checkpoint.N+int64(len(entries)), formats.Leaf{Kind: formats.KindRelease, Ref: r.Ref()}.Marshal())
+	return log.Append(ctx, h.Checkpoint.N+int64(len(entries)), release.Marshal())
 }

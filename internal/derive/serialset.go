@@ -12,8 +12,8 @@ import (
 // A serialSet numbers a few serials, to be found among very many. A Bloom filter
 // in front of the table turns nearly all others away for one multiplication.
 type serialSet struct {
-	serials []formats.Serial // a serial's number is that of its first place here
-	bloom   bloom
+	serial func(n int) formats.Serial // a serial's number is the first that gives it
+	bloom  bloom
 
 	// slots is an open-addressed table of numbers plus one, a fifth the size of a
 	// map. The seed decides places in it and nothing else.
@@ -21,10 +21,11 @@ type serialSet struct {
 	seed  maphash.Seed
 }
 
-// newSerialSet keeps serials.
-func newSerialSet(serials []formats.Serial) *serialSet {
-	s := &serialSet{serials, make(bloom, len(serials)/2+1), make([]int32, 2*len(serials)+1), maphash.MakeSeed()}
-	for n, serial := range serials {
+// newSerialSet keeps serial, which gives the serials by number.
+func newSerialSet(size int, serial func(n int) formats.Serial) *serialSet {
+	s := &serialSet{serial, make(bloom, size/2+1), make([]int32, 2*size+1), maphash.MakeSeed()}
+	for n := range size {
+		serial := serial(n)
 		if slot := s.slot([]byte(serial)); *slot == 0 {
 			*slot = int32(n + 1)
 			word, mask := s.bloom.locate(tailOf([]byte(serial)))
@@ -37,7 +38,7 @@ func newSerialSet(serials []formats.Serial) *serialSet {
 // slot returns the slot that holds a serial, or else the one that would.
 func (s *serialSet) slot(serial []byte) *int32 {
 	i, _ := bits.Mul64(maphash.Bytes(s.seed, serial), uint64(len(s.slots)))
-	for s.slots[i] != 0 && string(s.serials[s.slots[i]-1]) != string(serial) {
+	for s.slots[i] != 0 && string(s.serial(int(s.slots[i]-1))) != string(serial) {
 		if i++; i == uint64(len(s.slots)) {
 			i = 0
 		}

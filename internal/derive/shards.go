@@ -73,7 +73,7 @@ func (s *Shards) Unexpired(ctx context.Context, m *formats.Manifest, at time.Tim
 // shards that they share only once.
 func (s *Shards) UnexpiredInEach(ctx context.Context, manifests []*formats.Manifest, at time.Time, serials []formats.Serial) ([]map[formats.Serial]bool, error) {
 	found := make([]map[formats.Serial]bool, len(manifests))
-	wanted, hits := newSerialSet(serials), map[formats.Ref][]int32{}
+	wanted, hits := newSerialSet(len(serials), func(n int) formats.Serial { return serials[n] }), map[formats.Ref][]int32{}
 	for i, m := range manifests {
 		found[i] = map[formats.Serial]bool{}
 		for _, ref := range m.Shards {

@@ -31,9 +31,9 @@ func TestSerialSetFindsExactlyItsSerials(t *testing.T) {
 				want = append(want, serial)
 			}
 		}
-		set := newSerialSet(wanted)
+		set := newSerialSet(len(wanted), func(n int) formats.Serial { return wanted[n] })
 		for _, n := range set.among(serials) {
-			got = append(got, set.serials[n])
+			got = append(got, wanted[n])
 		}
 		if !slices.Equal(got, want) {
 			t.Fatalf("among %d serials: got %q, want %q", size, got, want)

@@ -40,7 +40,7 @@ func TestShedAndRestore(t *testing.T) {
 	}
 }
 
-func TestRevokedInEither(t *testing.T) {
+func TestUnrevoked(t *testing.T) {
 	revoking := func(serials ...formats.Serial) *Issuer {
 		is := new(Issuer)
 		for _, serial := range serials {
@@ -48,8 +48,8 @@ func TestRevokedInEither(t *testing.T) {
 		}
 		return is
 	}
-	got := slices.Sorted(slices.Values(revokedInEither(revoking("b", "c", "e"), revoking("a", "c", "d", "e", "f"))))
-	if want := []formats.Serial{"a", "b", "c", "d", "e", "f"}; !slices.Equal(got, want) {
+	got := unrevoked(revoking("b", "c", "e"), revoking("a", "c", "d", "e", "f"))
+	if want := []formats.Serial{"a", "d", "f"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

@@ -73,8 +73,14 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 			inBase[ref.Ref] = true
 		}
 	}
-	s.watched = newSerialSet(revokedInEither(is, s.base))
-	s.found = make([]place, len(s.watched.serials))
+	gone := unrevoked(is, s.base)
+	s.found = make([]place, len(is.Revoked)+len(gone))
+	s.watched = newSerialSet(len(s.found), func(n int) formats.Serial {
+		if n < len(is.Revoked) {
+			return is.Revoked[n].Serial
+		}
+		return gone[n-len(is.Revoked)]
+	})
 	for _, ref := range m.Shards {
 		p := placeOf(ref, m.Declared, s.gained)
 		if p&inCT == 0 && !inBase[ref.Ref] {
@@ -88,26 +94,22 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 	return s
 }
 
-// revokedInEither returns the serials that now or base, which may be nil, revokes.
-// Those that both do are most, and it leaves out their repeats.
-func revokedInEither(now, base *Issuer) []formats.Serial {
-	var gone []formats.Serial
-	if base != nil {
-		rest := now.Revoked
-		for _, r := range base.Revoked {
-			for len(rest) > 0 && rest[0].Serial < r.Serial {
-				rest = rest[1:]
-			}
-			if len(rest) == 0 || rest[0].Serial != r.Serial {
-				gone = append(gone, r.Serial)
-			}
+// unrevoked returns the serials that base, which may be nil, revokes and now does
+// not. It has base share now's copy of each of the others, which are nearly all.
+func unrevoked(now, base *Issuer) (gone []formats.Serial) {
+	rest := now.Revoked
+	for i := 0; base != nil && i < len(base.Revoked); i++ {
+		serial := &base.Revoked[i].Serial
+		for len(rest) > 0 && rest[0].Serial < *serial {
+			rest = rest[1:]
+		}
+		if len(rest) > 0 && rest[0].Serial == *serial {
+			*serial = rest[0].Serial
+		} else {
+			gone = append(gone, *serial)
 		}
 	}
-	serials := slices.Grow(gone, len(now.Revoked))
-	for _, r := range now.Revoked {
-		serials = append(serials, r.Serial)
-	}
-	return serials
+	return gone
 }
 
 func placeOf(ref formats.ShardRef, declared time.Time, newlyCovered []filter.Interval) place {

@@ -64,6 +64,9 @@ func (s *Staged) Put(data []byte) formats.Ref {
 	return ref
 }
 
+// Drop lets go of a blob that Under has too. Like Put, it is not safe beside any other call.
+func (s *Staged) Drop(ref formats.Ref) { delete(s.data, ref) }
+
 // Held returns a blob that was Put, or nil.
 func (s *Staged) Held(ref formats.Ref) []byte { return s.data[ref] }
 
