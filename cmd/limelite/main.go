@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/klog/v2"
 
+	"github.com/limelite-pki/limelite/internal/heap"
 	"github.com/limelite-pki/limelite/internal/inquiry"
 )
 
@@ -49,6 +50,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A second signal ends the program at once.
 	context.AfterFunc(ctx, stop)
+	heap.Restrain()
 	// Tessera logs through klog, which is global.
 	klog.SetSlogLogger(slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})))
 	cobra.EnableCommandSorting = false

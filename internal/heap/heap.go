@@ -22,13 +22,13 @@ func Restrain() {
 	}
 }
 
-// follow keeps the limit at least, or a quarter above the live heap if that is
+// follow keeps the limit at least, or a fifth above the live heap if that is
 // more. Under a fixed limit, a program that outgrew it would never stop collecting.
 func follow(least int64) {
 	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(sample)
 	live := int64(sample[0].Value.Uint64())
-	debug.SetMemoryLimit(max(least, live+live/4))
+	debug.SetMemoryLimit(max(least, live+live/5))
 	// The next collection frees this object. It has a pointer so that it is never batched with others.
 	runtime.AddCleanup(new(*byte), follow, least)
 }

@@ -29,7 +29,7 @@ func TestRestrain(t *testing.T) {
 		t.Fatalf("the limit starts at %d", limit())
 	}
 	held := make([]byte, large)
-	await("rise with the heap", func() bool { return limit() >= large+large/4 && limit() < 2*large })
+	await("rise with the heap", func() bool { return limit() >= large+large/5 && limit() < 2*large })
 	runtime.KeepAlive(held)
 	await("fall again", func() bool { return limit() == least })
 }
