@@ -1,6 +1,6 @@
 // Package view answers for certificates from a release's tables and filters.
 // The client and the CA's check both use it, so a CA signs the very answers
-// that clients will give. It trusts what it is handed, and does no I/O.
+// that clients will give. It trusts the blobs that it is handed.
 package view
 
 import (
