@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"os"
 
 	"github.com/spf13/cobra"
 
@@ -20,6 +21,10 @@ release numbered above N. If that is wrong, it may sign two of one number.`,
 		Example: "  limelite resume --state cosign/ --above 41",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			// Taking the folder's lock would create it.
+			if _, err := os.Stat(state); err != nil {
+				return err
+			}
 			if err := cosign.Resume(cmd.Context(), state, above); err != nil {
 				return err
 			}
