@@ -1,5 +1,5 @@
-// Package text reads text as editors and shells save it, and makes text from
-// any source safe to print.
+// Package text reads text as editors and shells save it, reads the names and
+// durations that users write, and makes text from any source safe to print.
 package text
 
 import (
