@@ -1,23 +1,19 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/compare"
-	"github.com/limelite-pki/limelite/internal/filterfile"
 	"github.com/limelite-pki/limelite/internal/progress"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 func filterCompareCommand() *cobra.Command {
 	var (
-		in            filterfile.Input
-		source        logReader
+		source        filterSource
 		asJSON, asSVG bool
 	)
 	job := compare.Job{Formats: rules.Formats()}
@@ -32,29 +28,18 @@ The delta is from the release's base, or from the folders of --previous.`,
 		Example: `  limelite filter compare --policy data/policy data/public
   limelite filter compare --known known --revoked revoked --previous revoked-before --svg`,
 	}
-	source.registerRelease(cmd)
-	cmd.Args = cobra.MaximumNArgs(1)
-	filterInputFlags(cmd, &in)
+	filterInputFlags(cmd, &source.folders)
+	source.register(cmd)
 	jsonFlag(cmd, &asJSON)
 	cmd.Flags().BoolVar(&asSVG, "svg", false, "print the result as an SVG chart")
 	cmd.Flags().IntVar(&job.Runs, "runs", 3, "the `number` of builds of each format, of which the fastest counts")
-	foldersOrRelease(cmd)
 	cmd.MarkFlagsMutuallyExclusive("json", "svg")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		switch {
-		case job.Runs < 1:
-			err = errors.New("--runs must be at least 1")
-		case (in.Known == "") == (len(args) == 0):
-			err = errFoldersOrRelease
-		case in.Known != "":
-			job.Now, job.Before, err = in.Universes(cmd.Context())
-		case in.Previous != "" || in.PreviousKnown != "":
-			err = errors.New("--previous goes with --known: a release has its own base")
-		default:
-			err = releaseUniverses(cmd, &source, args[0], cmp.Or(in.Reasons, formats.ChannelAll), &job)
+		if job.Runs < 1 {
+			return errors.New("--runs must be at least 1")
 		}
-		if err != nil {
+		if job.Now, job.Before, err = source.universes(cmd, args, true); err != nil {
 			return err
 		}
 		bars := progress.New(cmd.ErrOrStderr())
@@ -73,14 +58,4 @@ The delta is from the release's base, or from the folders of --previous.`,
 		return err
 	}
 	return cmd
-}
-
-func releaseUniverses(cmd *cobra.Command, source *logReader, location, channel string, job *compare.Job) error {
-	release, err := source.openRelease(cmd, []string{location, ""})
-	if err != nil {
-		return err
-	}
-	defer source.bars.Close()
-	job.Now, job.Before, err = release.Universes(cmd.Context(), channel)
-	return err
 }

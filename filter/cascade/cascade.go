@@ -80,28 +80,5 @@ func (c *Cascade) hasStream(s *stream) bool {
 	return c.revokedAt(depth)
 }
 
-// Probes returns how many bits a lookup of the key reads, which the literature
-// counts as its hashes.
-func (c *Cascade) Probes(issuer filter.Issuer, serial []byte) (n int) {
-	s := stream{other: otherThanSHA256(params.Hash(c.mode)), salt: c.salt, key: key{issuer[:], serial}}
-	if c.mode.streams() {
-		s.load(0)
-	}
-	for i, l := range c.layers {
-		for j := range l.k {
-			var h uint32
-			if c.mode.streams() {
-				h = s.next(l.width())
-			} else {
-				h = c.seeded(uint32(i+1), j, s.key)
-			}
-			if n++; !l.get(h % l.m) {
-				return n
-			}
-		}
-	}
-	return n
-}
-
 // revokedAt gives the answer for a key that matches the first depth layers.
 func (c *Cascade) revokedAt(depth int) bool { return (depth%2 == 1) != c.inverted }

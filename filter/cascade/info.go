@@ -1,6 +1,11 @@
 package cascade
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/params"
+)
 
 // Info describes a cascade's encoding.
 type Info struct {
@@ -28,4 +33,27 @@ func (c *Cascade) Info() Info {
 		info.Layers = append(info.Layers, LayerInfo{l.m, l.k, min(ones, l.m), layerHeaderSize + len(l.bits)})
 	}
 	return info
+}
+
+// Probes returns how many bits a lookup of the key reads. Over a whole universe
+// that is the cost which Engljähringer's thesis calls the hashes of a build.
+func (c *Cascade) Probes(issuer filter.Issuer, serial []byte) (n int) {
+	s := stream{other: otherThanSHA256(params.Hash(c.mode)), salt: c.salt, key: key{issuer[:], serial}}
+	if c.mode.streams() {
+		s.load(0)
+	}
+	for i, l := range c.layers {
+		for j := range l.k {
+			var h uint32
+			if c.mode.streams() {
+				h = s.next(l.width())
+			} else {
+				h = c.seeded(uint32(i+1), j, s.key)
+			}
+			if n++; !l.get(h % l.m) {
+				return n
+			}
+		}
+	}
+	return n
 }

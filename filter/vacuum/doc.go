@@ -9,9 +9,11 @@
 //   - A [Filter] is one table, for a known number of keys.
 //   - A [Dynamic] grows without limit, is safe for concurrent use, and can be
 //     rebuilt while it is in use.
-//   - [Format] builds a [Cascade], which makes no error within its universe. It
-//     is the format "vacuum" of Limelite's releases.
+//   - [Format] builds a [Cascade], which makes no error within its universe, and
+//     [Parse] reads one. It is the format "vacuum" of Limelite's releases, and
+//     docs/vacuum.md defines every byte.
 //
 // Filter and Dynamic hash with unkeyed XXH64, so whoever chooses the keys can
-// cause false positives and fill a Filter early. A Cascade hashes with SHA-256.
+// cause false positives and fill a Filter early. They live in memory only.
+// A Cascade hashes with SHA-256.
 package vacuum

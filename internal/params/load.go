@@ -24,7 +24,9 @@ func Load(name string) (File, error) {
 		return File{}, fmt.Errorf("%.60q is not preset:default or preset:thesis", name)
 	}
 	file, err := os.Open(name)
-	if err != nil {
+	if err != nil && (name == "default" || name == "thesis") {
+		return File{}, fmt.Errorf("the parameter file: %w: for the preset, write %s%s", err, presetPrefix, name)
+	} else if err != nil {
 		return File{}, fmt.Errorf("the parameter file: %w", err)
 	}
 	defer func() { _ = file.Close() }()

@@ -2,6 +2,7 @@ package params
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -70,7 +71,7 @@ func TestLoad(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name, end := range map[string]string{
-		path: logged, "": head + "hash sha256\n", "preset:default": head + "hash sha256\n", "preset:thesis": "layer 26 0.5034\nlayer 27 0.5018\n",
+		path: logged, "": head + "hash sha256\n", "preset:default": head + "hash sha256\n",
 	} {
 		if f, err := Load(name); err != nil || !strings.HasSuffix(string(f.Marshal()), end) {
 			t.Errorf("%q gives %q, %v", name, f.Marshal(), err)
@@ -80,5 +81,21 @@ func TestLoad(t *testing.T) {
 		if _, err := Load(name); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("%q: %v", name, err)
 		}
+	}
+}
+
+func TestThesisPreset(t *testing.T) {
+	const table53 = `0.503 0.5022 0.5016 0.5022 0.5022 0.5016 0.5024 0.5008 0.501
+		0.5012 0.5008 0.5014 0.5008 0.5014 0.501 0.5014 0.5008 0.5014
+		0.5018 0.5004 0.5012 0.501 0.5014 0.5036 0.5034 0.5018`
+	want := head + "hash sha3-256\n"
+	for i, rate := range strings.Fields(table53) {
+		want += fmt.Sprintf("layer %d %s\n", 2+i, rate)
+	}
+	if f, err := Load("preset:thesis"); err != nil || string(f.Marshal()) != want {
+		t.Errorf("got %q, %v", f.Marshal(), err)
+	}
+	if _, err := Load("thesis"); err == nil || !strings.Contains(err.Error(), "write preset:thesis") {
+		t.Errorf("without its prefix: %v", err)
 	}
 }

@@ -69,10 +69,10 @@ func (r *Reader) Next(name string) []byte {
 	if r.err != nil {
 		return nil
 	}
-	line, rest, _ := bytes.Cut(r.rest, []byte("\n"))
+	line, rest, ended := bytes.Cut(r.rest, []byte("\n"))
 	length, ok := bytes.CutPrefix(line, []byte(name+" "))
 	n, err := strconv.Atoi(string(length))
-	if !ok || err != nil || n < 0 || n > len(rest) || strconv.Itoa(n) != string(length) {
+	if !ended || !ok || err != nil || n < 0 || n > len(rest) || strconv.Itoa(n) != string(length) {
 		r.err = fmt.Errorf("malformed %s: no %s section", r.format, name)
 		return nil
 	}
