@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"reflect"
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -100,7 +99,7 @@ func (b *rebuild) checkNames(is, old *derive.Issuer) {
 }
 
 func (b *rebuild) checkCRLs(ctx context.Context, is, old *derive.Issuer) error {
-	lostScope := slices.ContainsFunc(old.Scopes, func(s formats.Scope) bool { return !hasScope(is.Scopes, s) })
+	lostScope := slices.ContainsFunc(old.Scopes, func(s formats.Scope) bool { return !pki.HasScope(is.Scopes, s) })
 	// Another certificate for the issuer's key can make its own CRLs count for nothing.
 	if lostScope && slices.ContainsFunc(old.Dossier.Certificates, func(c *pki.Certificate) bool {
 		return !c.NotAfter.Before(b.r.Time) && !slices.Contains(is.Manifest.Certificates, formats.RefOf(c.Raw))
@@ -131,10 +130,6 @@ func (b *rebuild) checkCRLs(ctx context.Context, is, old *derive.Issuer) error {
 // announced reports whether the issuer has been removed since the base.
 func (b *rebuild) announced(issuer formats.Issuer) bool {
 	return cmp.Or(b.removed[issuer], b.at.Removed[issuer]) == b.base.Ref()
-}
-
-func hasScope(scopes []formats.Scope, s formats.Scope) bool {
-	return slices.ContainsFunc(scopes, func(t formats.Scope) bool { return reflect.DeepEqual(s, t) })
 }
 
 func ignoreExcuse(err error) error {

@@ -129,7 +129,7 @@ func (o *outside) checkGap(is *derive.Issuer, copies pki.Dossier, fetched []*pki
 			at.Time = o.opts.Now()
 		}
 		_, v := rejudge(&at, is, pki.Dossier{CRLs: []*pki.CRL{c}})
-		if slices.ContainsFunc(v.Scopes, func(s formats.Scope) bool { return !hasScope(is.Scopes, s) }) {
+		if slices.ContainsFunc(v.Scopes, func(s formats.Scope) bool { return !pki.HasScope(is.Scopes, s) }) {
 			text := fmt.Sprintf("it has the gap %s for %s, which the auditor's CRL %s would close", is.AllGaps()[0].Code, is.Name.Short(), c.Digest())
 			o.own.Inconclusive = appendNew(o.own.Inconclusive, Finding{Code: NeedlessGap, Release: o.r.Number, Issuer: is.Issuer, Input: c.Digest(), Detail: text})
 		}

@@ -218,7 +218,7 @@ func (c *issuerCheck) inScope(s subject) bool {
 	if s.certificate != nil {
 		return view.InScope(c.now.Scopes, s.certificate)
 	}
-	if slices.ContainsFunc(s.scopes, func(own formats.Scope) bool { return hasScope(c.now.Scopes, own) }) {
+	if slices.ContainsFunc(s.scopes, func(own formats.Scope) bool { return pki.HasScope(c.now.Scopes, own) }) {
 		return true
 	}
 	// Nothing says which partition it is in. That does not matter if one CRL is for

@@ -47,7 +47,7 @@ func (c *caCheck) checkRows(is *derive.Issuer) error {
 	info, lists := is.Rows()
 	gotInfo, gotLists := *c.tables.Issuers.Find(is.Issuer), *c.tables.Lists.Find(is.Issuer)
 	gotLists.Covered = lists.Covered // it depends on the shards, which are the publisher's word
-	unlogged := func(s formats.Scope) bool { return !hasScope(info.Scopes, s) }
+	unlogged := func(s formats.Scope) bool { return !pki.HasScope(info.Scopes, s) }
 	switch {
 	case !slices.Equal(gotInfo.Anchors, info.Anchors):
 		return c.refuse("its issuer table does not give the anchors that the manifest of the issuer %s has", is.Issuer)
@@ -63,13 +63,6 @@ func (c *caCheck) checkRows(is *derive.Issuer) error {
 
 func encodeRow(row formats.IssuerLists) []byte {
 	return (&formats.Lists{Rows: []formats.IssuerLists{row}}).Marshal()
-}
-
-func hasScope(scopes []formats.Scope, s formats.Scope) bool {
-	return slices.ContainsFunc(scopes, func(t formats.Scope) bool {
-		return s.Name == t.Name && s.CRLIssuer == t.CRLIssuer && slices.Equal(s.Points, t.Points) && s.Reasons == t.Reasons &&
-			s.OnlyUsers == t.OnlyUsers && s.OnlyCAs == t.OnlyCAs && s.Anchored == t.Anchored && s.Disclosed == t.Disclosed
-	})
 }
 
 // checkListed requires each logged revocation to be on the covered list, unless

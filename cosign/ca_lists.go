@@ -3,11 +3,10 @@ package cosign
 import (
 	"cmp"
 	"context"
-	"runtime"
 	"slices"
-	"sync"
 
 	"github.com/limelite-pki/limelite/internal/files"
+	"github.com/limelite-pki/limelite/internal/parallel"
 )
 
 // A CA may have more certificates than fit in memory, so its lists are streamed.
@@ -63,21 +62,17 @@ func (c *issuerCheck) readLists(ctx context.Context, b *book, lists []files.List
 // screen returns the rows that some filter calls revoked. Most of those are
 // outside that filter's universe, where it answers at random.
 func (c *issuerCheck) screen(rows []record) []record {
-	found := make([][]record, runtime.GOMAXPROCS(0))
-	var wg sync.WaitGroup
-	for n := range found {
-		wg.Go(func() {
-			var serial []byte
-			for i := n * len(rows) / len(found); i < (n+1)*len(rows)/len(found); i++ {
-				serial = append(serial[:0], rows[i].serial...)
-				if slices.ContainsFunc(c.paths, func(p path) bool { return p.Suspects(c.now.Issuer, serial) }) {
-					found[n] = append(found[n], rows[i])
-				}
+	pieces := slices.Collect(slices.Chunk(rows, 4096))
+	return slices.Concat(parallel.Map(pieces, func(piece []record) (found []record) {
+		var serial []byte
+		for i := range piece {
+			serial = append(serial[:0], piece[i].serial...)
+			if slices.ContainsFunc(c.paths, func(p path) bool { return p.Suspects(c.now.Issuer, serial) }) {
+				found = append(found, piece[i])
 			}
-		})
-	}
-	wg.Wait()
-	return slices.Concat(found...)
+		}
+		return found
+	})...)
 }
 
 // settle checks rows ahead of the rest, to be rid of them. It refuses at once if

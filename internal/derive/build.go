@@ -7,6 +7,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/parallel"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
@@ -51,7 +52,7 @@ func Build(ctx context.Context, blobs public.Blobs, out *public.Staged, plan Pla
 
 	var issuers formats.Issuers
 	var gaps formats.Gaps
-	lists := &formats.Lists{Logs: now.Followed, Rows: mapAll(surveys, (*survey).lists)}
+	lists := &formats.Lists{Logs: now.Followed, Rows: parallel.Map(surveys, (*survey).lists)}
 	for _, s := range surveys {
 		issuers = append(issuers, s.info())
 		gaps = append(gaps, s.AllGaps()...)
@@ -75,7 +76,7 @@ func buildChannel(ctx context.Context, blobs public.Blobs, out *public.Staged, p
 				return c, err
 			}
 		}
-		u := &filter.Universe{Logs: logs, Blocks: mapAll(surveys, func(s *survey) filter.Block { return s.block(carries, withFresh) })}
+		u := &filter.Universe{Logs: logs, Blocks: parallel.Map(surveys, func(s *survey) filter.Block { return s.block(carries, withFresh) })}
 		var base []byte
 		if !f.Base.IsZero() {
 			if base, err = blobs.Blob(ctx, f.Base, nil); err != nil {

@@ -21,7 +21,8 @@ func JudgeSome(ctx context.Context, blobs public.Blobs, r *formats.Release, issu
 		}
 		before := len(wanted)
 		for _, m := range in.ByIssuer {
-			signers, err := parseEach(ctx, blobs, m.Signers, pki.ParseCertificate)
+			// A signer counts wherever the manifest puts it.
+			signers, err := parseEach(ctx, blobs, slices.Concat(m.Certificates, m.Signers), pki.ParseCertificate)
 			if err != nil {
 				return nil, err
 			}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/parallel"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
@@ -51,7 +52,7 @@ type survey struct {
 // startSurveys returns a survey of each issuer.
 func startSurveys(blobs public.Blobs, now, base *Judged) []*survey {
 	shards := &Shards{Blobs: blobs}
-	return mapAll(now.Issuers, func(is *Issuer) *survey { return newSurvey(shards, now, base, is) })
+	return parallel.Map(now.Issuers, func(is *Issuer) *survey { return newSurvey(shards, now, base, is) })
 }
 
 // prepareFresh finishes the surveys that survey.fresh needs finished.
@@ -211,20 +212,4 @@ func finish(ctx context.Context, surveys []*survey) error {
 		}
 	}
 	return g.Wait()
-}
-
-// mapAll returns f of each element, using every core.
-func mapAll[T, U any](in []T, f func(T) U) []U {
-	out := make([]U, len(in))
-	var next atomic.Int64
-	var wg sync.WaitGroup
-	for range min(len(in), runtime.GOMAXPROCS(0)) {
-		wg.Go(func() {
-			for i := next.Add(1) - 1; i < int64(len(in)); i = next.Add(1) - 1 {
-				out[i] = f(in[i])
-			}
-		})
-	}
-	wg.Wait()
-	return out
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/parallel"
 )
 
 // randomEntries returns entries as the Web PKI has them: 16-byte serials, and
@@ -135,9 +136,9 @@ func largePool(issuers int, oneName bool) Pool {
 // reparsed returns a pool in which no signature has been checked.
 func reparsed(p Pool) Pool {
 	return Pool{
-		Certificates: inParallel(p.Certificates, func(c *Certificate) *Certificate { return must(ParseCertificate(c.Raw)) }),
-		CRLs:         inParallel(p.CRLs, func(c *CRL) *CRL { return must(ParseCRL(c.DER())) }),
-		Responses:    inParallel(p.Responses, func(r *Response) *Response { return must(ParseResponse(r.Raw)) }),
+		Certificates: parallel.Map(p.Certificates, func(c *Certificate) *Certificate { return must(ParseCertificate(c.Raw)) }),
+		CRLs:         parallel.Map(p.CRLs, func(c *CRL) *CRL { return must(ParseCRL(c.DER())) }),
+		Responses:    parallel.Map(p.Responses, func(r *Response) *Response { return must(ParseResponse(r.Raw)) }),
 	}
 }
 

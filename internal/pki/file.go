@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/parallel"
 )
 
 // A file is the work on one issuer: the inputs on offer, and those that count.
@@ -85,8 +86,8 @@ func openFile(at time.Time, d Dossier) *file {
 	for _, anchor := range d.Anchors {
 		f.anchors[anchor] = true
 	}
-	f.crlOffers = inParallel(canonical(d.CRLs), f.graph.offerCRL)
-	f.responseOffers = inParallel(canonical(d.Responses), f.offerResponse)
+	f.crlOffers = parallel.Map(canonical(d.CRLs), f.graph.offerCRL)
+	f.responseOffers = parallel.Map(canonical(d.Responses), f.offerResponse)
 	return f
 }
 

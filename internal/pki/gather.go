@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/parallel"
 )
 
 // Gather sorts a pool by issuer.
@@ -41,10 +42,10 @@ func Gather(at time.Time, pool Pool, roots []*Certificate) Gathered {
 	admitAll(files)
 	files = g.dropIdleRoots(files, pool.Certificates)
 	return Gathered{
-		Dossiers: inParallel(files, func(f *file) Dossier { return f.dossier(func(*source) bool { return true }) }),
+		Dossiers: parallel.Map(files, func(f *file) Dossier { return f.dossier(func(*source) bool { return true }) }),
 		Issued:   g.issued,
 		Rejected: g.rejections(files),
-		Warnings: slices.Concat(inParallel(files, func(f *file) []Warning { return f.warnings(g.issued[f.issuer]) })...),
+		Warnings: slices.Concat(parallel.Map(files, func(f *file) []Warning { return f.warnings(g.issued[f.issuer]) })...),
 	}
 }
 
@@ -167,7 +168,7 @@ func (g *gatherer) sortCertificates(certs []*Certificate) {
 		issuers []formats.Issuer
 		err     error
 	}
-	origins := inParallel(certs, func(c *Certificate) origin {
+	origins := parallel.Map(certs, func(c *Certificate) origin {
 		parents, err := g.graph.cas.signers(&c.signed, c.Issuer.Digest(), c.authorityKeyID)
 		issuers := keysOf(g.onlyTrusted(parents))
 		if err == nil && issuers == nil {
@@ -187,105 +188,6 @@ func (g *gatherer) sortCertificates(certs []*Certificate) {
 		case !c.IsCA && err != nil:
 			g.reject(c, c.describe(), g.explain(err, c.Issuer), g.onlyTrusted(g.graph.cas.byName[c.Issuer.Digest()]))
 		}
-	}
-}
-
-var errNotNamed = errors.New("no certificate names its signer as cRLIssuer")
-
-func (g *gatherer) offerCRLs(pool Pool) {
-	offers := inParallel(pool.CRLs, g.graph.offerCRL)
-	var delegators map[formats.Digest][]formats.Issuer
-	if slices.ContainsFunc(offers, func(o *crlOffer) bool { return o.indirect }) {
-		delegators = g.delegators(pool.Kept)
-	}
-	for _, o := range offers {
-		namesakes := g.onlyTrusted(g.graph.cas.byName[o.name])
-		if o.err != nil {
-			g.reject(o, o.describe(), g.explain(o.err, o.Issuer), namesakes)
-			continue
-		}
-		var issuers []formats.Issuer
-		for _, n := range namesakes {
-			if f := g.files[n.key]; slices.ContainsFunc(o.signers, func(s *node) bool { return !f.estranged(o, s, o.name) }) {
-				issuers = append(issuers, n.key)
-			} else {
-				f.peerCRLs = append(f.peerCRLs, o)
-			}
-		}
-		if o.indirect {
-			issuers = append(issuers, delegators[o.name]...)
-		}
-		for _, issuer := range sortedKeys(issuers) {
-			g.files[issuer].crlOffers = append(g.files[issuer].crlOffers, o)
-		}
-		switch {
-		case len(issuers) > 0:
-		case slices.ContainsFunc(o.signers, func(n *node) bool { return n.IsCA }):
-			g.reject(o, o.describe(), errUntrusted, namesakes)
-		case o.indirect:
-			g.reject(o, o.describe(), errNotNamed, nil)
-		default:
-			g.reject(o, o.describe(), g.explain(errNoIssuer, o.Issuer), nil)
-		}
-	}
-}
-
-// delegators returns, for each name, the issuers that have it as a cRLIssuer.
-func (g *gatherer) delegators(kept []Dossier) map[formats.Digest][]formats.Issuer {
-	delegators := map[formats.Digest][]formats.Issuer{}
-	add := func(name Name, issuer formats.Issuer) {
-		digest := name.Digest()
-		if list := delegators[digest]; len(list) == 0 || list[len(list)-1] != issuer {
-			delegators[digest] = append(list, issuer)
-		}
-	}
-	for issuer, certs := range g.issued {
-		for _, c := range certs {
-			for _, p := range parsePoints(c.points, nil) {
-				if p.crlIssuer != nil {
-					add(p.crlIssuer, issuer)
-				}
-			}
-		}
-	}
-	for _, d := range kept {
-		for _, c := range d.CRLs {
-			if c.indirect && g.files[d.Issuer] != nil {
-				add(c.Issuer, d.Issuer)
-			}
-		}
-	}
-	return delegators
-}
-
-func (g *gatherer) offerResponses(responses []*Response) {
-	type errand struct {
-		file     *file
-		response *Response
-	}
-	var errands []errand
-	index := certIndex{nodes: slices.DeleteFunc(slices.Clone(g.graph.nodes), func(n *node) bool { return !n.IsCA })}
-	for _, r := range responses {
-		var named []*node
-		for _, st := range r.statuses {
-			named = append(named, index.lookup(st.id)...)
-		}
-		issuers := keysOf(g.onlyTrusted(named))
-		for _, issuer := range issuers {
-			errands = append(errands, errand{g.files[issuer], r})
-		}
-		switch {
-		case r.Err() != nil:
-			g.rejected = append(g.rejected, rejection(r.digest, r.Err()))
-		case named == nil:
-			g.reject(r, r.describe(), errNoIssuer, nil)
-		case issuers == nil:
-			g.reject(r, r.describe(), errUntrusted, nil)
-		}
-	}
-	offers := inParallel(errands, func(e errand) *responseOffer { return e.file.offerResponse(e.response) })
-	for i, e := range errands {
-		e.file.responseOffers = append(e.file.responseOffers, offers[i])
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/parallel"
 )
 
 // An input is a certificate, a CRL or a response.
@@ -20,7 +21,7 @@ func canonical[T input](lists ...[]T) []T {
 		digest formats.Digest
 		input  T
 	}
-	all := inParallel(slices.Concat(lists...), func(in T) keyed { return keyed{in.Digest(), in} })
+	all := parallel.Map(slices.Concat(lists...), func(in T) keyed { return keyed{in.Digest(), in} })
 	slices.SortStableFunc(all, func(a, b keyed) int { return a.digest.Compare(b.digest) })
 	var inputs []T
 	for _, k := range slices.CompactFunc(all, func(a, b keyed) bool { return a.digest == b.digest }) {
@@ -50,92 +51,6 @@ func newNode(c *Certificate) *node {
 // issuedBy reports whether the key certified n.
 func (n *node) issuedBy(key formats.Issuer) bool {
 	return slices.ContainsFunc(n.parents, func(p *node) bool { return p.key == key })
-}
-
-// A directory finds the signer of something by its name.
-type directory struct {
-	byName map[formats.Digest][]*node
-	byHint map[handle][]*node // by key identifier, which proves nothing but saves trying every key
-	byKey  map[handle][]*node
-}
-
-// A handle picks out some of the certificates of one name.
-type handle struct {
-	name formats.Digest
-	key  string
-}
-
-func newDirectory() directory {
-	return directory{map[formats.Digest][]*node{}, map[handle][]*node{}, map[handle][]*node{}}
-}
-
-func (d directory) add(n *node) {
-	hint, key := handle{n.subject, string(n.keyID)}, handle{n.subject, string(n.key[:])}
-	d.byName[n.subject] = append(d.byName[n.subject], n)
-	d.byHint[hint] = append(d.byHint[hint], n)
-	d.byKey[key] = append(d.byKey[key], n)
-}
-
-var errNoIssuer = errors.New("no CA certificate matches its issuer")
-
-// signers returns the nodes of the given name whose key made the signature.
-func (d directory) signers(s *signed, name formats.Digest, keyID []byte) ([]*node, error) {
-	named := d.byName[name]
-	if len(named) == 0 {
-		return nil, errNoIssuer
-	}
-	hinted, err := verifiers(s, d.byHint[handle{name, string(keyID)}])
-	if err != nil {
-		return verifiers(s, named)
-	}
-	// Other certificates of the same key may identify it differently.
-	var found []*node
-	for _, key := range keysOf(hinted) {
-		found = append(found, d.byKey[handle{name, string(key[:])}]...)
-	}
-	return found, nil
-}
-
-// verifiers returns the candidates whose key made the signature, or why none did.
-func verifiers(s *signed, candidates []*node) ([]*node, error) {
-	var found []*node
-	failure := errSignature
-	for _, n := range candidates {
-		switch err := s.verify(n.SPKI); {
-		case err == nil:
-			found = append(found, n)
-		case errors.Is(err, errAlgorithm):
-			failure = err
-		}
-	}
-	if len(found) == 0 {
-		return nil, failure
-	}
-	return found, nil
-}
-
-// A certIndex finds CA certificates by OCSP CertID, hashing them on demand.
-type certIndex struct {
-	nodes  []*node
-	byHash map[crypto.Hash]map[certID][]*node
-}
-
-func (x *certIndex) lookup(id certID) []*node {
-	if id.hash == 0 {
-		return nil
-	}
-	if x.byHash == nil {
-		x.byHash = map[crypto.Hash]map[certID][]*node{}
-	}
-	if x.byHash[id.hash] == nil {
-		byID := map[certID][]*node{}
-		for _, n := range x.nodes {
-			own := n.certID(id.hash)
-			byID[own] = append(byID[own], n)
-		}
-		x.byHash[id.hash] = byID
-	}
-	return x.byHash[id.hash][id]
 }
 
 // A graph records who certified whom. It is safe for concurrent use.
@@ -169,7 +84,7 @@ func newGraph(certs []*Certificate) *graph {
 			g.crlSigners.add(n)
 		}
 	}
-	for i, parents := range inParallel(g.nodes, g.parentsOf) {
+	for i, parents := range parallel.Map(g.nodes, g.parentsOf) {
 		n := g.nodes[i]
 		if n.parents = parents; n.signsOCSP {
 			for _, key := range keysOf(parents) {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/parallel"
 )
 
 // Judge returns a verdict for each dossier, in order. It trusts nothing in them
@@ -21,9 +22,9 @@ import (
 // has named the signer of an indirect CRL as a cRLIssuer. [Gather] checks it,
 // and [Covers] checks it again before such a CRL makes a certificate good.
 func Judge(at time.Time, dossiers []Dossier) []Verdict {
-	files := inParallel(dossiers, func(d Dossier) *file { return openFile(at, d) })
+	files := parallel.Map(dossiers, func(d Dossier) *file { return openFile(at, d) })
 	admitAll(files)
-	verdicts := inParallel(files, (*file).verdict)
+	verdicts := parallel.Map(files, (*file).verdict)
 	for i, d := range dossiers {
 		v := &verdicts[i]
 		for _, c := range canonical(d.Certificates) {

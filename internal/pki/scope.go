@@ -58,7 +58,14 @@ func overlaps(a, b formats.Scope) bool {
 	return len(a.Points) == 0 || len(b.Points) == 0 || intersect(a.Points, b.Points)
 }
 
-// compareScopes orders scopes by every field but Anchored.
+// HasScope reports whether one of the scopes equals s in every field.
+func HasScope(scopes []formats.Scope, s formats.Scope) bool {
+	return slices.ContainsFunc(scopes, func(t formats.Scope) bool {
+		return compareScopes(s, t) == 0 && s.Anchored == t.Anchored && s.Disclosed == t.Disclosed
+	})
+}
+
+// compareScopes orders scopes by every field but Anchored and Disclosed.
 func compareScopes(a, b formats.Scope) int {
 	return cmp.Or(
 		a.Name.Compare(b.Name),

@@ -32,8 +32,8 @@ const maxRSABits = 16384
 type signed struct {
 	message   []byte
 	restore   func() []byte // gives the message, if that is not held
-	algorithm []byte // the content of the AlgorithmIdentifier
-	signature []byte // the content of the BIT STRING
+	algorithm []byte        // the content of the AlgorithmIdentifier
+	signature []byte        // the content of the BIT STRING
 
 	// verifiedBy remembers a key that verify accepted, since one input is
 	// gathered, retained and judged in turn.

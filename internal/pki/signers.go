@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/parallel"
 )
 
 // admitAll admits the inputs of all files, less those whose authority rests on
@@ -15,13 +16,13 @@ import (
 // signers are heard all at once: those that revoke each other all lose.
 func admitAll(files []*file) {
 	revoked := map[formats.Digest]Revocation{}
-	own := inParallel(files, func(f *file) []*source {
+	own := parallel.Map(files, func(f *file) []*source {
 		f.revokedLinks = revoked
 		f.admit()
 		return slices.DeleteFunc(slices.Clone(f.sources), func(s *source) bool { return len(s.links) > 0 || s.anchor != nil })
 	})
 	dismiss(files, revoked, func(i int) [][]*source { return [][]*source{own[i]} })
-	all := inParallel(files, func(f *file) []*source { return f.sources })
+	all := parallel.Map(files, func(f *file) []*source { return f.sources })
 	dismiss(files, revoked, func(i int) [][]*source { return [][]*source{own[i], all[i]} })
 }
 

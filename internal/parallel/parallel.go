@@ -1,4 +1,5 @@
-package pki
+// Package parallel does independent work on every core.
+package parallel
 
 import (
 	"runtime"
@@ -6,8 +7,8 @@ import (
 	"sync/atomic"
 )
 
-// inParallel returns the result of f for each item, in order.
-func inParallel[T, R any](items []T, f func(T) R) []R {
+// Map returns the result of f for each item, in order.
+func Map[T, R any](items []T, f func(T) R) []R {
 	results := make([]R, len(items))
 	var next atomic.Int64
 	var wg sync.WaitGroup
