@@ -19,6 +19,7 @@ import (
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/public"
@@ -194,7 +195,7 @@ func (s *scene) addCA(quorum int) *stage.Cosigner {
 
 // bit returns the bitmap that has only c, in the publisher's roster.
 func (s *scene) bit(c *stage.Cosigner) formats.Bitmap {
-	return formats.Bitmap{1 << slices.Index(st.Must(formats.ParsePolicy(s.Policy()))(s.t).Roster(), c.Key)}
+	return formats.Bitmap{1 << slices.Index(assemble.Roster(st.Must(formats.ParsePolicy(s.Policy()))(s.t)), c.Key)}
 }
 
 // skipCTEntries seals a release that has read past most of a CT log's entries,

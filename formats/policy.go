@@ -99,16 +99,6 @@ func (p *Policy) Cosigner(key PublicKey) *PolicyCosigner {
 	return nil
 }
 
-// Roster returns the keys of the policy's cosigners in order, and then of those
-// that are leaving.
-func (p *Policy) Roster() Roster {
-	var roster Roster
-	for _, c := range slices.Concat(p.Cosigners, p.Leaving) {
-		roster = append(roster, c.Key)
-	}
-	return roster
-}
-
 // Witnessed reports whether cosignatures by the named witnesses meet the quorum.
 func (p *Policy) Witnessed(names []string) bool {
 	met := map[string]bool{"none": true}

@@ -66,7 +66,7 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	if h, err = p.finishEarlier(ctx, h, d.previous == h.Last); err != nil {
 		return nil, err
 	}
-	settings := assemble.Settings{Channels: p.config.Channels, Formats: p.formats, Roster: p.policy.Roster(), Deltas: !req.NoDeltas}
+	settings := assemble.Settings{Channels: p.config.Channels, Formats: p.formats, Roster: assemble.Roster(p.policy), Deltas: !req.NoDeltas}
 	settings.Parameters = d.parameters
 	if err := d.StoreInputs(ctx, p.store); err != nil {
 		return nil, err
@@ -123,7 +123,7 @@ func (p *Publisher) finishEarlier(ctx context.Context, h *assemble.Head, seal bo
 		if h.Sealed != nil {
 			err = p.publishBundle(ctx, h)
 		}
-	} else if seal && h.Last.Roster.Full == formats.RefOf(p.policy.Roster().Marshal()) {
+	} else if seal && h.Last.Roster.Full == formats.RefOf(assemble.Roster(p.policy).Marshal()) {
 		if _, err = p.Seal(ctx, 0); err == nil {
 			p.opts.Logger.Info("sealed the release that was left open", "release", h.Last.Number)
 		}

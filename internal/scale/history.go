@@ -53,7 +53,7 @@ func (w *world) writeHistory(ctx context.Context) error {
 		return err
 	}
 	empty := &assemble.Head{Checkpoint: new(verify.Checkpoint)}
-	if err := d.Build(ctx, empty, assemble.Settings{Roster: policy.Roster()}); err != nil {
+	if err := d.Build(ctx, empty, assemble.Settings{Roster: assemble.Roster(policy)}); err != nil {
 		return err
 	}
 	log, err := logwriter.Open(ctx, w.Data.Public(), w.Signer)

@@ -128,7 +128,7 @@ func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
 	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
 		return err
 	}
-	settings := assemble.Settings{Channels: config.Channels, Formats: s.Formats, Roster: policy.Roster(), Deltas: true}
+	settings := assemble.Settings{Channels: config.Channels, Formats: s.Formats, Roster: assemble.Roster(policy), Deltas: true}
 	if settings.Formats == nil {
 		settings.Formats = []filter.Format{cascade.Format{}, clubcard.Format{}}
 	}
