@@ -3,6 +3,7 @@
 //
 //	go run ./internal/bench [-workload DIR] [-n CERTIFICATES] [-runs N]
 //
+// Without -workload it runs the generator in ../shared/tools/workload.
 // If $PEER names Mozilla's rust-create-cascade, that runs on the same input.
 //
 // Times drift between machines, so CPU cost is given in units of one
