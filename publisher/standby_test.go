@@ -85,6 +85,7 @@ func tryRelease(w *st.World, seal bool, paths ...string) error {
 }
 
 func TestStandbyTakesOverAndYields(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, func(*st.World) {})
 	primary, standby := p.stepper(p.World, 0), p.stepper(p.second, grace)
 	p.advance(time.Hour)
@@ -114,6 +115,7 @@ func TestStandbyTakesOverAndYields(t *testing.T) {
 }
 
 func TestStandbyFinishesWhatWasAbandoned(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, func(*st.World) {})
 	standby := p.stepper(p.second, grace)
 	st.Check(t, tryRelease(p.World, false))
@@ -131,6 +133,7 @@ func TestStandbyFinishesWhatWasAbandoned(t *testing.T) {
 }
 
 func TestStandbyTakesCosignatures(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, func(w *st.World) { w.Witness("w", 0) })
 	standby, witness := p.stepper(p.second, grace), p.Cosigners[0]
 	last := func() uint64 { return st.Must(p.second.Head(t.Context()))(t).Last.Number }
@@ -170,6 +173,7 @@ func TestStandbyTakesCosignatures(t *testing.T) {
 // other logs a release, with or without its seal. The audit would show a number
 // that was used twice, or a revocation that a sealed release had and the next lost.
 func TestPausedAtEachCall(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, func(*st.World) {})
 	var revoked []*simpki.Certificate
 	conflicts := 0
@@ -210,6 +214,7 @@ func TestPausedAtEachCall(t *testing.T) {
 
 // A folder that is as old as the database cannot tell, but the bucket can.
 func TestOlderTrillianAndOlderFolder(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, func(*st.World) {})
 	restore := p.trillian.Backup()
 	p.Publish()
@@ -226,6 +231,7 @@ func TestOlderTrillianAndOlderFolder(t *testing.T) {
 }
 
 func TestMoveAndRotateUnnoticed(t *testing.T) {
+	t.Parallel()
 	p, ctx := newPair(t, func(w *st.World) { w.Witness("w", 0) }), t.Context()
 	publish := func() {
 		t.Helper()

@@ -23,6 +23,13 @@ import (
 	"github.com/limelite-pki/limelite/publisher"
 )
 
+func TestMain(m *testing.M) {
+	if err := storagetest.SetCredentials(); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
+
 // revokeOne issues a few certificates, and returns one that it revokes.
 func revokeOne(w *st.World) *simpki.Certificate {
 	c := w.Issue(3, time.Hour)[0]
@@ -48,6 +55,7 @@ func readFrom(w *st.World, source string) *client.DB {
 }
 
 func TestBucket(t *testing.T) {
+	t.Parallel()
 	w := st.New(t)
 	w.Witness("w", 0)
 	first := revokeOne(w)
@@ -81,6 +89,7 @@ func TestBucket(t *testing.T) {
 // With no witness to stop it, a backup must not sign the entries that it had logged
 // when it was taken. The log may have gone on from the bucket, without them.
 func TestBackupWithUnsignedEntries(t *testing.T) {
+	t.Parallel()
 	w, ctx := st.New(t), t.Context()
 	withBucket(w)
 	w.Publish(w.Everything()...)
@@ -97,6 +106,7 @@ func TestBackupWithUnsignedEntries(t *testing.T) {
 }
 
 func TestBucketFailsAtEachWrite(t *testing.T) {
+	t.Parallel()
 	w := st.New(t)
 	s3 := withBucket(w)
 	revokeOne(w)
@@ -136,6 +146,7 @@ func allowPruning(w *st.World) {
 }
 
 func TestRetentionNeedsThePolicy(t *testing.T) {
+	t.Parallel()
 	w := st.New(t)
 	w.Configure(`retention = "2d"`)
 	_, err := w.Publisher(t.Context())
@@ -148,6 +159,7 @@ func TestRetentionNeedsThePolicy(t *testing.T) {
 // TestRetention prunes after each release of a history with pauses, releases
 // that miss their quorum, and some from a clock that ran ahead.
 func TestRetention(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(2) {
 		w, random := st.New(t), rand.New(rand.NewPCG(seed, 8))
 		allowPruning(w)
@@ -204,6 +216,7 @@ func expectWhole(w *st.World, source *public.Source, since time.Time) {
 }
 
 func TestPruneLeftovers(t *testing.T) {
+	t.Parallel()
 	w := st.New(t)
 	allowPruning(w)
 	w.Configure(`retention = "3d"`)

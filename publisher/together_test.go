@@ -50,6 +50,7 @@ func lose(w *st.World, from string) {
 
 // A log is dead if a witness has seen entries whose only copy is lost.
 func TestWitnessesSeeOnlyWhatTheBucketHas(t *testing.T) {
+	t.Parallel()
 	w := st.New(t)
 	s3 := withBucket(w)
 	w.Witness("w", 0)
@@ -95,6 +96,7 @@ func loseAllButTheBucket(w *st.World, s3 *storagetest.S3, loseDatabase func()) {
 }
 
 func TestScheduleTakesLostBlobsFromTheBucket(t *testing.T) {
+	t.Parallel()
 	w := st.New(t)
 	w.Configure(`schedule = "1h"`)
 	s3, revoked := withBucket(w), revokeOne(w)
@@ -109,6 +111,7 @@ func TestScheduleTakesLostBlobsFromTheBucket(t *testing.T) {
 }
 
 func TestRecoverFolderAndDatabase(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, func(w *st.World) { w.Witness("w", 0) })
 	restore := p.trillian.Backup()
 	p.Publish()
@@ -125,6 +128,7 @@ func TestRecoverFolderAndDatabase(t *testing.T) {
 
 // The outage that takes the primary takes a witness too, which the quorum can spare.
 func TestFirstTakeoverWithAWitnessDown(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, func(w *st.World) { w.Witness("a", 0); w.Witness("b", 1) })
 	step := publisher.Stepper(string(p.second.Data), publisher.Options{Signer: p.Signer, Now: p.Now, Standby: grace, NoteDir: t.TempDir()})
 	st.Must(step(t.Context()))(t)
@@ -137,6 +141,7 @@ func TestFirstTakeoverWithAWitnessDown(t *testing.T) {
 }
 
 func TestCosignatureThatWentDownWithThePrimary(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, func(w *st.World) { w.Witness("w", 0) })
 	st.Check(t, tryRelease(p.World, false))
 	var answering atomic.Pointer[st.World]
@@ -173,6 +178,7 @@ func TestCosignatureThatWentDownWithThePrimary(t *testing.T) {
 
 // Each publisher prunes what the other wrote, while a client, an auditor and a mirror sleep.
 func TestRetentionWithAStandby(t *testing.T) {
+	t.Parallel()
 	p := newPair(t, retainFor2h)
 	primary, standby := p.stepper(p.World, 0), p.stepper(p.second, grace)
 	source, copied := st.Must(public.Open(p.s3.URL, nil))(t), t.TempDir()
@@ -207,6 +213,7 @@ func retainFor2h(w *st.World) {
 // An issuer that was removed long ago comes back with the same certificate, just as the
 // standby, which has no copy of that, prunes it.
 func TestPruneBesideARelease(t *testing.T) {
+	t.Parallel()
 	cutOff := status.Error(codes.Unavailable, "cut off")
 	// pruneLate chooses what to delete, and deletes it once the release is sealed.
 	pruneLate := func(p *pair, then func()) error {
@@ -256,6 +263,7 @@ func TestPruneBesideARelease(t *testing.T) {
 // A folder that publishes by hand serves the other's bundle only if it is of this log,
 // and then with the tiles that its readers ask for.
 func TestBundleOfTheOtherPublisher(t *testing.T) {
+	t.Parallel()
 	p, ctx := newPair(t, func(*st.World) {}), t.Context()
 	p.Publish()
 	st.Check(t, tryRelease(p.World, false))

@@ -5,11 +5,13 @@ package storagetest
 import (
 	"bytes"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -35,10 +37,18 @@ type object struct {
 	modified time.Time
 }
 
-// NewS3 starts a server, and puts credentials in the environment.
+// SetCredentials puts credentials in the environment for good. A TestMain calls it
+// so that tests with a bucket may be parallel.
+func SetCredentials() error {
+	return errors.Join(os.Setenv("AWS_ACCESS_KEY_ID", "test"), os.Setenv("AWS_SECRET_ACCESS_KEY", "secret"))
+}
+
+// NewS3 starts a server, and puts credentials in the environment unless they are there.
 func NewS3(t testing.TB) *S3 {
-	t.Setenv("AWS_ACCESS_KEY_ID", "test")
-	t.Setenv("AWS_SECRET_ACCESS_KEY", "secret")
+	if os.Getenv("AWS_ACCESS_KEY_ID") != "test" || os.Getenv("AWS_SECRET_ACCESS_KEY") != "secret" {
+		t.Setenv("AWS_ACCESS_KEY_ID", "test")
+		t.Setenv("AWS_SECRET_ACCESS_KEY", "secret")
+	}
 	s := &S3{objects: map[string]object{}}
 	server := httptest.NewServer(s)
 	t.Cleanup(server.Close)
