@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"iter"
-	"sync"
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/internal/scan"
@@ -66,10 +65,8 @@ type visitor func(h *hasher, block int, batch filter.Serials) error
 
 // scan streams the parts of the blocks through visit, until the first error.
 func (b *builder) scan(ctx context.Context, blocks []filter.Block, visit visitor) error {
-	hashers := sync.Pool{New: func() any { return &hasher{stream: stream{other: b.hasher.stream.other}} }}
 	return scan.Parts(ctx, blocks, func(ctx context.Context, block int, part filter.Part) error {
-		h := hashers.Get().(*hasher)
-		defer hashers.Put(h)
+		h := &hasher{stream: stream{other: b.hasher.stream.other}}
 		return part(ctx, func(batch filter.Serials) error {
 			if err := ctx.Err(); err != nil {
 				return err
