@@ -44,7 +44,7 @@ func (r *remote) state(ctx context.Context) (active bool, leaver string, err err
 		return false, "", fmt.Errorf("%s has the description %.20q: %w", r, description, formats.ErrVersion)
 	}
 	if description != r.description() || tree.TreeType != trillian.TreeType_PREORDERED_LOG || tree.Deleted {
-		return false, "", fmt.Errorf("%s is not that of the log %s, or is deleted", r, r.origin)
+		return false, "", lostError{fmt.Errorf("%s is not that of the log %s, or is deleted", r, r.origin)}
 	}
 	return tree.TreeState == trillian.TreeState_ACTIVE && leaver == "", leaver, nil
 }

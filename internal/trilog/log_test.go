@@ -310,3 +310,43 @@ func TestNewerTree(t *testing.T) {
 		t.Errorf("a newer tree gives %v, and %v", err, moved)
 	}
 }
+
+// A tree that was given up for lost may be there, and have entries that another folder has signed.
+func TestNewTreeKeepsWhatTheOldOneHas(t *testing.T) {
+	server, s, entries := start(t)
+	twin := s.Twin()
+	entries = append(entries, tt.Numbered("theirs", 2)...)
+	st.Check(t, twin.Append(2, entries[2:]...))
+	for _, fails := range []proto.Message{new(trillian.GetTreeRequest), new(trillian.GetLeavesByRangeRequest), new(trillian.InitLogRequest)} {
+		server.Intercept(func(request proto.Message, do func() error) error {
+			if proto.MessageName(request) == proto.MessageName(fails) {
+				return errCutOff
+			}
+			return do()
+		})
+		_, err := s.MoveIn(t.Context(), s.Config, true, s.Record)
+		st.WantError(t, err, "cut off")
+	}
+	server.Intercept(nil)
+	st.Must(s.MoveIn(t.Context(), s.Config, true, s.Record))(t)
+	s.Expect(entries...)
+	st.WantError(t, twin.Append(4, []byte("fork")), "the log has left")
+}
+
+func TestNewTreeInPlaceOfALostOne(t *testing.T) {
+	t.Parallel()
+	server, entries := tt.NewServer(t), tt.Numbered("ours", 2)
+	s := tt.NewSite(t, server.Address, tt.NewKey(t))
+	loseAll := server.Backup()
+	stale, loseEntries := s.Moved().Twin(), server.Backup()
+	st.Check(t, s.Append(0, entries...))
+
+	loseEntries()
+	st.Check(t, stale.Append(0, tt.Numbered("fork", 3)...))
+	st.Must(s.MoveIn(t.Context(), s.Config, true, s.Record))(t)
+	s.Expect(entries...)
+
+	loseAll()
+	st.Must(s.MoveIn(t.Context(), s.Config, true, s.Record))(t)
+	s.Expect(entries...)
+}

@@ -11,7 +11,6 @@ import (
 	"github.com/google/trillian"
 	"golang.org/x/mod/sumdb/tlog"
 
-	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/logwriter"
 )
@@ -36,12 +35,7 @@ func (f Folder) MoveIn(ctx context.Context, c Config, afresh bool, record func(t
 		return tlog.Tree{}, err
 	}
 	if l.remote.Tree = l.mark.Tree; afresh {
-		// A tree that is not lost after all must not go on beside the new one.
-		if active, leaver, err := l.remote.state(ctx); active || leaver != "" {
-			if err := l.leave(ctx); err != nil {
-				return tlog.Tree{}, err
-			}
-		} else if errors.Is(err, formats.ErrVersion) {
+		if err := l.giveUp(ctx); err != nil {
 			return tlog.Tree{}, err
 		}
 		if err := l.remote.create(ctx); err != nil {
@@ -58,6 +52,30 @@ func (f Folder) MoveIn(ctx context.Context, c Config, afresh bool, record func(t
 		return tlog.Tree{}, err
 	}
 	return l.tree, record(l.remote.Tree)
+}
+
+// giveUp ends the log in a tree that is taken for lost. If the tree is there after all,
+// it must not go on beside the new one, and another folder may have signed its entries.
+func (l *log) giveUp(ctx context.Context) error {
+	active, leaver, err := l.remote.state(ctx)
+	if err != nil {
+		return unlessLost(err)
+	}
+	if active || leaver != "" {
+		if err := l.leave(ctx); err != nil {
+			return err
+		}
+	}
+	last, err := l.remote.root(ctx)
+	if err != nil || last.N <= l.tree.N {
+		return unlessLost(err)
+	}
+	if err := unlessLost(l.follow(ctx, last)); err != nil {
+		return err
+	}
+	// A repeat starts from the checkpoint, and may no longer know this tree.
+	_, err = logwriter.Sign(ctx, l.Dir, l.Signers, l.tree)
+	return err
 }
 
 // leaveTessera signs all that Tessera holds, and marks the folder with a new tree.

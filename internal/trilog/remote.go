@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"time"
 
@@ -86,7 +87,22 @@ func call[Request, Reply any](ctx context.Context, r *remote, method func(contex
 	} else if ctx.Err() != nil {
 		return reply, fmt.Errorf("%s: %w", r, ctx.Err())
 	}
-	return reply, fmt.Errorf("%s: %s: %.300s", r, status.Code(err), status.Convert(err).Message())
+	code := status.Code(err)
+	if err = fmt.Errorf("%s: %s: %.300s", r, code, status.Convert(err).Message()); code == codes.NotFound {
+		err = lostError{err}
+	}
+	return reply, err
+}
+
+// A lostError is Trillian's own word that the tree is gone, or does not continue this
+// log. A failure to answer is not one.
+type lostError struct{ error }
+
+func unlessLost(err error) error {
+	if _, lost := errors.AsType[lostError](err); lost {
+		return nil
+	}
+	return err
 }
 
 // root returns the tree as far as the signer has integrated it.
@@ -181,7 +197,7 @@ func (r *remote) behind(held, size int64) error {
 }
 
 func (r *remote) differs(size int64) error {
-	return fmt.Errorf("%s does not match this log within its first %d entries: it is damaged, or went on from an older backup", r, size)
+	return lostError{fmt.Errorf("%s does not match this log within its first %d entries: it is damaged, or went on from an older backup", r, size)}
 }
 
 // newLeaf makes the index part of a leaf's identity, so that an entry may repeat.

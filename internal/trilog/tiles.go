@@ -65,7 +65,7 @@ func (g *growth) add(leaf *trillian.LogLeaf) error {
 		return fmt.Errorf("entry %d is too long for a tile", g.tree.N)
 	}
 	if len(leaf.ExtraData) > 0 && !bytes.Equal(leaf.ExtraData, g.tree.Hash[:]) {
-		return fmt.Errorf("entry %d was written to follow other entries than those before it: the database has lost some", g.tree.N)
+		return lostError{fmt.Errorf("entry %d was written to follow other entries than those before it: the database has lost some", g.tree.N)}
 	}
 	hashes, err := tlog.StoredHashes(g.tree.N, leaf.LeafValue, g)
 	if err != nil {
