@@ -144,7 +144,10 @@ func (b *book) addRow(row record) {
 // and index.txt.old do, a final revocation goes first, and then the newer word.
 func (r *record) complete(row record) {
 	if r.expiry.IsZero() {
-		r.notBefore, r.expiry = row.notBefore, row.expiry
+		r.expiry = row.expiry
+	}
+	if r.notBefore.IsZero() {
+		r.notBefore = row.notBefore
 	}
 	switch {
 	case row.status == unstated, r.final() && !row.final():

@@ -17,7 +17,8 @@ import (
 const defaultBatch = 1 << 18
 
 // readLists brings into b each row that is revoked or is about a serial that b
-// wants, and each that a filter calls revoked.
+// wants, and each that a filter calls revoked. So it does a row with a notBefore,
+// which only a CSV gives: that may show a revoked row of another list to be covered.
 func (c *issuerCheck) readLists(ctx context.Context, b *book, lists []files.List) error {
 	// With the oldest first, a row that is passed over never outranks one that is held.
 	slices.SortStableFunc(lists, func(k, l files.List) int { return k.Modified.Compare(l.Modified) })
@@ -33,7 +34,7 @@ func (c *issuerCheck) readLists(ctx context.Context, b *book, lists []files.List
 			if !expired {
 				c.certificates++
 			}
-			if b.wants(row.serial) || row.status == revoked && !expired {
+			if b.wants(row.serial) || !expired && (row.status == revoked || !row.notBefore.IsZero()) {
 				b.addRow(row)
 			} else if !expired {
 				plain = append(plain, row)

@@ -15,6 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/stage"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/publisher"
 )
 
 // Half of the certificates are revoked, so the filters call about half of those
@@ -81,4 +82,25 @@ func TestCAGoesByItsNewestList(t *testing.T) {
 	w.keep("a/index.txt", w.CA.Index())
 	w.Advance(2 * day)
 	wantBlame(t, w.propose(), c[1], "is revoked, but reads good")
+}
+
+// Only the CSV shows that the declaration covers a certificate, and only the index that it is revoked.
+func TestCAJoinsTheRowsOfItsLists(t *testing.T) {
+	t.Parallel()
+	for _, csvIsNewer := range []bool{false, true} {
+		w := enrol(st.New(t), cosign.CA{})
+		w.Issue(3, 0)
+		paths, c := w.Everything(), w.Issue(1, week)[0]
+		csv := fmt.Appendf(nil, "serial,not before,expiry\n%x,%s,%s\n", string(c.Serial), c.NotBefore.Format(time.RFC3339), c.NotAfter.Format(time.RFC3339))
+		w.keep("issued.csv", csv)
+		w.Request(publisher.Request{Paths: paths, Complete: true})
+
+		w.Advance(time.Hour)
+		c.Revoke(w.Now(), simpki.KeyCompromise)
+		w.keep("index.txt", w.CA.Index())
+		if w.Advance(2 * day); csvIsNewer {
+			w.keep("issued.csv", csv)
+		}
+		wantBlame(t, w.propose(), c, "is revoked, but reads good")
+	}
 }
