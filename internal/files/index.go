@@ -83,11 +83,18 @@ func scanIndex(ctx context.Context, src source, limit int64, visit func(Entry) b
 	}
 	return src.use(ctx, limit, func(r io.Reader) error {
 		lines, n := text.NewScanner(r), 0
+		var hole error // of a line that is blank only if it is the last
 		lines.Buffer(make([]byte, 64<<10), maxRow)
 		for lines.Scan() && lines.Err() == nil {
-			n++
-			line := strings.TrimRight(lines.Text(), textEnds)
+			if n++; hole != nil {
+				return hole
+			}
+			whole := lines.Text()
+			line := strings.TrimRight(whole, textEnds)
 			if isBlank(line) {
+				if !isBlank(whole) {
+					_, hole = parseIndexRow(n, whole)
+				}
 				continue
 			}
 			if e, err := parseIndexRow(n, line); err != nil || !visit(e) {

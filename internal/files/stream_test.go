@@ -49,6 +49,20 @@ func TestLargeIndexIsStreamed(t *testing.T) {
 	wantError(t, s.Skipped[0].Err, fmt.Sprint("line ", 6*repeats+1), "cut short")
 }
 
+// A crash can leave zeros in place of rows. They are harmless only at the very end.
+func TestIndexWithAHole(t *testing.T) {
+	rows := strings.Repeat(indexSample, 100)
+	for content, want := range map[string]bool{rows + "\x00\x00": true, rows + "\x00\x00\n" + rows: false, rows + "\x00\x00" + rows: false} {
+		for _, lim := range []limits{streaming(), {file: 1 << 20, small: 1 << 20}} {
+			s, err := lim.read(t.Context(), []string{tree(t, map[string]string{"index.txt": content})})
+			check(t, err)
+			if got := len(s.Lists) == 1; got != want || !got && !s.Skipped[0].Damaged {
+				t.Errorf("%.20q after the rows, under %+v: got %q", content[len(rows):], lim, summary(s))
+			}
+		}
+	}
+}
+
 func TestRowsNotIn(t *testing.T) {
 	for seed := range uint64(500) {
 		rng := rand.New(rand.NewPCG(seed, 0))
