@@ -2,7 +2,10 @@
 
 package clubcard
 
-import "github.com/limelite-pki/limelite/internal/lanes"
+import (
+	"github.com/limelite-pki/limelite/filter/internal/scan"
+	"github.com/limelite-pki/limelite/internal/lanes"
+)
 
 func (p *probe) run(_ lanes.Path, passed *[scan.BatchSize]uint8, digests []lanes.Digest, rows []row) int {
 	return p.portable(passed, digests, rows)
