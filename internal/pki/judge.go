@@ -112,6 +112,8 @@ func (f *file) nameGaps(l *ledger, cov coverage) []formats.Gap {
 	return gaps
 }
 
+// gap makes a row of the gaps table. Auditors rebuild that table, so the detail
+// may be reworded only in a new version of the rules.
 func gap(code formats.GapCode, detail string) formats.Gap {
 	return formats.Gap{Code: code, Detail: detail}
 }
