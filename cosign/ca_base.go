@@ -52,15 +52,11 @@ func (c *caCheck) checkDeparture(ctx context.Context, issuer formats.Issuer) err
 		}
 	}
 	m := base.ByIssuer[issuer]
-	alive := slices.ContainsFunc(m.Shards, func(s formats.ShardRef) bool { return !s.Expires.Before(c.Release.Time) })
-	for _, ref := range m.Certificates {
-		certificate, err := public.Parse(ctx, c.Blobs, ref, pki.ParseCertificate)
-		if err != nil {
-			return err
-		}
-		alive = alive || !certificate.NotAfter.Before(c.Release.Time)
+	d, err := derive.Dossier(ctx, c.Blobs, &formats.Manifest{Certificates: m.Certificates})
+	if err != nil {
+		return err
 	}
-	if alive {
+	if derive.Alive(c.Release.Time, d, m) {
 		return c.refuse("it drops the issuer %s, which has not expired, without announcing that", issuer)
 	}
 	return nil
