@@ -11,12 +11,10 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"runtime"
 	"slices"
-	"sync"
-	"sync/atomic"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/parallel"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/text"
 )
@@ -71,16 +69,12 @@ func (lim limits) read(ctx context.Context, paths []string) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	var next atomic.Int64
-	var wg sync.WaitGroup
-	for range runtime.GOMAXPROCS(0) {
-		wg.Go(func() {
-			for i := next.Add(1); i <= int64(len(found)) && ctx.Err() == nil; i = next.Add(1) {
-				found[i-1].load(ctx, lim)
-			}
-		})
-	}
-	wg.Wait()
+	parallel.Map(found, func(f *file) *file {
+		if ctx.Err() == nil {
+			f.load(ctx, lim)
+		}
+		return f
+	})
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
