@@ -10,10 +10,10 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
-	"github.com/limelite-pki/limelite/internal/text"
 	"github.com/limelite-pki/limelite/internal/verify"
 )
 

@@ -9,8 +9,8 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/patch"
 	"github.com/limelite-pki/limelite/internal/derive"
-	"github.com/limelite-pki/limelite/internal/patch"
 	"github.com/limelite-pki/limelite/internal/public"
 )
 

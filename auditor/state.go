@@ -11,9 +11,9 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/sections"
 	"github.com/limelite-pki/limelite/internal/derive"
-	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/internal/sections"
 )
 
 // A state is what an auditor remembers. Its file has one section, of JSON, so the

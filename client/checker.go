@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 )
 
 // CheckerOptions configure a [Checker].

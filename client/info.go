@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/pki"
-	"github.com/limelite-pki/limelite/internal/text"
 	"github.com/limelite-pki/limelite/internal/verify"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/patch"
+	"github.com/limelite-pki/limelite/internal/base/patch"
 	"github.com/limelite-pki/limelite/internal/public"
 )
 

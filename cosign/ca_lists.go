@@ -5,8 +5,8 @@ import (
 	"context"
 	"slices"
 
+	"github.com/limelite-pki/limelite/internal/base/parallel"
 	"github.com/limelite-pki/limelite/internal/files"
-	"github.com/limelite-pki/limelite/internal/parallel"
 )
 
 // A CA may have more certificates than fit in memory, so its lists are streamed.

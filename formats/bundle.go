@@ -5,8 +5,8 @@ import (
 
 	"golang.org/x/mod/sumdb/tlog"
 
-	"github.com/limelite-pki/limelite/internal/prooftext"
-	"github.com/limelite-pki/limelite/internal/sections"
+	"github.com/limelite-pki/limelite/internal/base/prooftext"
+	"github.com/limelite-pki/limelite/internal/base/sections"
 )
 
 // A Bundle is what a client fetches first: a sealed release and the proof that

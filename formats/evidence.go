@@ -5,8 +5,8 @@ import (
 	"encoding/hex"
 	"errors"
 
-	"github.com/limelite-pki/limelite/internal/prooftext"
-	"github.com/limelite-pki/limelite/internal/sections"
+	"github.com/limelite-pki/limelite/internal/base/prooftext"
+	"github.com/limelite-pki/limelite/internal/base/sections"
 )
 
 // Evidence is a claim of one misbehaviour, with all that is needed to check it

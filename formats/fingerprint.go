@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/limelite-pki/limelite/internal/radix"
+	"github.com/limelite-pki/limelite/internal/base/radix"
 )
 
 // A Fingerprint stands for one certificate on a list. It is the start of

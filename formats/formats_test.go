@@ -14,7 +14,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/prooftext"
+	"github.com/limelite-pki/limelite/internal/base/prooftext"
 )
 
 func ref(name string) Ref { return RefOf([]byte(name)) }

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/version"
+	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 func cutHeader(data []byte, name string) ([]byte, error) { return version.Cut(data, name) }

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/params"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A Release is the statement that cosigners sign. It commits to everything

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/radix"
+	"github.com/limelite-pki/limelite/internal/base/radix"
 )
 
 // MaxShardEntries bounds a shard, so that a reader can hold one whole.

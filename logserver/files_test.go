@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 )
 
 func TestFilesAreNeverStale(t *testing.T) {

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/queue"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
-	"github.com/limelite-pki/limelite/internal/text"
 	"github.com/limelite-pki/limelite/internal/universe"
 )
 

@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
-	"github.com/limelite-pki/limelite/internal/text"
 	"github.com/limelite-pki/limelite/internal/view"
 )
 

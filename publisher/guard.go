@@ -5,7 +5,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/recovery"
 	"github.com/limelite-pki/limelite/internal/verify"
 )

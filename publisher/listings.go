@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/sources/ccadb"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // sourceKey names a CCADB report or a log list in a release. It leaves out the

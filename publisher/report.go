@@ -5,12 +5,12 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/ocsp"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A Report says what went into a release. All its text is printable.

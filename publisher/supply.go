@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/pki"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A supply is what the request and the config offer, read but not judged.

@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/verify"
 	"github.com/limelite-pki/limelite/internal/witnesses"
 )

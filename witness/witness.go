@@ -39,7 +39,7 @@ import (
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/keyuse"
 )
 

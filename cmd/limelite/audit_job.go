@@ -13,8 +13,8 @@ import (
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/internal/httpd"
+	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/httpd"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/metrics"
 )

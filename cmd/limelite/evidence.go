@@ -10,8 +10,8 @@ import (
 
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/datadir"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 func evidenceCommand() *cobra.Command {

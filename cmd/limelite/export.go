@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/export"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 func exportCommand() *cobra.Command {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/limelite-pki/limelite/internal/base/progress"
 	"github.com/limelite-pki/limelite/internal/compare"
-	"github.com/limelite-pki/limelite/internal/progress"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 

@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/progress"
 	"github.com/limelite-pki/limelite/internal/filterfile"
 	"github.com/limelite-pki/limelite/internal/params"
-	"github.com/limelite-pki/limelite/internal/progress"
 	"github.com/limelite-pki/limelite/internal/tune"
 )
 

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/files"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // require marks flags, which must exist, as required.

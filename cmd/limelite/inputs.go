@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/inquiry"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 func inputsCommand() *cobra.Command {

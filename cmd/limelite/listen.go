@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/internal/httpd"
+	"github.com/limelite-pki/limelite/internal/base/httpd"
 )
 
 // A listener is the flags of a command that serves HTTP.

@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/klog/v2"
 
-	"github.com/limelite-pki/limelite/internal/heap"
+	"github.com/limelite-pki/limelite/internal/base/heap"
 	"github.com/limelite-pki/limelite/internal/inquiry"
 )
 

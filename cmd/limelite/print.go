@@ -13,8 +13,8 @@ import (
 	"unicode"
 	"unicode/utf16"
 
-	"github.com/limelite-pki/limelite/internal/progress"
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/progress"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // printJSON writes a command's result for programs. People read it too, so the

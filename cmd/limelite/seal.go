@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/limelite-pki/limelite/internal/base/progress"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/keys"
-	"github.com/limelite-pki/limelite/internal/progress"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

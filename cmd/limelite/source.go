@@ -9,10 +9,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/progress"
 	store "github.com/limelite-pki/limelite/internal/database"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/inquiry"
-	"github.com/limelite-pki/limelite/internal/progress"
 	"github.com/limelite-pki/limelite/internal/public"
 )
 

@@ -20,7 +20,7 @@ import (
 
 	"github.com/cloudflare/circl/ecc/bls12381"
 
-	"github.com/limelite-pki/limelite/internal/pairing"
+	"github.com/limelite-pki/limelite/internal/base/pairing"
 )
 
 // The sizes in bytes of a public key and a signature, each a compressed point.

@@ -12,7 +12,7 @@ import (
 	"github.com/cloudflare/circl/ecc/bls12381"
 	"github.com/cloudflare/circl/ecc/bls12381/ff"
 
-	"github.com/limelite-pki/limelite/internal/pairing"
+	"github.com/limelite-pki/limelite/internal/base/pairing"
 )
 
 const message = "release 7"

@@ -7,7 +7,7 @@ import (
 
 	"github.com/cloudflare/circl/ecc/bls12381"
 
-	"github.com/limelite-pki/limelite/internal/pairing"
+	"github.com/limelite-pki/limelite/internal/base/pairing"
 )
 
 // A PrivateKey signs. It comes from [GenerateKey] or [ParsePrivateKey], and is

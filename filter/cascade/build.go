@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/internal/scan"
-	"github.com/limelite-pki/limelite/internal/distinct"
+	"github.com/limelite-pki/limelite/internal/base/distinct"
 	"github.com/limelite-pki/limelite/internal/params"
 	"github.com/limelite-pki/limelite/internal/sizing"
 )

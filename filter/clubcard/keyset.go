@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/base/radix"
 	"github.com/limelite-pki/limelite/internal/lanes"
-	"github.com/limelite-pki/limelite/internal/radix"
 )
 
 // compare orders keys by their words, lowest first.

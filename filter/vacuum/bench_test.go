@@ -10,7 +10,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/limelite-pki/limelite/filter/cascade"
-	"github.com/limelite-pki/limelite/internal/cputime"
+	"github.com/limelite-pki/limelite/internal/base/cputime"
 	"github.com/limelite-pki/limelite/internal/filtertest"
 )
 

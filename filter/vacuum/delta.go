@@ -9,7 +9,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter/internal/rewrite"
 	"github.com/limelite-pki/limelite/filter/internal/rice"
-	"github.com/limelite-pki/limelite/internal/version"
+	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 // A delta lists the layers of the new cascade. Integers are little-endian.

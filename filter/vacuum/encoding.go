@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/limelite-pki/limelite/internal/version"
+	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 // A cascade is stored as follows. Integers are little-endian.

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/limelite-pki/limelite/internal/base/version"
 	"github.com/limelite-pki/limelite/internal/filtertest"
-	"github.com/limelite-pki/limelite/internal/version"
 )
 
 func sample(t testing.TB) (base, full, delta []byte) {

@@ -14,11 +14,11 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/patch"
 	"github.com/limelite-pki/limelite/internal/derive"
-	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/inbox"
 	"github.com/limelite-pki/limelite/internal/logwriter"
-	"github.com/limelite-pki/limelite/internal/patch"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 )

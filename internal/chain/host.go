@@ -12,8 +12,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/pki"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // hostAddress reads HOST, HOST:PORT or an https URL.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/cputime"
+	"github.com/limelite-pki/limelite/internal/base/cputime"
 	"github.com/limelite-pki/limelite/internal/filterfile"
 )
 

@@ -11,7 +11,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // A logState is an element of the array in ct-logs.json. All five members are

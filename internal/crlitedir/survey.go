@@ -11,8 +11,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/distinct"
-	"github.com/limelite-pki/limelite/internal/radix"
+	"github.com/limelite-pki/limelite/internal/base/distinct"
+	"github.com/limelite-pki/limelite/internal/base/radix"
 )
 
 // sampleSize is how many serials of an issuer are counted exactly. A Count decides

@@ -19,10 +19,10 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/sections"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
-	"github.com/limelite-pki/limelite/internal/sections"
 	"github.com/limelite-pki/limelite/internal/verify"
 	"github.com/limelite-pki/limelite/internal/view"
 )

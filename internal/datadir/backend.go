@@ -12,12 +12,12 @@ import (
 	"golang.org/x/mod/sumdb/note"
 	"golang.org/x/mod/sumdb/tlog"
 
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/storage"
-	"github.com/limelite-pki/limelite/internal/text"
 	"github.com/limelite-pki/limelite/internal/trilog"
 	"github.com/limelite-pki/limelite/internal/verify"
 )

@@ -16,11 +16,11 @@ import (
 
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/base/version"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/text"
-	"github.com/limelite-pki/limelite/internal/version"
 )
 
 // A Card is what a cosigner sends a publisher in order to be enrolled. Its file

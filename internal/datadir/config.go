@@ -16,10 +16,10 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/params"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/storage"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A Config is a publisher's settings, with defaults filled in and paths resolved.

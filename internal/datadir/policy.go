@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // witnessGroup is the group that enrolment keeps up to date. An operator who

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/drill"
-	"github.com/limelite-pki/limelite/internal/durable"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )

@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/pki"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // ErrUnknownIssuer is wrapped by the error of [Set.Attribute] if a list says

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/pki"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 var errUnrecognized = errors.New("not a certificate, CRL, OCSP response or list of issued certificates")

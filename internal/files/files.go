@@ -14,9 +14,9 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/parallel"
+	"github.com/limelite-pki/limelite/internal/base/parallel"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/pki"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A Set is what some files hold, without repeats and in the order found.

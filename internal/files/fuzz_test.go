@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // checkInvariants holds any content to the promises of the package.

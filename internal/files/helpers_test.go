@@ -19,7 +19,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 func check(t testing.TB, err error) {

@@ -10,7 +10,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // A row of OpenSSL's index.txt has six fields, with tabs between them:

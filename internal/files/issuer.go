@@ -7,7 +7,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // ReadIssuer returns the issuer that a user names, by its 64 hex digits or by a

@@ -7,7 +7,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/distinct"
+	"github.com/limelite-pki/limelite/internal/base/distinct"
 )
 
 // bound returns the information bound of one issuer, in bytes.

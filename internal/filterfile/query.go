@@ -12,7 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // A Status is the first word of an answer.

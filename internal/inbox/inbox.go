@@ -12,8 +12,8 @@ import (
 	"sync"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/internal/sections"
+	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/sections"
 	"github.com/limelite-pki/limelite/internal/verify"
 )
 

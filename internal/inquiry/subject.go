@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A Subject is what a file holds, in the bytes that a log would have.

@@ -18,8 +18,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/drill"
-	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/logstate"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )

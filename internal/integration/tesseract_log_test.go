@@ -29,8 +29,8 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/cttest"
-	"github.com/limelite-pki/limelite/internal/durable"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 )

@@ -25,7 +25,7 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/witnesses"
 	"github.com/limelite-pki/limelite/witness"

@@ -6,7 +6,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 )
 
 // maxFileSize bounds files of keys, identities and recipients.

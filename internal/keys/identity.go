@@ -15,7 +15,7 @@ import (
 	"filippo.io/age/agessh"
 	"golang.org/x/crypto/ssh"
 
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // DefaultIdentity returns the path of the default identity, which may not exist yet.

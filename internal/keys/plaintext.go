@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/cosign/bls"
-	"github.com/limelite-pki/limelite/internal/text"
-	"github.com/limelite-pki/limelite/internal/version"
+	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 // A Key is what one party signs with: a note key, a BLS key, or both.

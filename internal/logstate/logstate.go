@@ -24,7 +24,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 )
 
 // Dir is the driver's own folder within the public one.

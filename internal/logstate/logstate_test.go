@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 )
 
 func TestNewerDriver(t *testing.T) {

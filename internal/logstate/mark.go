@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 )
 
 // A Mark says that a folder's log is kept in Trillian, and bars the driver from it.

@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/public"
 )
 

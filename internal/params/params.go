@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/limelite-pki/limelite/internal/text"
-	"github.com/limelite-pki/limelite/internal/version"
+	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 // The layers that may have a rate. The top layer's follows from the counts, and

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/parallel"
+	"github.com/limelite-pki/limelite/internal/base/parallel"
 )
 
 // randomEntries returns entries as the Web PKI has them: 16-byte serials, and

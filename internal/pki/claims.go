@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/radix"
+	"github.com/limelite-pki/limelite/internal/base/radix"
 )
 
 // A word is what one input says of one certificate.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/parallel"
+	"github.com/limelite-pki/limelite/internal/base/parallel"
 )
 
 // A file is the work on one issuer: the inputs on offer, and those that count.

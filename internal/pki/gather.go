@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/parallel"
+	"github.com/limelite-pki/limelite/internal/base/parallel"
 )
 
 // Gather sorts a pool by issuer.

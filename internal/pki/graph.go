@@ -8,7 +8,7 @@ import (
 	"sync"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/parallel"
+	"github.com/limelite-pki/limelite/internal/base/parallel"
 )
 
 // An input is a certificate, a CRL or a response.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/parallel"
+	"github.com/limelite-pki/limelite/internal/base/parallel"
 )
 
 // Judge returns a verdict for each dossier, in order. It trusts nothing in them

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/parallel"
+	"github.com/limelite-pki/limelite/internal/base/parallel"
 )
 
 var errNotNamed = errors.New("no certificate names its signer as cRLIssuer")

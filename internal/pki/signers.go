@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/parallel"
+	"github.com/limelite-pki/limelite/internal/base/parallel"
 )
 
 // admitAll admits the inputs of all files, less those whose authority rests on

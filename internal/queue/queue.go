@@ -28,8 +28,8 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/limelite-pki/limelite/internal/text"
-	"github.com/limelite-pki/limelite/internal/tlsfiles"
+	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/base/tlsfiles"
 )
 
 const (

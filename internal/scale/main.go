@@ -26,7 +26,7 @@ import (
 	"k8s.io/klog/v2"
 
 	"github.com/limelite-pki/limelite/client"
-	"github.com/limelite-pki/limelite/internal/heap"
+	"github.com/limelite-pki/limelite/internal/base/heap"
 	"github.com/limelite-pki/limelite/internal/lanes"
 )
 

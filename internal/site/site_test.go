@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/httpd"
+	"github.com/limelite-pki/limelite/internal/base/httpd"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )
 

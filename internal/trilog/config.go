@@ -11,7 +11,7 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 
-	"github.com/limelite-pki/limelite/internal/tlsfiles"
+	"github.com/limelite-pki/limelite/internal/base/tlsfiles"
 )
 
 // A Config says how to reach a tree.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
-	"github.com/limelite-pki/limelite/internal/cputime"
+	"github.com/limelite-pki/limelite/internal/base/cputime"
 	"github.com/limelite-pki/limelite/internal/params"
 )
 

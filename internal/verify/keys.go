@@ -6,7 +6,7 @@ import (
 
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/pairing"
+	"github.com/limelite-pki/limelite/internal/base/pairing"
 )
 
 // Keys checks signatures by roster keys, and checks each key's proof of

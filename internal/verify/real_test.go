@@ -12,8 +12,8 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/sections"
 	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/sections"
 	"github.com/limelite-pki/limelite/internal/shareddata"
 )
 

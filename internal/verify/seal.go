@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/pairing"
+	"github.com/limelite-pki/limelite/internal/base/pairing"
 )
 
 // Cosignature checks one cosigner's signature of r, whose roster is given, and

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/rules"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // An issuerTable is one page of a list of issuers.

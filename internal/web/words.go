@@ -12,10 +12,10 @@ import (
 	"golang.org/x/text/message"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/ocsp"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 func functions() template.FuncMap {

@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/prooftext"
+	"github.com/limelite-pki/limelite/internal/base/prooftext"
 )
 
 // A Request is the body of add-checkpoint.

@@ -20,11 +20,11 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/shareddata"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/sources/ccadb"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"os"
 	"strings"
 
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // maxSize bounds a report, in bytes.

@@ -13,9 +13,9 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/pki"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A Report is one CSV file.

@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 )
 
 // A cache remembers what each URL gave. Its file is

@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
-	"github.com/limelite-pki/limelite/internal/version"
+	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 // ErrFork is the error for a log that has signed two heads which cannot both be

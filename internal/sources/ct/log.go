@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
-	"github.com/limelite-pki/limelite/internal/text"
 )
 
 // A State is where a log stands in a log list's life cycle.

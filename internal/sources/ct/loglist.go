@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // listedLog is a member of "logs" or "tiled_logs" in a version 3 log list.

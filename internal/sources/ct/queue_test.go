@@ -10,8 +10,8 @@ import (
 	"sync"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/sections"
 	"github.com/limelite-pki/limelite/internal/cttest"
-	"github.com/limelite-pki/limelite/internal/sections"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )

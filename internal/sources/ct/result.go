@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/sections"
+	"github.com/limelite-pki/limelite/internal/base/sections"
 )
 
 // A result is a worker's answer to a task. It is in [sections].

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 )
 
 // save verifies the next entries, and adds those that can be parsed to the spool.

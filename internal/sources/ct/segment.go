@@ -9,7 +9,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/sections"
+	"github.com/limelite-pki/limelite/internal/base/sections"
 )
 
 // A segment is a verified run of a log's entries, in a file of [sections]. One

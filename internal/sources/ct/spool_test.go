@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/cttest"
-	"github.com/limelite-pki/limelite/internal/durable"
 )
 
 func (w *world) files(pattern string) []string {

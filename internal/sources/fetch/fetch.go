@@ -20,7 +20,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 )
 
 // Options configure a Client. A field that is zero takes its default.

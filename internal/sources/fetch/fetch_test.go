@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 func rootsOf(server *httptest.Server) *x509.CertPool {

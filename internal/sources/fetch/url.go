@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 func parseURL(raw string) (*url.URL, error) {

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/durable"
+	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/logwriter"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )

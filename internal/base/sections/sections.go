@@ -14,7 +14,7 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/limelite-pki/limelite/internal/version"
+	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 const trailerSize = len("sha256 \n") + 2*sha256.Size

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/version"
+	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 func sample() []byte {

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // A board decides which tasks the lines show.

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 // Roots returns the certificates in a file.

@@ -7,7 +7,7 @@ import (
 	"os"
 	"sync"
 
-	"github.com/limelite-pki/limelite/internal/tlsfiles"
+	"github.com/limelite-pki/limelite/internal/base/tlsfiles"
 )
 
 // A keyPair is a certificate and key whose files may be replaced at any time.

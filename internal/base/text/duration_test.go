@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/text"
+	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
 func TestRoughly(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/httpd"
+	"github.com/limelite-pki/limelite/internal/base/httpd"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )
