@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
 )
 
 // A Release is the statement that cosigners sign. It commits to everything

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
 )
 
 // addCompletion adds cobra's completion command, with examples.

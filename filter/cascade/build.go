@@ -11,8 +11,8 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/internal/scan"
 	"github.com/limelite-pki/limelite/internal/base/distinct"
-	"github.com/limelite-pki/limelite/internal/params"
-	"github.com/limelite-pki/limelite/internal/sizing"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/sizing"
 )
 
 const maxKeys = sizing.MaxKeys

@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/params"
-	"github.com/limelite-pki/limelite/internal/sizing"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/sizing"
 )
 
 const (

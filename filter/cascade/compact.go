@@ -1,6 +1,6 @@
 package cascade
 
-import "github.com/limelite-pki/limelite/internal/sizing"
+import "github.com/limelite-pki/limelite/internal/filterkit/sizing"
 
 // maxSearch is the most keys for which smallest tries several sizes. Above it,
 // chance moves the result too little to repay the time.

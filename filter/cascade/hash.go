@@ -6,9 +6,9 @@ import (
 
 	"github.com/twmb/murmur3"
 
-	"github.com/limelite-pki/limelite/internal/lanes"
-	"github.com/limelite-pki/limelite/internal/params"
-	"github.com/limelite-pki/limelite/internal/sizing"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/sizing"
 )
 
 // A hashMode says how a key picks its probes. Probe j of the layer at some

@@ -8,7 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/internal/scan"
-	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 )
 
 // A hasher opens the unsalted streams of many keys at once, which is several

@@ -4,7 +4,7 @@ import (
 	"math/bits"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
 )
 
 // Info describes a cascade's encoding.

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/crypto/blake2b"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
 )
 
 // otherThanSHA256 returns h, or zero for the hash that has a fast path.

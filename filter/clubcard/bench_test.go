@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 )
 
 const benchKeys = 1 << 20

@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/internal/scan"
-	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 )
 
 // A builder makes the full filter and the delta together, so that each pass over

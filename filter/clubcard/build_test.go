@@ -14,8 +14,8 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 	"github.com/limelite-pki/limelite/internal/filtertest"
-	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
 // goldenWorld takes every branch of the construction.

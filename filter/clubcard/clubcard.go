@@ -22,7 +22,7 @@ import (
 	"context"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 )
 
 // Format is the clubcard as a [filter.Format]. It writes version 4.

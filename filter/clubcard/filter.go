@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 )
 
 // A Filter is a parsed clubcard, full or delta. It is safe for concurrent use.

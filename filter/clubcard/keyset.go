@@ -6,7 +6,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/base/radix"
-	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 )
 
 // compare orders keys by their words, lowest first.

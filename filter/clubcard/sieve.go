@@ -5,7 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/limelite-pki/limelite/filter/internal/scan"
-	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 )
 
 // sieveColumns is how many columns a sieve tests at once.

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 	"github.com/limelite-pki/limelite/internal/filtertest"
-	"github.com/limelite-pki/limelite/internal/lanes"
 )
 
 func parsed(t *testing.T, data []byte) *Cascade {

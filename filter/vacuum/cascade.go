@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 )
 
 // A Cascade is a stack of vacuum filters that is exact for its universe. The

@@ -15,7 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/filter/internal/scan"
 	"github.com/limelite-pki/limelite/internal/base/distinct"
 	"github.com/limelite-pki/limelite/internal/base/radix"
-	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 )
 
 // keys is a universe as digests: the revoked ones in memory, the rest streamed.

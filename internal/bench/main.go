@@ -25,7 +25,7 @@ import (
 	"syscall"
 	"text/tabwriter"
 
-	"github.com/limelite-pki/limelite/internal/lanes"
+	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 )
 
 // A section measures some rows of the table.

@@ -9,7 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/filter/vacuum"
-	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
 )
 
 // An encoder builds a full filter and, if asked, the delta of the fresh keys.

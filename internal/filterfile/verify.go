@@ -6,7 +6,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/clubcard"
-	"github.com/limelite-pki/limelite/internal/filtercheck"
+	"github.com/limelite-pki/limelite/internal/filterkit/filtercheck"
 )
 
 // Verified is what Verify found.

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/filtercheck"
+	"github.com/limelite-pki/limelite/internal/filterkit/filtercheck"
 )
 
 // Universe deals the numbers from first to before last among three issuers, as

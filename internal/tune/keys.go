@@ -10,7 +10,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/sizing"
+	"github.com/limelite-pki/limelite/internal/filterkit/sizing"
 )
 
 // keys is a universe in memory and without repeats, so that no build's time

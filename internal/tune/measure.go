@@ -9,7 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/internal/base/cputime"
-	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
 )
 
 // A Comparison sets hashes against SHA-256, with the default rates.

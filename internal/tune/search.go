@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/params"
-	"github.com/limelite-pki/limelite/internal/sizing"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/sizing"
 )
 
 // A Search tells how the search for rates went.

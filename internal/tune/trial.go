@@ -5,8 +5,8 @@ import (
 	"math/bits"
 	"math/rand/v2"
 
-	"github.com/limelite-pki/limelite/internal/params"
-	"github.com/limelite-pki/limelite/internal/sizing"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/sizing"
 )
 
 // A trial is a cascade in the making whose keys are random, as the thesis's are.

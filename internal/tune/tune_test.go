@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
 )
 
 // universe has one issuer, whose one part gives every serial twice.

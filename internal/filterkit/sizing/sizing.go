@@ -6,7 +6,7 @@ package sizing
 import (
 	"math/bits"
 
-	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
 )
 
 // The paper shows that a cascade is smallest when a layer that holds a keys

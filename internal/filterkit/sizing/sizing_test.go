@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/params"
 )
 
 func TestLog2(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/filtercheck"
+	"github.com/limelite-pki/limelite/internal/filterkit/filtercheck"
 )
 
 // below is a filter that calls a serial revoked if its first byte is lower.

@@ -1,6 +1,6 @@
 package sizing
 
-import "github.com/limelite-pki/limelite/internal/params"
+import "github.com/limelite-pki/limelite/internal/filterkit/params"
 
 // A Plan picks the shape of each layer in turn. Every layer is sized for what
 // it would hold if the top one were at capacity, so that the cascade keeps its
