@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
 // plan returns the parameters that the release logged, less the filters that

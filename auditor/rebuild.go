@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
 // shown bounds the findings of one kind about one filter or issuer.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
 func shardsNotIn(m, other *formats.Manifest) []formats.ShardRef {

@@ -13,7 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/sections"
-	"github.com/limelite-pki/limelite/internal/derive"
+	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
 // A state is what an auditor remembers. Its file has one section, of JSON, so the

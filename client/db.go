@@ -12,8 +12,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/database"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/internal/view"
 )
 
 // A DB is one verified state of a database. It never changes, and is safe for

@@ -9,8 +9,8 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/internal/view"
 )
 
 // maxLayers bounds the deltas that a database holds, and so its size and the

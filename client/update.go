@@ -12,8 +12,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/database"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/internal/view"
 )
 
 // Options configure an update. The database remembers the first four, so each

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/derive"
-	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // loadBase judges the base's inputs for the issuers that are still there.

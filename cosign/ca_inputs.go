@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/derive"
-	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // checkInputs makes the checks that need no records. Once it has passed, the

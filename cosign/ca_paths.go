@@ -7,7 +7,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
-	"github.com/limelite-pki/limelite/internal/view"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
 // A path is one way in which a client can come to hold a release.

@@ -1,6 +1,6 @@
 package cosign
 
-import "github.com/limelite-pki/limelite/internal/pki"
+import "github.com/limelite-pki/limelite/internal/rules/pki"
 
 // A ruling is what one rule makes of one answer. The zero value accepts it.
 type ruling struct {

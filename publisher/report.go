@@ -6,9 +6,9 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/derive"
 	"github.com/limelite-pki/limelite/internal/files"
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/ocsp"
 )

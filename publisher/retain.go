@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // retain puts in m, whose shards are settled, the signed inputs that the

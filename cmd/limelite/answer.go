@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/client"
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // An explained is an answer with all that check says about it.

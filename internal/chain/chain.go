@@ -11,7 +11,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/internal/files"
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // ErrNoInput is the error for a standard input that is empty.

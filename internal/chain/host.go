@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // hostAddress reads HOST, HOST:PORT or an https URL.

@@ -23,8 +23,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/sections"
 	"github.com/limelite-pki/limelite/internal/public"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/internal/view"
 )
 
 // A State is what a database holds.

@@ -9,7 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/view"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
 // A client walks from the newest layer back, while each covers the certificate

@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // ErrUnknownIssuer is wrapped by the error of [Set.Attribute] if a list says

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 func TestAttribute(t *testing.T) {

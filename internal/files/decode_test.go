@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/shareddata"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // A kind is what a DER object looks like from its outline. It is known before

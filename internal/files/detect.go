@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 var errUnrecognized = errors.New("not a certificate, CRL, OCSP response or list of issued certificates")

@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // The limits on a file apply after decompression.

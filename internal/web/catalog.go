@@ -12,8 +12,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // A catalog is a release's issuers, ready to list and search.

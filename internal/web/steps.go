@@ -4,9 +4,9 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/client"
-	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/rules"
-	"github.com/limelite-pki/limelite/internal/view"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
 // steps puts an answer in words, and decides nothing. The client tests its

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/pki"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // An Entry is a precertificate that a log holds.

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // JudgeSome is like Judge, but reads only the given issuers and those that

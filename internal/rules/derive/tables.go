@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 func (is *Issuer) info() formats.IssuerInfo {

@@ -10,8 +10,8 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/pki"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // A Key is what coverage and the filters need to know of a certificate.
