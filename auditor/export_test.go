@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 // Prove checks a claim with all of a log's blobs at hand, as one who would

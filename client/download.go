@@ -8,9 +8,9 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/view"
-	"github.com/limelite-pki/limelite/internal/verify"
 )
 
 // maxLayers bounds the deltas that a database holds, and so its size and the

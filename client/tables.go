@@ -7,7 +7,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/patch"
-	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 func (u *updater) fetchLists(ctx context.Context, r *formats.Release, steps []*formats.Release) (*formats.Lists, error) {

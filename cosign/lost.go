@@ -10,9 +10,9 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/public"
-	"github.com/limelite-pki/limelite/internal/verify"
-	"github.com/limelite-pki/limelite/internal/witnesses"
+	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/logread/verify"
+	"github.com/limelite-pki/limelite/internal/logread/witnesses"
 )
 
 // ErrLostState is the error of a cosigner that has signed more than its state

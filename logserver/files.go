@@ -14,7 +14,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/recovery"
-	"github.com/limelite-pki/limelite/internal/verify"
 )
 
 // guard makes sure that the folder has all that the log ever signed. It comes

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/assemble"
-	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 // Publishers that share a log never talk to each other. Each reads from the log

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/client"
-	store "github.com/limelite-pki/limelite/internal/database"
+	store "github.com/limelite-pki/limelite/internal/logread/database"
 )
 
 // A database is the --db flag.

@@ -10,10 +10,10 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/progress"
-	store "github.com/limelite-pki/limelite/internal/database"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/inquiry"
-	"github.com/limelite-pki/limelite/internal/public"
+	store "github.com/limelite-pki/limelite/internal/logread/database"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 // A trust is the flags that give a policy: its file, or a database that has one.

@@ -17,7 +17,7 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/keys"
-	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 func (d Dir) nextKeyPath() string { return filepath.Join(string(d), "log.next.key") }

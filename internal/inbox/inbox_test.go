@@ -8,7 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
 
 // Every pairing is made under the inbox's lock, so what returns while that is held makes none.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/verify"
+	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
 
 // A Proof is a c2sp.org/tlog-proof. Its extra data is the leaf and, for an OCSP

@@ -12,7 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/files"
-	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 // A Subject is what a file holds, in the bytes that a log would have.

@@ -11,7 +11,7 @@ import (
 	"unicode"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )
 

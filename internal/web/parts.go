@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 // pageLength is the rows on one page of a list.

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/public"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 // Shed lets go of the dossiers' CRLs and responses. They are most of j's memory,
