@@ -16,7 +16,7 @@ test:
 RACED = ConcurrentUpdates|Peers|HTTPClient|NeverSignsTwo|ManyLogs|Cosignatures|PublishersAtOnce|Schedule|Standby|Bucket$$|CoverageByCT|Responder$$
 RACED := $(RACED)|Refresh|Bound|Workers|FollowersTakeTurns|JobCosigns|CA$$|Vacuum$$
 race:
-	CGO_ENABLED=1 $(GO) test -race -short ./filter/... ./internal/crlitedir ./internal/rules/derive ./internal/base/durable ./internal/files ./internal/base/httpd
+	CGO_ENABLED=1 $(GO) test -race -short ./filter/... ./internal/crlitedir ./internal/rules/derive ./internal/base/durable ./internal/sources/files ./internal/base/httpd
 	CGO_ENABLED=1 $(GO) test -race -short -run '^Test($(RACED))' ./auditor ./client ./cosign ./logserver ./publisher ./witness \
 		./internal/drill ./internal/mirror ./internal/sources/ct ./internal/web
 

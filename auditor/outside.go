@@ -9,13 +9,13 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/ccadb"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // An outside compares the latest sealed release with what CAs and CT logs say.

@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 type status uint8

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/internal/base/parallel"
-	"github.com/limelite-pki/limelite/internal/files"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // A CA may have more certificates than fit in memory, so its lists are streamed.

@@ -15,7 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/keyuse"
+	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )

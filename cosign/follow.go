@@ -7,7 +7,7 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/keyuse"
+	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )

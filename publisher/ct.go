@@ -12,8 +12,8 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/datadir"
-	"github.com/limelite-pki/limelite/internal/queue"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
+	"github.com/limelite-pki/limelite/internal/sources/queue"
 	"github.com/limelite-pki/limelite/internal/universe"
 )
 

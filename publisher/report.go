@@ -6,10 +6,10 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 	"github.com/limelite-pki/limelite/internal/sources/ocsp"
 )
 

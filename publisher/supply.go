@@ -9,8 +9,8 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/datadir"
-	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // A supply is what the request and the config offer, read but not judged.

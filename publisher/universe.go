@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // never is the expiry of an entry whose list gives none: the end of the year 9999.

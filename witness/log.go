@@ -13,7 +13,7 @@ import (
 
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/keyuse"
+	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logread/witnesses"
 )

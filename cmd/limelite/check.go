@@ -12,8 +12,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/limelite-pki/limelite/client"
-	"github.com/limelite-pki/limelite/internal/chain"
-	"github.com/limelite-pki/limelite/internal/files"
+	"github.com/limelite-pki/limelite/internal/sources/chain"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 var errNoCertificate = errors.New("give a certificate, or --host")

@@ -11,7 +11,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/datadir"
-	"github.com/limelite-pki/limelite/internal/files"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // require marks flags, which must exist, as required.

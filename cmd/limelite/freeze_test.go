@@ -14,7 +14,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/cttest"
-	"github.com/limelite-pki/limelite/internal/keyuse"
+	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	st "github.com/limelite-pki/limelite/internal/stagetest"

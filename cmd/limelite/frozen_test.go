@@ -19,7 +19,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/keys"
-	"github.com/limelite-pki/limelite/internal/keyuse"
+	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logstate"
 	"github.com/limelite-pki/limelite/internal/recovery"

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/queue"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
+	"github.com/limelite-pki/limelite/internal/sources/queue"
 )
 
 func workerCommand() *cobra.Command {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/queue"
+	"github.com/limelite-pki/limelite/internal/sources/queue"
 )
 
 // A CTConfig says which Certificate Transparency logs to read.

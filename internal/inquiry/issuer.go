@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // minPrefix is the fewest hex digits that name an issuer.

@@ -11,8 +11,8 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // A Subject is what a file holds, in the bytes that a log would have.

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/queue"
+	"github.com/limelite-pki/limelite/internal/sources/queue"
 	st "github.com/limelite-pki/limelite/internal/stagetest"
 )
 

@@ -13,10 +13,10 @@ import (
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 const (

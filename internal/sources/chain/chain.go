@@ -10,8 +10,8 @@ import (
 	"os"
 	"slices"
 
-	"github.com/limelite-pki/limelite/internal/files"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // ErrNoInput is the error for a standard input that is empty.
