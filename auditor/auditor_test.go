@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // honest returns a world with one release, and a revocation that is newer.

@@ -16,7 +16,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // checkEvidence checks that a finding's file proves that very finding, and that

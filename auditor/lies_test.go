@@ -15,12 +15,12 @@ import (
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/patch"
-	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/stage"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

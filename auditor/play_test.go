@@ -10,7 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // TestLies has a publisher that holds the log's key tell each lie to the real

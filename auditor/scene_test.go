@@ -20,12 +20,12 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/assemble"
-	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/stage"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 const week = 7 * simpki.Day

@@ -9,7 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/vacuum"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // TestVacuum takes the format that is off by default through every role.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // A CA that signs a later release has not vouched for an earlier answer.

@@ -21,7 +21,7 @@ import (
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // A tlsWorld has a release in which one certificate is good and one revoked. A

@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/filtertest"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/testing/filtertest"
 )
 
 // eachFormat holds every format to a part of the contract of [filter.Format].

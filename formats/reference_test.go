@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/manual"
+	"github.com/limelite-pki/limelite/internal/testing/manual"
 )
 
 func TestReferenceHasEveryPolicyLine(t *testing.T) {

@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

@@ -21,9 +21,9 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
-	"github.com/limelite-pki/limelite/internal/storage/storagetest"
-	"github.com/limelite-pki/limelite/internal/trilog/trilogtest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
+	"github.com/limelite-pki/limelite/internal/testing/storagetest"
+	"github.com/limelite-pki/limelite/internal/testing/trilogtest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

@@ -18,8 +18,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
-	"github.com/limelite-pki/limelite/internal/storage/storagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
+	"github.com/limelite-pki/limelite/internal/testing/storagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

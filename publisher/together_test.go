@@ -29,9 +29,9 @@ import (
 	"github.com/limelite-pki/limelite/internal/mirror"
 	"github.com/limelite-pki/limelite/internal/recovery"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/storage"
-	"github.com/limelite-pki/limelite/internal/storage/storagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
+	"github.com/limelite-pki/limelite/internal/testing/storagetest"
 	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/publisher"
 )

@@ -9,10 +9,10 @@ import (
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/stage"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // A webPKI is a root program on loopback: the world's CA is its root, over one

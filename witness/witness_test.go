@@ -23,7 +23,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/witnesses"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/stage"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 	"github.com/limelite-pki/limelite/witness"
 )

@@ -17,7 +17,7 @@ import (
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 func (w audited) check(status int, chain ...*simpki.Certificate) string {

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // TestExamples parses each example as the command that it names would.

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 func TestCheckHost(t *testing.T) {

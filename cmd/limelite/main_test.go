@@ -19,7 +19,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/limelite-pki/limelite/internal/simpki"
-	_ "github.com/limelite-pki/limelite/internal/stagetest" // for quiet logs
+	_ "github.com/limelite-pki/limelite/internal/testing/stagetest" // for quiet logs
 )
 
 func TestMain(m *testing.M) {

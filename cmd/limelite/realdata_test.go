@@ -16,8 +16,8 @@ import (
 	"filippo.io/age"
 
 	"github.com/limelite-pki/limelite/internal/rules/pki"
-	"github.com/limelite-pki/limelite/internal/shareddata"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

@@ -15,7 +15,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // do runs a command at the world's time, and returns all that it printed.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/cloudflare/circl/ecc/bls12381"
 
-	"github.com/limelite-pki/limelite/internal/shareddata"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 type hexBytes []byte

@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/filtertest"
 )
 
 type cert struct {

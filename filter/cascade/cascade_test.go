@@ -11,8 +11,8 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/internal/scan"
-	"github.com/limelite-pki/limelite/internal/filtertest"
-	"github.com/limelite-pki/limelite/internal/shareddata"
+	"github.com/limelite-pki/limelite/internal/testing/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 func unhex(t *testing.T, s string) []byte {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
-	"github.com/limelite-pki/limelite/internal/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/filtertest"
 )
 
 func with(t *testing.T, f Format, p params.File) Format {

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/filtertest"
-	"github.com/limelite-pki/limelite/internal/shareddata"
+	"github.com/limelite-pki/limelite/internal/testing/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 func rebuild(s *Stash) []byte {

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/filtertest"
 )
 
 // specimen returns a small filter that uses every field.

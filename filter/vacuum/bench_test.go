@@ -11,7 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/internal/base/cputime"
-	"github.com/limelite-pki/limelite/internal/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/filtertest"
 )
 
 // BenchmarkLoad fills tables until an insertion fails, one for each iteration.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
-	"github.com/limelite-pki/limelite/internal/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/filtertest"
 )
 
 func parsed(t *testing.T, data []byte) *Cascade {

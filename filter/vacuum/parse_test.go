@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/internal/base/version"
-	"github.com/limelite-pki/limelite/internal/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/filtertest"
 )
 
 func sample(t testing.TB) (base, full, delta []byte) {

@@ -12,7 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/compare"
 	"github.com/limelite-pki/limelite/internal/rules"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // universe has n certificates. The first so many are revoked, and the last of those are fresh.

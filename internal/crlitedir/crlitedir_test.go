@@ -18,7 +18,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/shareddata"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 // The names of two issuers' files. The second begins with a dash.

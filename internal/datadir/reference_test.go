@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/manual"
+	"github.com/limelite-pki/limelite/internal/testing/manual"
 )
 
 // configKeys lists the keys of a TOML table, each after the header of its own table.

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/internal/export"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // generations returns exports that have no file in common.

@@ -16,7 +16,7 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // This file reads exports as c2sp.org/upki-revocation says, and shares no code

@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/clubcard"
-	"github.com/limelite-pki/limelite/internal/shareddata"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 func inspect(t *testing.T, path string, in Input) Inspection {

@@ -18,7 +18,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/inquiry"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // TestRevokedAgreesWithFilter follows revocations, holds and lifted holds, which

@@ -20,8 +20,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/logwriter"
 	"github.com/limelite-pki/limelite/internal/mirror"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/storage"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

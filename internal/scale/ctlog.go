@@ -18,9 +18,9 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
 
 const tileWidth = 256

@@ -18,10 +18,10 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/stage"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
 
 const origin = "scale.example"

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/internal/base/httpd"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 func TestEveryEndpointThatWorksIsLimited(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules/view"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/stage"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // TestRevokedBeforeCTCoverage revokes certificates while their SCTs are newer

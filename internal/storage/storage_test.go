@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	st "github.com/limelite-pki/limelite/internal/stagetest"
 	"github.com/limelite-pki/limelite/internal/storage"
-	"github.com/limelite-pki/limelite/internal/storage/storagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
+	"github.com/limelite-pki/limelite/internal/testing/storagetest"
 )
 
 func TestFolder(t *testing.T) { storagetest.Contract(t, storage.Folder(t.TempDir()+"/new")) }

@@ -15,9 +15,9 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
+	tt "github.com/limelite-pki/limelite/internal/testing/trilogtest"
 	"github.com/limelite-pki/limelite/internal/trilog"
-	tt "github.com/limelite-pki/limelite/internal/trilog/trilogtest"
 )
 
 func TestCheck(t *testing.T) {

@@ -17,8 +17,8 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logwriter"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
-	tt "github.com/limelite-pki/limelite/internal/trilog/trilogtest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
+	tt "github.com/limelite-pki/limelite/internal/testing/trilogtest"
 )
 
 func TestConformance(t *testing.T) {

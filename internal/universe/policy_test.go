@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/shareddata"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 // A simulated issuer has shards that exist only as counts.

@@ -3,7 +3,7 @@ package web_test
 import (
 	"testing"
 
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 func TestChartsThePublishedFormats(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // A reply is a page from a world's own server.

@@ -16,7 +16,7 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/base/httpd"
 	"github.com/limelite-pki/limelite/internal/simpki"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 func TestLimit(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/sections"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/shareddata"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 // realPolicy trusts a log and all the witnesses in a file of keys, the log's first.

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/shareddata"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 // load adds a DER file to the pool, and fails unless just one parser takes it.

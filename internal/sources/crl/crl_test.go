@@ -25,9 +25,9 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/shareddata"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 // newCRL returns an empty CRL, with an issuing distribution point unless that is "".

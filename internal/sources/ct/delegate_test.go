@@ -15,10 +15,10 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // Ranges of any size and alignment are answered in a random order, from logs of

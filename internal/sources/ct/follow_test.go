@@ -14,10 +14,10 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
 
 func TestFollow(t *testing.T) {

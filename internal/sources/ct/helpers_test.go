@@ -11,10 +11,10 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/cttest"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
 
 // A world is a log, a CA that submits to it, and a publisher's spool.

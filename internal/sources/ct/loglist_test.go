@@ -11,9 +11,9 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/cttest"
-	"github.com/limelite-pki/limelite/internal/shareddata"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 func TestRealLogLists(t *testing.T) {

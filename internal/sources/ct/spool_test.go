@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
 
 func (w *world) files(pattern string) []string {

@@ -10,7 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
-	st "github.com/limelite-pki/limelite/internal/stagetest"
+	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 func TestWorkerRefusesBadTasks(t *testing.T) {

@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/internal/rules/pki"
-	"github.com/limelite-pki/limelite/internal/shareddata"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 // A sample is the content of a file, and the summary of reading it.

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/shareddata"
+	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
 const indexSample = "V\t300102150405Z\t\t1000\tunknown\t/O=Z\xfcrich AG/CN=a b\n" +
