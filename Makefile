@@ -18,7 +18,7 @@ RACED := $(RACED)|Refresh|Bound|Workers|FollowersTakeTurns|JobCosigns|CA$$|Vacuu
 race:
 	CGO_ENABLED=1 $(GO) test -race -short ./filter/... ./internal/crlitedir ./internal/rules/derive ./internal/base/durable ./internal/sources/files ./internal/base/httpd
 	CGO_ENABLED=1 $(GO) test -race -short -run '^Test($(RACED))' ./auditor ./client ./cosign ./logserver ./publisher ./witness \
-		./internal/testing/drill ./internal/mirror ./internal/sources/ct ./internal/web
+		./internal/testing/drill ./internal/logstore/mirror ./internal/sources/ct ./internal/web
 
 # Tests that need more than Go, and Linux. .ci/run lists the programs.
 integration:

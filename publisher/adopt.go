@@ -12,7 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logread/witnesses"
-	"github.com/limelite-pki/limelite/internal/storage"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
 )
 
 // Cosignatures of checkpoints, and bundles, are not in the log. A folder gets those

@@ -8,9 +8,9 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/logwriter"
-	"github.com/limelite-pki/limelite/internal/mirror"
-	"github.com/limelite-pki/limelite/internal/storage"
+	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
+	"github.com/limelite-pki/limelite/internal/logstore/mirror"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
 )
 
 // openBucket has the folder take what it lacks from the config's bucket, if there is

@@ -5,8 +5,8 @@ import (
 
 	"golang.org/x/mod/sumdb/tlog"
 
-	"github.com/limelite-pki/limelite/internal/retention"
-	"github.com/limelite-pki/limelite/internal/storage"
+	"github.com/limelite-pki/limelite/internal/logstore/retention"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
 )
 
 // A Pruned is what Prune deleted from the public folder.

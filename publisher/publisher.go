@@ -20,10 +20,10 @@ import (
 	"github.com/limelite-pki/limelite/internal/inbox"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/logwriter"
+	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
+	"github.com/limelite-pki/limelite/internal/logstore/retention"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
 	"github.com/limelite-pki/limelite/internal/recovery"
-	"github.com/limelite-pki/limelite/internal/retention"
-	"github.com/limelite-pki/limelite/internal/storage"
 )
 
 // Options configure a Publisher.

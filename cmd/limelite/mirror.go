@@ -12,8 +12,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/progress"
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/mirror"
-	"github.com/limelite-pki/limelite/internal/storage"
+	"github.com/limelite-pki/limelite/internal/logstore/mirror"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
 )
 
 func mirrorCommand() *cobra.Command {

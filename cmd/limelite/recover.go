@@ -10,8 +10,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/datadir"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
 	"github.com/limelite-pki/limelite/internal/recovery"
-	"github.com/limelite-pki/limelite/internal/storage"
 )
 
 func recoverCommand() *cobra.Command {

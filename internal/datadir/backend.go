@@ -17,9 +17,9 @@ import (
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/logwriter"
-	"github.com/limelite-pki/limelite/internal/storage"
-	"github.com/limelite-pki/limelite/internal/trilog"
+	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
+	"github.com/limelite-pki/limelite/internal/logstore/trilog"
 )
 
 // A TrillianConfig names a Trillian server, and the tree once the log is in it.

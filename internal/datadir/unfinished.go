@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/logstate"
+	"github.com/limelite-pki/limelite/internal/logstore/logstate"
 )
 
 // unfinished returns advice if the folder looks as an interrupted Init leaves

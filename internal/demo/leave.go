@@ -9,8 +9,8 @@ import (
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/mirror"
-	"github.com/limelite-pki/limelite/internal/storage"
+	"github.com/limelite-pki/limelite/internal/logstore/mirror"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
 )
 
 // honestLog is the folder with a copy of the log from before the lie.

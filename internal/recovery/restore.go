@@ -12,10 +12,10 @@ import (
 	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/logstate"
-	"github.com/limelite-pki/limelite/internal/mirror"
+	"github.com/limelite-pki/limelite/internal/logstore/logstate"
+	"github.com/limelite-pki/limelite/internal/logstore/mirror"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
-	"github.com/limelite-pki/limelite/internal/storage"
 )
 
 // A Result is where a folder stands after Restore.

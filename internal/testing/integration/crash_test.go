@@ -19,7 +19,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/logstate"
+	"github.com/limelite-pki/limelite/internal/logstore/logstate"
 	"github.com/limelite-pki/limelite/internal/testing/drill"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )

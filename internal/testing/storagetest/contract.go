@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/storage"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 

@@ -19,10 +19,10 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/logstate"
-	"github.com/limelite-pki/limelite/internal/logwriter"
+	"github.com/limelite-pki/limelite/internal/logstore/logstate"
+	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
+	"github.com/limelite-pki/limelite/internal/logstore/trilog"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
-	"github.com/limelite-pki/limelite/internal/trilog"
 )
 
 // A Site is a public folder. Its log is in Tessera until the config has a tree.

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/logwriter"
+	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 

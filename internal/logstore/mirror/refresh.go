@@ -10,9 +10,9 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/logstate"
-	"github.com/limelite-pki/limelite/internal/retention"
-	"github.com/limelite-pki/limelite/internal/storage"
+	"github.com/limelite-pki/limelite/internal/logstore/logstate"
+	"github.com/limelite-pki/limelite/internal/logstore/retention"
+	"github.com/limelite-pki/limelite/internal/logstore/storage"
 )
 
 // A Mirror is a copy of a log that is taken on nobody's word.

@@ -16,7 +16,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logwriter"
+	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	tt "github.com/limelite-pki/limelite/internal/testing/trilogtest"
 )

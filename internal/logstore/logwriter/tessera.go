@@ -16,7 +16,7 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/logstate"
+	"github.com/limelite-pki/limelite/internal/logstore/logstate"
 )
 
 // Create starts an empty log in the folder dir, which must not hold one.

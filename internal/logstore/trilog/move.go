@@ -11,8 +11,8 @@ import (
 	"github.com/google/trillian"
 	"golang.org/x/mod/sumdb/tlog"
 
-	"github.com/limelite-pki/limelite/internal/logstate"
-	"github.com/limelite-pki/limelite/internal/logwriter"
+	"github.com/limelite-pki/limelite/internal/logstore/logstate"
+	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 )
 
 // MoveIn moves the folder's log from Tessera to a new tree, and returns its root. It

@@ -15,9 +15,9 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 
+	"github.com/limelite-pki/limelite/internal/logstore/trilog"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	tt "github.com/limelite-pki/limelite/internal/testing/trilogtest"
-	"github.com/limelite-pki/limelite/internal/trilog"
 )
 
 func TestCheck(t *testing.T) {
