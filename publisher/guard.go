@@ -7,7 +7,7 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/recovery"
+	"github.com/limelite-pki/limelite/internal/publish/recovery"
 )
 
 // guard makes sure that the folder has all that the log ever signed. It comes

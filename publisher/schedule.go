@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/publish/assemble"
 )
 
 // Run publishes from the config's sources on its schedule until ctx ends, and

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/publish/assemble"
 )
 
 // Publishers that share a log never talk to each other. Each reads from the log

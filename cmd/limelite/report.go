@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

@@ -10,7 +10,7 @@ import (
 	fnote "github.com/transparency-dev/formats/note"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/witness"
 )
 

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
 // NewLimitedHandler is NewHandler, for which a small release is a large one.

@@ -9,9 +9,9 @@ import (
 	"os"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/assemble"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
+	"github.com/limelite-pki/limelite/internal/publish/assemble"
 )
 
 // A head is the state of the three files that change: the policy, the

@@ -26,7 +26,7 @@ func configKeys(header string, table reflect.Type) (keys []string) {
 }
 
 func TestReferenceHasEveryKey(t *testing.T) {
-	page, err := os.ReadFile("../../docs/reference.md")
+	page, err := os.ReadFile("../../../docs/reference.md")
 	if err != nil {
 		t.Fatal(err)
 	}
