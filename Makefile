@@ -16,9 +16,9 @@ test:
 RACED = ConcurrentUpdates|Peers|HTTPClient|NeverSignsTwo|ManyLogs|Cosignatures|PublishersAtOnce|Schedule|Standby|Bucket$$|CoverageByCT|Responder$$
 RACED := $(RACED)|Refresh|Bound|Workers|FollowersTakeTurns|JobCosigns|CA$$|Vacuum$$
 race:
-	CGO_ENABLED=1 $(GO) test -race -short ./filter/... ./internal/crlitedir ./internal/rules/derive ./internal/base/durable ./internal/sources/files ./internal/base/httpd
+	CGO_ENABLED=1 $(GO) test -race -short ./filter/... ./internal/tools/crlitedir ./internal/rules/derive ./internal/base/durable ./internal/sources/files ./internal/base/httpd
 	CGO_ENABLED=1 $(GO) test -race -short -run '^Test($(RACED))' ./auditor ./client ./cosign ./logserver ./publisher ./witness \
-		./internal/testing/drill ./internal/logstore/mirror ./internal/sources/ct ./internal/web
+		./internal/testing/drill ./internal/logstore/mirror ./internal/sources/ct ./internal/server/web
 
 # Tests that need more than Go, and Linux. .ci/run lists the programs.
 integration:

@@ -16,7 +16,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/httpd"
 	"github.com/limelite-pki/limelite/internal/keys"
-	"github.com/limelite-pki/limelite/internal/metrics"
+	"github.com/limelite-pki/limelite/internal/server/metrics"
 )
 
 // An auditJob is the flags that keep an audit running, and make it sign.

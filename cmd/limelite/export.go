@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/export"
+	"github.com/limelite-pki/limelite/internal/tools/export"
 )
 
 func exportCommand() *cobra.Command {

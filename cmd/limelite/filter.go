@@ -8,7 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/filterfile"
+	"github.com/limelite-pki/limelite/internal/tools/filterfile"
 )
 
 func filterCommand() *cobra.Command {

@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/internal/base/progress"
-	"github.com/limelite-pki/limelite/internal/compare"
 	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/tools/compare"
 )
 
 func filterCompareCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/internal/filterfile"
+	"github.com/limelite-pki/limelite/internal/tools/filterfile"
 )
 
 func filterInspectCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/internal/filterfile"
+	"github.com/limelite-pki/limelite/internal/tools/filterfile"
 )
 
 func filterQueryCommand() *cobra.Command {

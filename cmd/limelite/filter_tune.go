@@ -11,9 +11,9 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/progress"
-	"github.com/limelite-pki/limelite/internal/filterfile"
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
-	"github.com/limelite-pki/limelite/internal/tune"
+	"github.com/limelite-pki/limelite/internal/tools/filterfile"
+	"github.com/limelite-pki/limelite/internal/tools/tune"
 )
 
 func filterTuneCommand() *cobra.Command {

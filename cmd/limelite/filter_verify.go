@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/internal/filterfile"
+	"github.com/limelite-pki/limelite/internal/tools/filterfile"
 )
 
 func filterVerifyCommand() *cobra.Command {

@@ -17,7 +17,7 @@ import (
 	"k8s.io/klog/v2"
 
 	"github.com/limelite-pki/limelite/internal/base/heap"
-	"github.com/limelite-pki/limelite/internal/inquiry"
+	"github.com/limelite-pki/limelite/internal/tools/inquiry"
 )
 
 // An exitStatus is an error that ends the program with that status and no

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/internal/inquiry"
+	"github.com/limelite-pki/limelite/internal/tools/inquiry"
 )
 
 func proofCommand() *cobra.Command {

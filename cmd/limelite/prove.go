@@ -12,7 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/inquiry"
+	"github.com/limelite-pki/limelite/internal/tools/inquiry"
 )
 
 const proofSuffix = ".tlog-proof"

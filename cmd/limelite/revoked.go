@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/internal/inquiry"
+	"github.com/limelite-pki/limelite/internal/tools/inquiry"
 )
 
 func revokedCommand() *cobra.Command {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/base/progress"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
-	"github.com/limelite-pki/limelite/internal/site"
+	"github.com/limelite-pki/limelite/internal/server/site"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

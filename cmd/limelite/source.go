@@ -10,10 +10,10 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/progress"
-	"github.com/limelite-pki/limelite/internal/inquiry"
 	store "github.com/limelite-pki/limelite/internal/logread/database"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/tools/inquiry"
 )
 
 // A trust is the flags that give a policy: its file, or a database that has one.

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/crlitedir"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
+	"github.com/limelite-pki/limelite/internal/tools/crlitedir"
 )
 
 const (

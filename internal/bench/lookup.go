@@ -9,8 +9,8 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
-	"github.com/limelite-pki/limelite/internal/compare"
-	"github.com/limelite-pki/limelite/internal/crlitedir"
+	"github.com/limelite-pki/limelite/internal/tools/compare"
+	"github.com/limelite-pki/limelite/internal/tools/crlitedir"
 )
 
 const maxLookupUnits = 1.3

@@ -12,7 +12,7 @@ import (
 	"strconv"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/crlitedir"
+	"github.com/limelite-pki/limelite/internal/tools/crlitedir"
 )
 
 // The size targets hold for the generator's default output at this many

@@ -22,7 +22,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/httpd"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
-	"github.com/limelite-pki/limelite/internal/web"
+	"github.com/limelite-pki/limelite/internal/server/web"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

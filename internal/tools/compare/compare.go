@@ -11,7 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/base/cputime"
-	"github.com/limelite-pki/limelite/internal/filterfile"
+	"github.com/limelite-pki/limelite/internal/tools/filterfile"
 )
 
 // A Result is the figures of some formats for one universe.

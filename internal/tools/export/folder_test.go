@@ -10,8 +10,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/export"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
+	"github.com/limelite-pki/limelite/internal/tools/export"
 )
 
 // generations returns exports that have no file in common.

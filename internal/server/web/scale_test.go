@@ -18,9 +18,9 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/server/web"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
-	"github.com/limelite-pki/limelite/internal/web"
 )
 
 // thousandIssuers publishes 1,000 CAs, of which every tenth has no CRL.

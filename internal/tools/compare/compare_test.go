@@ -10,9 +10,9 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/compare"
 	"github.com/limelite-pki/limelite/internal/rules"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
+	"github.com/limelite-pki/limelite/internal/tools/compare"
 )
 
 // universe has n certificates. The first so many are revoked, and the last of those are fresh.

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/crlitedir"
+	"github.com/limelite-pki/limelite/internal/tools/crlitedir"
 )
 
 func vectorInput(t *testing.T) Input {

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/crlitedir"
+	"github.com/limelite-pki/limelite/internal/tools/crlitedir"
 )
 
 // An Input names the folders of Mozilla's layout that a filter is made from.

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/metrics"
+	"github.com/limelite-pki/limelite/internal/server/metrics"
 	"github.com/limelite-pki/limelite/internal/simpki"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
@@ -55,7 +55,7 @@ func TestLog(t *testing.T) {
 		`witness_missing{name="one"} 0`, `witness_missing{name="two"} 1`, `ct_backlog_entries{.*} 1`)
 
 	all += scrape(t, metrics.NewAudit().ServeHTTP)
-	rules := st.Must(os.ReadFile("../../packaging/prometheus/alerts.yml"))(t)
+	rules := st.Must(os.ReadFile("../../../packaging/prometheus/alerts.yml"))(t)
 	for _, name := range regexp.MustCompile(`limelite_\w+`).FindAllString(string(rules), -1) {
 		if !strings.Contains(all, "# TYPE "+name+" ") {
 			t.Errorf("an alert rule has %s, which is not a metric", name)

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/metrics"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
-	"github.com/limelite-pki/limelite/internal/web"
+	"github.com/limelite-pki/limelite/internal/server/metrics"
+	"github.com/limelite-pki/limelite/internal/server/web"
 )
 
 // Handler adds /healthz and /metrics to the published files and the web page.
