@@ -25,14 +25,14 @@ integration:
 	$(GO) test -tags integration -count=1 -timeout 20m ./internal/testing/integration
 
 bench:
-	$(GO) run ./internal/bench
+	$(GO) run ./internal/dev/bench
 
 # Three days of a model of the Web PKI, with N certificates. It needs Linux, and 42 bytes of disk for each.
 scale:
-	$(GO) run ./internal/scale $(if $(N),-n $(N))
+	$(GO) run ./internal/dev/scale $(if $(N),-n $(N))
 
 dist:
-	$(GO) run ./internal/dist $(if $(SYSTEMS),-systems '$(SYSTEMS)')
+	$(GO) run ./internal/dev/dist $(if $(SYSTEMS),-systems '$(SYSTEMS)')
 
 lint:
 	golangci-lint run --build-tags integration ./...

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/auditor"
-	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/vacuum"
-	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 

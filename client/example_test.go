@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/client"
-	"github.com/limelite-pki/limelite/internal/simpki"
-	"github.com/limelite-pki/limelite/internal/stage"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/publisher"
 )
 

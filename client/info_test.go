@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/client"
-	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 

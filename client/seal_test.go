@@ -9,8 +9,8 @@ import (
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/stage"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 

@@ -12,8 +12,8 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
-	"github.com/limelite-pki/limelite/internal/simpki"
-	"github.com/limelite-pki/limelite/internal/stage"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/stage"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )

@@ -10,10 +10,10 @@ import (
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
-	"github.com/limelite-pki/limelite/internal/simpki"
-	"github.com/limelite-pki/limelite/internal/stage"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/simpki"
 )
 
 // The CA in the middle of a chain gave its subordinate a key for CRLs, and has

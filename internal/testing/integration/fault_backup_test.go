@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 

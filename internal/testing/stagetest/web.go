@@ -16,7 +16,7 @@ import (
 	"golang.org/x/crypto/ocsp"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
 )
 
 // A Web is a CA's web server, on loopback.

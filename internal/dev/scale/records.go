@@ -11,7 +11,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/limelite-pki/limelite/internal/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
 )
 
 // recordsFolder has the co-signing CA's own records.

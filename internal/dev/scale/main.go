@@ -3,7 +3,7 @@
 // Scale publishes, co-signs and audits three daily releases of a model of the
 // Web PKI, and measures each role in a process of its own. It needs Linux.
 //
-//	go run ./internal/scale [-n CERTIFICATES]
+//	go run ./internal/dev/scale [-n CERTIFICATES]
 //
 // docs/performance.md describes the model, and what is left out.
 package main

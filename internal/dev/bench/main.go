@@ -1,7 +1,7 @@
 // Bench measures Limelite against its targets for speed, size and memory. Run
 // it from the top of the repository, on a quiet machine:
 //
-//	go run ./internal/bench [-workload DIR] [-n CERTIFICATES] [-runs N]
+//	go run ./internal/dev/bench [-workload DIR] [-n CERTIFICATES] [-runs N]
 //
 // Without -workload it runs the generator in ../shared/tools/workload.
 // If $PEER names Mozilla's rust-create-cascade, that runs on the same input.

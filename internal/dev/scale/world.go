@@ -18,9 +18,9 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
-	"github.com/limelite-pki/limelite/internal/simpki"
-	"github.com/limelite-pki/limelite/internal/stage"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
 
