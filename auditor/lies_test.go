@@ -24,7 +24,7 @@ import (
 	"github.com/limelite-pki/limelite/publisher"
 )
 
-// A lie is a row of the table in docs/auditing.md.
+// A lie is a row of the table in docs/reference/findings.md.
 type lie struct {
 	name string
 	tell func(*scene)

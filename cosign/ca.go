@@ -16,7 +16,7 @@ import (
 )
 
 // A CA checks a release against a certificate authority's own records.
-// docs/ca-check.md says what is checked, and what is not.
+// docs/guides/ca.md says what is checked, and what is not.
 type CA struct {
 	Issuers []formats.Issuer // that it speaks for
 

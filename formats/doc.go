@@ -1,5 +1,5 @@
 // Package formats encodes and decodes everything that Limelite publishes, and the
-// policy that a verifier trusts. docs/formats.md has each layout, byte for byte.
+// policy that a verifier trusts. docs/spec/formats.md has each layout, byte for byte.
 //
 // It does no I/O and checks no signature, so what it returns is only what the
 // bytes say. To check certificates use package client, and to check a log,

@@ -10,7 +10,7 @@ import (
 )
 
 func TestReferenceHasEveryPolicyLine(t *testing.T) {
-	page, err := os.ReadFile("../docs/reference.md")
+	page, err := os.ReadFile("../docs/reference/commands.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -25,6 +25,6 @@ func TestReferenceHasEveryPolicyLine(t *testing.T) {
 	}
 	slices.Sort(lines)
 	if slices.Sort(documented); !slices.Equal(documented, lines) {
-		t.Errorf("docs/reference.md has the lines\n%q\nand the parser has\n%q", documented, lines)
+		t.Errorf("docs/reference/commands.md has the lines\n%q\nand the parser has\n%q", documented, lines)
 	}
 }

@@ -5,7 +5,7 @@
 // All that readers need is a tree of static files: the log as c2sp.org/tlog-tiles,
 // the blobs under their digests, and the bundles. Any web server can serve those.
 // This handler gives them the right cache headers, and adds the one request that
-// does work, with which a cosigner posts its signature. docs/formats.md has the paths.
+// does work, with which a cosigner posts its signature. docs/spec/formats.md has the paths.
 //
 // It needs no key, and the publisher may run in this process or in another. Time
 // limits, rate limits and TLS are the caller's to set. The command limelite serve

@@ -7,7 +7,7 @@
 // keys that the second lets through, and so on until none is left. A key is
 // revoked if it matches an odd number of layers, counted from the top.
 //
-// [Format] writes version 2, by default in hash mode 3, and docs/cascade.md
+// [Format] writes version 2, by default in hash mode 3, and docs/spec/filters.md
 // defines every byte. [Format.WithParameters] chooses another hash or other
 // rates, whose costs [Cascade.Info] and [Cascade.Probes] measure.
 //

@@ -23,7 +23,7 @@ type Format struct {
 
 // WithParameters returns a Format that builds by a parameter file, given in the
 // form that a release logs. The file chooses the hash and the false-positive
-// rates of the layers: see docs/tuning.md. Any Format reads the result.
+// rates of the layers: see docs/reference/filters.md. Any Format reads the result.
 func (f Format) WithParameters(file []byte) (Format, error) {
 	p, err := params.ParseLogged(file)
 	if err != nil {

@@ -8,7 +8,7 @@
 // exact column tells those survivors from the members, at a bit for each.
 //
 // [Format] builds a clubcard. Unlike Mozilla's, these builds are reproducible:
-// docs/clubcard.md fixes every byte.
+// docs/spec/filters.md fixes every byte.
 //
 // [Parse] reads any of version 3 or 4, Mozilla's included. Ask the full filter
 // and each delta since with [Filter.Status], and take the greatest answer.

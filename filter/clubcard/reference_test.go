@@ -13,7 +13,7 @@ import (
 	"testing"
 )
 
-// This file builds clubcards as docs/clubcard.md says, slowly and plainly. It
+// This file builds clubcards as docs/spec/filters.md says, slowly and plainly. It
 // shares only the encoder with the real builder.
 
 func TestBuildFollowsTheDocument(t *testing.T) {

@@ -11,7 +11,7 @@
 //     rebuilt while it is in use.
 //   - [Format] builds a [Cascade], which makes no error within its universe, and
 //     [Parse] reads one. It is the format "vacuum" of Limelite's releases, and
-//     docs/vacuum.md defines every byte.
+//     docs/spec/filters.md defines every byte.
 //
 // Filter and Dynamic hash with unkeyed XXH64, so whoever chooses the keys can
 // cause false positives and fill a Filter early. They live in memory only.

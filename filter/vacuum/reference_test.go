@@ -14,7 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/testing/filtertest"
 )
 
-// This file follows docs/vacuum.md step by step, with its names, and uses
+// This file follows docs/spec/filters.md step by step, with its names, and uses
 // nothing of the package.
 
 func mix(x uint64) uint64 {

@@ -5,7 +5,7 @@
 //
 //	go run ./internal/dev/scale [-n CERTIFICATES]
 //
-// docs/performance.md describes the model, and what is left out.
+// docs/reference/performance.md describes the model, and what is left out.
 package main
 
 import (

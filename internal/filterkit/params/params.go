@@ -1,5 +1,5 @@
 // Package params reads and writes the parameter file, which chooses a cascade's
-// hash and the false-positive rates of its layers. docs/tuning.md is the manual.
+// hash and the false-positive rates of its layers. docs/reference/filters.md is the manual.
 package params
 
 import (

@@ -1,5 +1,5 @@
 // Package sizing picks the shapes of a cascade's layers, for the builder and for
-// the trials of the tuner. docs/cascade.md defines the results, which are fixed
+// the trials of the tuner. docs/spec/filters.md defines the results, which are fixed
 // for good.
 package sizing
 

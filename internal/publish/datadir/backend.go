@@ -42,7 +42,7 @@ func (c *Config) Shared() bool { return c.Trillian.Tree != 0 }
 // CheckStandby returns an error unless a standby can work with the config.
 func (c *Config) CheckStandby() error {
 	if !c.Shared() || c.Bucket.URL == "" {
-		return errors.New("a second publisher needs the log in Trillian and its files in a bucket: see docs/trillian.md")
+		return errors.New("a second publisher needs the log in Trillian and its files in a bucket: see docs/guides/operating.md")
 	}
 	return nil
 }
@@ -66,7 +66,7 @@ func (d Dir) trillian(protect keys.Options) (*Config, trilog.Folder, error) {
 		return nil, trilog.Folder{}, err
 	}
 	if c.Trillian.Address == "" {
-		return nil, trilog.Folder{}, fmt.Errorf("%s has no [trillian] table with an address: see docs/trillian.md", d.ConfigPath())
+		return nil, trilog.Folder{}, fmt.Errorf("%s has no [trillian] table with an address: see docs/guides/operating.md", d.ConfigPath())
 	}
 	current, next, err := d.Signers(protect)
 	f := trilog.Folder{Dir: d.Public(), Signers: []note.Signer{current}}

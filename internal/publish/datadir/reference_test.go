@@ -26,7 +26,7 @@ func configKeys(header string, table reflect.Type) (keys []string) {
 }
 
 func TestReferenceHasEveryKey(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/reference.md")
+	page, err := os.ReadFile("../../../docs/reference/commands.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -42,6 +42,6 @@ func TestReferenceHasEveryKey(t *testing.T) {
 	keys := configKeys("", reflect.TypeFor[Config]())
 	slices.Sort(keys)
 	if slices.Sort(documented); !slices.Equal(documented, keys) {
-		t.Errorf("docs/reference.md has the keys\n%v\nand the config has\n%v", documented, keys)
+		t.Errorf("docs/reference/commands.md has the keys\n%v\nand the config has\n%v", documented, keys)
 	}
 }

@@ -45,7 +45,7 @@ const PrivatePKI Template = `
 const WebPKI Template = `
 # With this config, limelite serve follows the public Web PKI. Limelite's tests
 # never reach these URLs, so check them first with: limelite publish --dry-run
-# Every key is described in docs/reference.md.
+# Every key is described in docs/reference/commands.md.
 
 # A release this often, with this long to fetch what it needs.
 schedule = "6h"

@@ -2,7 +2,7 @@
 // deltas. The publisher and the auditor both call it, and get the same bytes:
 // nothing here reads a clock, and nothing depends on the order of work.
 //
-// docs/derivation.md states the rules.
+// docs/spec/derivation.md states the rules.
 package derive
 
 import (

@@ -15,7 +15,7 @@
 // order of the inputs. Parsed values point into the bytes that they came from.
 // Neither may be changed afterwards, and both are safe for concurrent use.
 //
-// The rules are those of RFC 5280 and RFC 6960; docs/judging.md states them.
+// The rules are those of RFC 5280 and RFC 6960; docs/reference/inputs.md states them.
 package pki
 
 import "time"

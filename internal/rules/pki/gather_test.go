@@ -123,7 +123,7 @@ func TestWarnings(t *testing.T) {
 }
 
 func TestManualListsEveryCode(t *testing.T) {
-	manual := string(must(os.ReadFile("../../../docs/judging.md")))
+	manual := string(must(os.ReadFile("../../../docs/reference/inputs.md")))
 	declarations := strings.Split(string(must(os.ReadFile("gaps.go"))), `formats.GapCode = "`)[1:]
 	if len(declarations) == 0 {
 		t.Fatal("found no codes")

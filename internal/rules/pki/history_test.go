@@ -22,7 +22,7 @@ type event struct {
 }
 
 // A model is every input ever supplied, oldest first. No two have the same
-// time. It answers by the rules in docs/judging.md, as plainly as it can.
+// time. It answers by the rules in docs/reference/inputs.md, as plainly as it can.
 type model []*event
 
 // state returns a scope's newest complete CRL, the newest delta that fits it,

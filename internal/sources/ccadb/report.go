@@ -2,7 +2,7 @@
 // there are, and where they publish their CRLs.
 //
 // Some reports hold certificates, some hold URLs, and some both. [Load] gets
-// one, and [Join] makes issuers of them all. docs/fetching.md is the manual.
+// one, and [Join] makes issuers of them all. docs/guides/web-pki.md is the manual.
 package ccadb
 
 import (

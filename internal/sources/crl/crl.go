@@ -2,7 +2,7 @@
 // its URL.
 //
 // It checks no signature and keeps no CRL: the caller judges what it returns,
-// and the log holds the last good one. docs/fetching.md is the manual.
+// and the log holds the last good one. docs/guides/web-pki.md is the manual.
 package crl
 
 import (

@@ -14,5 +14,5 @@
 // The logged Reading alone says where a log stands. The spool is a cache: if
 // any of it is lost or damaged, those entries are read again.
 //
-// docs/ct.md gives the rules and the reasons for them.
+// docs/spec/derivation.md gives the rules and the reasons for them.
 package ct

@@ -2,7 +2,7 @@
 //
 // A [Client] limits what it asks of each host, retries what may pass, bounds
 // the time and size of each reply, and keeps untrusted URLs away from private
-// addresses. Its errors are fit for the public log. docs/fetching.md is the
+// addresses. Its errors are fit for the public log. docs/guides/web-pki.md is the
 // manual.
 package fetch
 

@@ -3,7 +3,7 @@
 //
 // Content decides what a file is. The package checks no signature and reads no
 // clock: it says what the files hold, and names everything that it could not
-// use. docs/inputs.md is the manual.
+// use. docs/reference/inputs.md is the manual.
 package files
 
 import (

@@ -1,7 +1,7 @@
 // Package ocsp asks responders about certificates that have no CRL.
 //
 // It checks that an answer is about the certificate asked for. Its signature
-// and dates are for the caller to judge. docs/fetching.md is the manual.
+// and dates are for the caller to judge. docs/guides/web-pki.md is the manual.
 package ocsp
 
 import (

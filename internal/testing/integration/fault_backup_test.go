@@ -14,7 +14,7 @@ import (
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
-// TestBackupAndRecovery follows docs/recovery.md, with litewitness as the witness.
+// TestBackupAndRecovery follows docs/guides/operating.md, with litewitness as the witness.
 func TestBackupAndRecovery(t *testing.T) {
 	t.Parallel()
 	s, now := newShell(t), time.Now().Add(-time.Minute)

@@ -32,7 +32,7 @@ type browser struct {
 // startFirefox starts a Firefox that trusts root and watches the folder "out". Its
 // script comes from the folder "first", and its preferences from the manual.
 func startFirefox(t *testing.T, sh *shell, root *simpki.CA) *browser {
-	manual := st.Must(os.ReadFile("../../../docs/export.md"))(t)
+	manual := st.Must(os.ReadFile("../../../docs/guides/enforcing.md"))(t)
 	prefs := regexp.MustCompile("(?s)```js\n(.*?)```").FindSubmatch(manual)
 	if prefs == nil {
 		t.Fatal("the manual has no preferences")

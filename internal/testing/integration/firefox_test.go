@@ -23,7 +23,7 @@ import (
 )
 
 // TestFirefox takes certificates from a CT log through publish, update and export
-// to a real Firefox, which is set up as docs/export.md says.
+// to a real Firefox, which is set up as docs/guides/enforcing.md says.
 func TestFirefox(t *testing.T) {
 	if !isolated(t, "firefox-esr", "certutil") {
 		return

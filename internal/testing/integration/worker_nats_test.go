@@ -22,7 +22,7 @@ import (
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
-// A natsServer is set up on loopback by the commands of docs/workers.md, with TLS
+// A natsServer is set up on loopback by the commands of docs/guides/web-pki.md, with TLS
 // and a password.
 type natsServer struct {
 	*shell
@@ -48,11 +48,11 @@ func startNATS(s *shell) *natsServer {
 	st.Check(s.t, free.Close())
 	n := &natsServer{shell: s, address: free.Addr().String()}
 	page := strings.NewReplacer("nats.example.com:4222", n.address, "DNS:nats.example.com", "IP:127.0.0.1").
-		Replace(string(st.Must(os.ReadFile("../../../docs/workers.md"))(s.t)))
+		Replace(string(st.Must(os.ReadFile("../../../docs/guides/web-pki.md"))(s.t)))
 	blocks := regexp.MustCompile("(?s)```\\w+\n(.*?)\n```").FindAllStringSubmatch(page, -1)
 	if len(blocks) != 3 || !strings.Contains(blocks[0][1], fmt.Sprintf("listen: %q", n.address)) ||
 		!strings.Contains(blocks[1][1], n.address) || !strings.Contains(blocks[2][1], n.address) {
-		s.t.Fatalf("docs/workers.md does not set up a server, a worker and a publisher at one address: %q", blocks)
+		s.t.Fatalf("docs/guides/web-pki.md does not set up a server, a worker and a publisher at one address: %q", blocks)
 	}
 	n.workerLine, n.queueTable = blocks[1][1], blocks[2][1]
 	n.start(blocks[0][1])

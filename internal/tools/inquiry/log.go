@@ -2,7 +2,7 @@
 // holds a file, what a release's inputs are, and what an issuer has revoked.
 // It believes nothing that does not verify against a policy.
 //
-// docs/proofs.md is the manual.
+// docs/reference/commands.md is the manual.
 package inquiry
 
 import (

@@ -1,6 +1,6 @@
 // Package tune compares the hashes of a cascade and searches for the
 // false-positive rates of its layers, after chapters 4 and 5 of Engljähringer's
-// thesis. It is the work behind "limelite filter tune", and docs/tuning.md is the
+// thesis. It is the work behind "limelite filter tune", and docs/reference/filters.md is the
 // manual.
 //
 // Floating point helps to choose the parameters here. It has no part in what a
