@@ -12,7 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
@@ -60,7 +60,7 @@ func loadState(dir string, opts Options) (*state, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	r, s := sections.NewReader("audit-state", data), new(state)
+	r, s := envelope.NewReader("audit-state", data), new(state)
 	body := r.Next("state")
 	if err = r.Close(); err == nil {
 		err = json.Unmarshal(body, s)
@@ -95,7 +95,7 @@ func (a *Auditor) save() error {
 	if err != nil {
 		return err
 	}
-	w := sections.NewWriter("audit-state")
+	w := envelope.NewWriter("audit-state")
 	w.Add("state", body)
 	return durable.Write(filepath.Join(a.dir, stateFile), w.Finish(), 0o644)
 }

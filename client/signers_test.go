@@ -12,7 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
@@ -66,7 +66,7 @@ func TestProvenKeysAreKept(t *testing.T) {
 	updateWith := func(change func(proven []byte)) error {
 		const header, record = "limelite/proven/v1\n", 48 + 96 + 96
 		body := bytes.Clone(state[len("limelite/database/v1\n"):bytes.LastIndex(state, []byte("sha256 "))])
-		w := sections.NewWriter("database")
+		w := envelope.NewWriter("database")
 		for len(body) > 0 {
 			var name string
 			var size int

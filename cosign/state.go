@@ -15,7 +15,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 // A state is what a cosigner remembers of a log. Its file has these sections:
@@ -57,7 +57,7 @@ func loadState(dir string) (*state, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	r := sections.NewReader("cosigner-state", data)
+	r := envelope.NewReader("cosigner-state", data)
 	var body log.Checkpoint
 	if _, err = body.Unmarshal(r.Next("tree")); err == nil {
 		s.origin, s.tree.N = body.Origin, int64(body.Size)
@@ -82,7 +82,7 @@ func loadState(dir string) (*state, error) {
 }
 
 func (s *state) save(ctx context.Context) error {
-	w := sections.NewWriter("cosigner-state")
+	w := envelope.NewWriter("cosigner-state")
 	w.Add("tree", log.Checkpoint{Origin: s.origin, Size: uint64(s.tree.N), Hash: s.tree.Hash[:]}.Marshal())
 	for i, name := range releaseSections() {
 		var data []byte

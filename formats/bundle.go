@@ -5,8 +5,8 @@ import (
 
 	"golang.org/x/mod/sumdb/tlog"
 
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/base/prooftext"
-	"github.com/limelite-pki/limelite/internal/base/sections"
 )
 
 // A Bundle is what a client fetches first: a sealed release and the proof that
@@ -46,7 +46,7 @@ func parseProof(data []byte, prefix prooftext.Prefix) (p Proof, err error) {
 
 // Marshal encodes the bundle.
 func (b *Bundle) Marshal() []byte {
-	w := sections.NewWriter("bundle")
+	w := envelope.NewWriter("bundle")
 	w.Add("release", b.Release.Marshal())
 	w.Add("seal", b.Seal.Marshal())
 	w.Add("release-proof", b.ReleaseProof.marshal(prooftext.Inclusion))
@@ -58,7 +58,7 @@ func (b *Bundle) Marshal() []byte {
 
 // ParseBundle decodes a bundle.
 func ParseBundle(data []byte) (*Bundle, error) {
-	r := sections.NewReader("bundle", data)
+	r := envelope.NewReader("bundle", data)
 	b := new(Bundle)
 	var errs [5]error
 	b.Release, errs[0] = ParseRelease(r.Next("release"))

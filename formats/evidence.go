@@ -5,8 +5,8 @@ import (
 	"encoding/hex"
 	"errors"
 
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/base/prooftext"
-	"github.com/limelite-pki/limelite/internal/base/sections"
 )
 
 // Evidence is a claim of one misbehaviour, with all that is needed to check it
@@ -91,7 +91,7 @@ func (c *Claim) parse(data []byte) error {
 
 // Marshal encodes the evidence.
 func (e *Evidence) Marshal() []byte {
-	w := sections.NewWriter("evidence")
+	w := envelope.NewWriter("evidence")
 	w.Add("claim", e.Claim.marshal())
 	for _, c := range e.Checkpoints {
 		w.Add("checkpoint", c)
@@ -114,7 +114,7 @@ func ParseEvidence(data []byte) (*Evidence, error) {
 	if _, err := cutHeader(data, "evidence"); err != nil {
 		return nil, err
 	}
-	r, e := sections.NewReader("evidence", data), new(Evidence)
+	r, e := envelope.NewReader("evidence", data), new(Evidence)
 	err := e.Claim.parse(r.Next("claim"))
 	for r.Is("checkpoint") {
 		e.Checkpoints = append(e.Checkpoints, r.Next("checkpoint"))

@@ -9,12 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/limelite-pki/limelite/internal/base/version"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
-func cutHeader(data []byte, name string) ([]byte, error) { return version.Cut(data, name) }
+func cutHeader(data []byte, name string) ([]byte, error) { return envelope.Cut(data, name) }
 
-func header(name string) string { return version.Header(name) }
+func header(name string) string { return envelope.Header(name) }
 
 // parseLines reads a text format: after the header, each line is a keyword and
 // its fields. It calls parse for each line, and then requires that marshal

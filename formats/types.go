@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/limelite-pki/limelite/internal/base/version"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 
 	"github.com/limelite-pki/limelite/filter"
 )
@@ -85,4 +85,4 @@ func (r Ref) String() string {
 
 // ErrVersion is the error for data in a version of a format that this package
 // does not know.
-var ErrVersion = version.Err
+var ErrVersion = envelope.ErrVersion

@@ -169,7 +169,7 @@ func expectEveryFormat(t *testing.T, dir string) {
 	}
 	const header = `limelite/([a-z-]+)/v\d`
 	stored := names(dir, "", regexp.MustCompile(header))
-	named := names("../..", ".go", regexp.MustCompile(header+`|sections\.NewWriter\("([a-z-]+)"`))
+	named := names("../..", ".go", regexp.MustCompile(header+`|envelope\.NewWriter\("([a-z-]+)"`))
 	for _, name := range named {
 		if !slices.Contains(stored, name) && !slices.Contains(excused, name) {
 			t.Errorf("nothing of the format %s is frozen", name)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter/internal/rewrite"
 	"github.com/limelite-pki/limelite/filter/internal/rice"
-	"github.com/limelite-pki/limelite/internal/base/version"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 // A delta lists the layers of the new cascade. Integers are little-endian.
@@ -31,7 +31,7 @@ const deltaName = "vacuum-delta"
 // no edit is sent whole.
 func encodeDelta(c *Cascade, edits []*edit, full []byte) []byte {
 	check := rewrite.CheckOf(full)
-	out := c.appendOutline(append([]byte(version.Header(deltaName)), check[:]...))
+	out := c.appendOutline(append([]byte(envelope.Header(deltaName)), check[:]...))
 	for depth, t := range c.layers {
 		if e := edits[depth]; e != nil {
 			out = appendList(appendList(append(out, 0), t, e.removed), t, e.added)
@@ -44,7 +44,7 @@ func encodeDelta(c *Cascade, edits []*edit, full []byte) []byte {
 
 // applyDelta returns the encoded cascade that delta makes of base.
 func applyDelta(base *Cascade, delta []byte) (full []byte, stated rewrite.Check, err error) {
-	body, err := version.Cut(delta, deltaName)
+	body, err := envelope.Cut(delta, deltaName)
 	if err != nil {
 		return nil, stated, err
 	}

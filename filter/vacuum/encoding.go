@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/limelite-pki/limelite/internal/base/version"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 // A cascade is stored as follows. Integers are little-endian.
@@ -26,7 +26,7 @@ const (
 var errTruncated = errors.New("truncated")
 
 func (c *Cascade) encode() []byte {
-	out := c.appendOutline([]byte(version.Header(cascadeName)))
+	out := c.appendOutline([]byte(envelope.Header(cascadeName)))
 	for _, t := range c.layers {
 		out = appendLayer(out, t)
 	}
@@ -47,7 +47,7 @@ func appendLayer(out []byte, t *table) []byte {
 
 // Parse reads a cascade that [Format] built. It does not keep data.
 func Parse(data []byte) (*Cascade, error) {
-	body, err := version.Cut(data, cascadeName)
+	body, err := envelope.Cut(data, cascadeName)
 	if err != nil {
 		return nil, err
 	}

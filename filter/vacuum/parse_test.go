@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/base/version"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/testing/filtertest"
 )
 
@@ -60,7 +60,7 @@ func TestDamage(t *testing.T) {
 			t.Errorf("the delta expands from another base of %d bytes", len(other))
 		}
 	}
-	if _, err := (Format{}).Expand(base, bytes.Replace(delta, []byte("v1"), []byte("v2"), 1), nil); !errors.Is(err, version.Err) {
+	if _, err := (Format{}).Expand(base, bytes.Replace(delta, []byte("v1"), []byte("v2"), 1), nil); !errors.Is(err, envelope.ErrVersion) {
 		t.Errorf("a newer delta gave %v", err)
 	}
 }

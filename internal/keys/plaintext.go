@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/cosign/bls"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 // A Key is what one party signs with: a note key, a BLS key, or both.
@@ -81,7 +81,7 @@ func parseKey(plaintext []byte) (Key, error) {
 		return Key{}, errors.New("it decrypts, but not to a Limelite key")
 	}
 	if lines[0] != header {
-		return Key{}, fmt.Errorf("its format is newer: %w", version.Err)
+		return Key{}, fmt.Errorf("its format is newer: %w", envelope.ErrVersion)
 	}
 	var k Key
 	var scalar string

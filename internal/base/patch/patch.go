@@ -12,7 +12,7 @@ import (
 	"encoding/binary"
 	"errors"
 
-	"github.com/limelite-pki/limelite/internal/base/version"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 // word is the shortest match that Make looks for.
@@ -25,7 +25,7 @@ func Make(old, next []byte) []byte {
 	for i := (len(old)/word - 1) * word; i >= 0; i -= word {
 		index[binary.LittleEndian.Uint64(old[i:])] = i
 	}
-	out := []byte(version.Header("patch"))
+	out := []byte(envelope.Header("patch"))
 	done, end := 0, 0 // how much of next is written, and where in old the last copy ended
 	step := func(literal []byte, from, n int) {
 		out = append(binary.AppendUvarint(out, uint64(len(literal))), literal...)
@@ -61,7 +61,7 @@ func Make(old, next []byte) []byte {
 // Apply returns the blob of the given size that patch makes of old.
 func Apply(old, patch []byte, size int64) ([]byte, error) {
 	malformed := errors.New("malformed patch")
-	rest, err := version.Cut(patch, "patch")
+	rest, err := envelope.Cut(patch, "patch")
 	if err != nil {
 		return nil, err
 	}

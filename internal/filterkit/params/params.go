@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 // The layers that may have a rate. The top layer's follows from the counts, and
@@ -52,7 +52,7 @@ func (r *Rates) At(layer int) Rate {
 
 // Marshal returns the one form that is logged.
 func (f File) Marshal() []byte {
-	out := fmt.Appendf(nil, "%shash %s\n", version.Header(formatName), f.Hash)
+	out := fmt.Appendf(nil, "%shash %s\n", envelope.Header(formatName), f.Hash)
 	for layer, rate := range f.Rates {
 		if rate != 0 {
 			out = fmt.Appendf(out, "layer %d %s\n", layer, rate)
@@ -66,7 +66,7 @@ func (f File) MarshalText() ([]byte, error) { return f.Marshal(), nil }
 
 // ParseLogged reads only what Marshal writes.
 func ParseLogged(data []byte) (File, error) {
-	if _, err := version.Cut(data, formatName); err != nil {
+	if _, err := envelope.Cut(data, formatName); err != nil {
 		return File{}, err
 	}
 	f, err := Parse(data)
@@ -109,9 +109,9 @@ func Parse(data []byte) (File, error) {
 }
 
 func readHeader(words []string) error {
-	_, err := version.Cut([]byte(strings.Join(words, " ")+"\n"), formatName)
-	if err != nil && !errors.Is(err, version.Err) {
-		return fmt.Errorf("a parameter file starts with %q", strings.TrimSpace(version.Header(formatName)))
+	_, err := envelope.Cut([]byte(strings.Join(words, " ")+"\n"), formatName)
+	if err != nil && !errors.Is(err, envelope.ErrVersion) {
+		return fmt.Errorf("a parameter file starts with %q", strings.TrimSpace(envelope.Header(formatName)))
 	}
 	return err
 }

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"github.com/limelite-pki/limelite/internal/base/version"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 const (
@@ -59,7 +59,7 @@ func TestRefusals(t *testing.T) {
 		}
 	}
 	for _, parse := range []func([]byte) (File, error){Parse, ParseLogged} {
-		if _, err := parse([]byte("limelite/parameters/v2\nnew")); !errors.Is(err, version.Err) {
+		if _, err := parse([]byte("limelite/parameters/v2\nnew")); !errors.Is(err, envelope.ErrVersion) {
 			t.Errorf("a newer version: %v", err)
 		}
 	}

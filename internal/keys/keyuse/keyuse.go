@@ -19,7 +19,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/base/version"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 const format = "key-use"
@@ -31,7 +31,7 @@ func Check(keyFiles []string) error {
 		for _, note := range notes {
 			path := filepath.Join(keyFile+".used", note.Name())
 			data, _ := os.ReadFile(path)
-			if _, err := version.Cut(data, format); errors.Is(err, version.Err) && !strings.HasPrefix(note.Name(), ".") {
+			if _, err := envelope.Cut(data, format); errors.Is(err, envelope.ErrVersion) && !strings.HasPrefix(note.Name(), ".") {
 				return fmt.Errorf("%s: %w", path, err)
 			}
 		}
@@ -47,12 +47,12 @@ type Use struct {
 
 // Checkpoints is the use of the keys in keyFiles on a log's checkpoints.
 func Checkpoints(keyFiles []string, origin string) Use {
-	return Use{keyFiles, []byte(version.Header(format) + "checkpoints " + origin + "\n")}
+	return Use{keyFiles, []byte(envelope.Header(format) + "checkpoints " + origin + "\n")}
 }
 
 // Releases is the use of the keys in keyFiles on a log's releases.
 func Releases(keyFiles []string, origin string) Use {
-	return Use{keyFiles, []byte(version.Header(format) + "releases " + origin + "\n")}
+	return Use{keyFiles, []byte(envelope.Header(format) + "releases " + origin + "\n")}
 }
 
 func (u Use) path(keyFile string) string {

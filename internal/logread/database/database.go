@@ -20,7 +20,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules"
@@ -86,7 +86,7 @@ func Tables() []Table {
 
 // Marshal encodes the state.
 func (s *State) Marshal() []byte {
-	w := sections.NewWriter("database")
+	w := envelope.NewWriter("database")
 	w.Add("policy", s.PolicyText)
 	w.Add("source", []byte(s.Source))
 	w.Add("channel", []byte(s.Channel))
@@ -115,7 +115,7 @@ func (s *State) Marshal() []byte {
 }
 
 func parse(data []byte) (*State, error) {
-	r := sections.NewReader("database", data)
+	r := envelope.NewReader("database", data)
 	s := &State{Tables: new(public.Staged)}
 	s.PolicyText, s.Source, s.Channel = r.Next("policy"), string(r.Next("source")), string(r.Next("channel"))
 	s.Wanted = string(r.Next("wanted"))
@@ -149,7 +149,7 @@ func parse(data []byte) (*State, error) {
 	return s, nil
 }
 
-func parseLayers(r *sections.Reader) (layers []view.Layer, err error) {
+func parseLayers(r *envelope.Reader) (layers []view.Layer, err error) {
 	for err == nil && (layers == nil || r.More()) {
 		var l view.Layer
 		var errs [4]error

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
@@ -43,7 +43,7 @@ func asBundle(t *testing.T, file []byte) *formats.Bundle {
 	table := formats.Table{Full: ref}
 	release := formats.Release{Origin: "example", Number: 1, Rules: 1, Inputs: ref, Issuers: table, Lists: table, Gaps: table, Roster: table,
 		Channels: []formats.Channel{{Name: formats.ChannelAll, Filters: []formats.Filter{{Format: "clubcard", Full: ref}}}}}
-	w := sections.NewWriter("bundle")
+	w := envelope.NewWriter("bundle")
 	w.Add("release", release.Marshal())
 	w.Add("seal", (&formats.Seal{Number: 1, Release: release.Ref()}).Marshal())
 	w.Add("release-proof", file[:len(head)+2])

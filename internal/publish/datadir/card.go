@@ -17,8 +17,8 @@ import (
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/base/version"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 )
@@ -100,7 +100,7 @@ func ReadCard(path string) (c Card, err error) {
 	}
 	words := strings.Fields(string(data))
 	if len(words) > 0 {
-		if _, err := version.Cut([]byte(words[0]+"\n"), "cosigner"); errors.Is(err, version.Err) {
+		if _, err := envelope.Cut([]byte(words[0]+"\n"), "cosigner"); errors.Is(err, envelope.ErrVersion) {
 			return c, fmt.Errorf("%s: %w", path, err)
 		}
 	}

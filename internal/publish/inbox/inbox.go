@@ -13,7 +13,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
 
@@ -40,7 +40,7 @@ var ErrFalse = errors.New("false cosignature")
 // Open starts taking cosignatures for r, in place of any other release. If r is
 // open already, its cosignatures stay.
 func (in *Inbox) Open(r *formats.Release, roster formats.Roster) error {
-	w := sections.NewWriter("inbox")
+	w := envelope.NewWriter("inbox")
 	w.Add("release", r.Marshal())
 	w.Add("roster", roster.Marshal())
 	path, data := filepath.Join(in.Dir, "open"), w.Finish()
@@ -92,7 +92,7 @@ func (in *Inbox) Add(c *formats.Cosignature) error {
 	} else if err != nil {
 		return err
 	}
-	open := sections.NewReader("inbox", data)
+	open := envelope.NewReader("inbox", data)
 	release, err1 := formats.ParseRelease(open.Next("release"))
 	roster, err2 := formats.ParseRoster(open.Next("roster"))
 	if err := errors.Join(open.Close(), err1, err2); err != nil {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
 
@@ -42,7 +42,7 @@ func (n Note) Write(checkpoint []byte) error {
 	if n.path == "" {
 		return nil
 	}
-	w := sections.NewWriter("log-note")
+	w := envelope.NewWriter("log-note")
 	w.Add("folder", []byte(n.folder))
 	w.Add("checkpoint", checkpoint)
 	return durable.Write(n.path, w.Finish(), 0o644)
@@ -56,7 +56,7 @@ func (n Note) read() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := sections.NewReader("log-note", data)
+	r := envelope.NewReader("log-note", data)
 	r.Next("folder")
 	checkpoint := r.Next("checkpoint")
 	if err := r.Close(); err != nil {

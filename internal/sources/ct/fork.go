@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/base/version"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 // ErrFork is the error for a log that has signed two heads which cannot both be
@@ -31,7 +31,7 @@ func recordedFork(dir string) error {
 // recordFork saves the line limelite/ct-fork/v1, and then the two heads, each on a
 // line as in a Reading.
 func recordFork(dir string, a, b formats.TreeHead) error {
-	record := []byte(version.Header("ct-fork"))
+	record := []byte(envelope.Header("ct-fork"))
 	for _, h := range []formats.TreeHead{a, b} {
 		record = fmt.Appendf(record, "head %d %d %s %s\n", h.Size, h.Millis, h.Root, base64.StdEncoding.EncodeToString(h.Signature))
 	}

@@ -10,7 +10,7 @@ import (
 	"sync"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
@@ -101,7 +101,7 @@ const (
 
 func unpack(layout string, data []byte) map[string][]byte {
 	names, parts := strings.Fields(layout), map[string][]byte{}
-	r := sections.NewReader(names[0], data)
+	r := envelope.NewReader(names[0], data)
 	for _, name := range names[1:] {
 		parts[name] = r.Next(name)
 	}
@@ -110,7 +110,7 @@ func unpack(layout string, data []byte) map[string][]byte {
 
 func pack(layout string, parts map[string][]byte) []byte {
 	names := strings.Fields(layout)
-	w := sections.NewWriter(names[0])
+	w := envelope.NewWriter(names[0])
 	for _, name := range names[1:] {
 		w.Add(name, parts[name])
 	}

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 // A result is a worker's answer to a task. It is in [sections].
@@ -35,7 +35,7 @@ func (r *result) marshal() []byte {
 	for _, hash := range r.subtrees {
 		subtrees = append(subtrees, hash[:]...)
 	}
-	w := sections.NewWriter(resultFormat)
+	w := envelope.NewWriter(resultFormat)
 	w.Add("task", r.task[:])
 	w.Add("worker", []byte(r.worker))
 	w.Add("failure", []byte(r.failure))
@@ -48,7 +48,7 @@ func (r *result) marshal() []byte {
 // parseResult returns an error unless data is a well-formed answer to t, and has
 // the whole range.
 func parseResult(data []byte, t task) (*result, error) {
-	s := sections.NewReader(resultFormat, data)
+	s := envelope.NewReader(resultFormat, data)
 	r := &result{task: formats.Sum(t.marshal())}
 	answers, worker, failure, subtrees := s.Next("task"), s.Next("worker"), s.Next("failure"), s.Next("subtrees")
 	r.worker, r.issuers, r.entries = oneLine(string(worker)), s.Next("issuers"), s.Next("entries")

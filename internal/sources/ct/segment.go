@@ -9,7 +9,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 // A segment is a verified run of a log's entries, in a file of [sections]. One
@@ -52,7 +52,7 @@ func newSegment(before Tree, after *formats.Reading, leaves []leaf) *segment {
 func (s *segment) name() string { return fmt.Sprintf(segmentName, s.before.Size, s.reading.End) }
 
 func (s *segment) marshal() []byte {
-	w := sections.NewWriter(segmentFormat)
+	w := envelope.NewWriter(segmentFormat)
 	w.Add("before", append(binary.BigEndian.AppendUint64(nil, s.before.Size), s.before.Root[:]...))
 	w.Add("reading", s.reading.Marshal())
 	w.Add("issuers", s.issuers)
@@ -67,7 +67,7 @@ func readSegment(path string) (*segment, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := sections.NewReader(segmentFormat, data)
+	r := envelope.NewReader(segmentFormat, data)
 	before, reading := cryptobyte.String(r.Next("before")), r.Next("reading")
 	s := &segment{table: table{issuers: r.Next("issuers"), entries: r.Next("entries")}}
 	if err = r.Close(); err == nil {

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/base/sections"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
 )
 
@@ -28,7 +28,7 @@ type task struct {
 const taskFormat = "ct-task"
 
 func (t task) marshal() []byte {
-	w := sections.NewWriter(taskFormat)
+	w := envelope.NewWriter(taskFormat)
 	w.Add("protocol", []byte(t.protocol))
 	w.Add("url", []byte(t.url))
 	w.Add("range", binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, t.start), t.end), t.size))
@@ -36,7 +36,7 @@ func (t task) marshal() []byte {
 }
 
 func parseTask(data []byte) (task, error) {
-	r := sections.NewReader(taskFormat, data)
+	r := envelope.NewReader(taskFormat, data)
 	t := task{protocol: formats.CTProtocol(r.Next("protocol")), url: string(r.Next("url"))}
 	s := cryptobyte.String(r.Next("range"))
 	if err := r.Close(); err != nil {

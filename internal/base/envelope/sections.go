@@ -1,4 +1,6 @@
-// Package sections joins named byte strings into one checksummed file.
+// Package envelope is what every stored format has around its content. Each
+// starts with the line "limelite/NAME/v1". State files go on with named byte
+// strings and a checksum:
 //
 //	limelite/FORMAT/v1 LF
 //	NAME LENGTH LF, then that many bytes    for each section
@@ -6,15 +8,13 @@
 //
 // The checksum finds damage in bytes that no signature covers. It is no defence
 // against forgery.
-package sections
+package envelope
 
 import (
 	"bytes"
 	"crypto/sha256"
 	"fmt"
 	"strconv"
-
-	"github.com/limelite-pki/limelite/internal/base/version"
 )
 
 const trailerSize = len("sha256 \n") + 2*sha256.Size
@@ -25,7 +25,7 @@ func trailer(body []byte) []byte { return fmt.Appendf(nil, "sha256 %x\n", sha256
 type Writer struct{ data []byte }
 
 // NewWriter starts a file of the named format.
-func NewWriter(format string) *Writer { return &Writer{[]byte(version.Header(format))} }
+func NewWriter(format string) *Writer { return &Writer{[]byte(Header(format))} }
 
 // Add appends a section.
 func (w *Writer) Add(name string, content []byte) {
@@ -45,7 +45,7 @@ type Reader struct {
 // NewReader checks the header and checksum of a file of the named format.
 func NewReader(format string, data []byte) *Reader {
 	r := &Reader{format: format}
-	rest, err := version.Cut(data, format)
+	rest, err := Cut(data, format)
 	body := data[:max(0, len(data)-trailerSize)]
 	switch {
 	case err != nil:

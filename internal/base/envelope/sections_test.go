@@ -1,4 +1,4 @@
-package sections
+package envelope
 
 import (
 	"bytes"
@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/limelite-pki/limelite/internal/base/version"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 func sample() []byte {
@@ -34,7 +34,7 @@ func TestAnyDamageIsFound(t *testing.T) {
 			}
 		}
 	}
-	if err := NewReader("test", []byte("limelite/test/v2\n")).Close(); !errors.Is(err, version.Err) {
+	if err := NewReader("test", []byte("limelite/test/v2\n")).Close(); !errors.Is(err, envelope.ErrVersion) {
 		t.Errorf("a newer version gave %v", err)
 	}
 }
@@ -45,7 +45,7 @@ func TestMalformedSections(t *testing.T) {
 		"": "no a section", "b 0\n": "no a section", "a 2\nx": "no a section", "a -1\n": "no a section", "a 01\nx": "no a section",
 		"a 0": "no a section", "a 0\nb 0\n": "unknown section",
 	} {
-		r := NewReader("test", (&Writer{[]byte(version.Header("test") + body)}).Finish())
+		r := NewReader("test", (&Writer{[]byte(envelope.Header("test") + body)}).Finish())
 		if r.Next("a"); r.Close() == nil || !strings.Contains(r.Close().Error(), want) {
 			t.Errorf("%q gave %v, want %q", body, r.Close(), want)
 		}

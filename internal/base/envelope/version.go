@@ -1,5 +1,4 @@
-// Package version reads the line "limelite/NAME/v1" that starts each format.
-package version
+package envelope
 
 import (
 	"bytes"
@@ -7,8 +6,8 @@ import (
 	"fmt"
 )
 
-// Err is the error for a version that this program does not know.
-var Err = errors.New("this program does not read that version, so upgrade it")
+// ErrVersion is the error for a version that this program does not know.
+var ErrVersion = errors.New("this program does not read that version, so upgrade it")
 
 // Header returns the first line of a format.
 func Header(name string) string { return "limelite/" + name + "/v1\n" }
@@ -21,7 +20,7 @@ func Cut(data []byte, name string) ([]byte, error) {
 	}
 	if rest, ok := bytes.CutPrefix(data, []byte("limelite/"+name+"/v")); ok {
 		version, _, _ := bytes.Cut(rest, []byte("\n"))
-		return nil, fmt.Errorf("%s has version %.10q: %w", name, version, Err)
+		return nil, fmt.Errorf("%s has version %.10q: %w", name, version, ErrVersion)
 	}
 	return nil, fmt.Errorf("not a Limelite %s", name)
 }
