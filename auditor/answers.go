@@ -8,8 +8,8 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/filterkit/filtercheck"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
@@ -20,16 +20,16 @@ func (b *rebuild) checkIssuers(ctx context.Context) error {
 	if err := b.checkAnswers(ctx, b.plan(ctx)); err != nil {
 		return err
 	}
-	rebuilt := new(public.Staged)
+	rebuilt := new(blob.Staged)
 	out, err := derive.Build(ctx, b.sources, rebuilt, nil, b.now, nil)
 	if err != nil {
 		return err
 	}
-	want, err := public.Parse(ctx, rebuilt, out.Lists, formats.ParseLists)
+	want, err := blob.Parse(ctx, rebuilt, out.Lists, formats.ParseLists)
 	if err != nil {
 		return err
 	}
-	got, err := public.Parse(ctx, b.sources, b.r.Lists.Full, formats.ParseLists)
+	got, err := blob.Parse(ctx, b.sources, b.r.Lists.Full, formats.ParseLists)
 	if err != nil {
 		return err
 	}
@@ -89,7 +89,7 @@ func (b *rebuild) checkTables(ctx context.Context) error {
 
 // ask asks a filter, or given a base a layered delta, about each issuer's keys.
 func (b *rebuild) ask(ctx context.Context, claim formats.Claim, format filter.Format, ref formats.Ref, base *derive.Judged) (first error) {
-	f, err := public.Parse(ctx, b.sources, ref, format.Open)
+	f, err := blob.Parse(ctx, b.sources, ref, format.Open)
 	if err != nil {
 		return err
 	}
@@ -144,7 +144,7 @@ func (b *rebuild) checkLifted(ctx context.Context, claim formats.Claim, ref form
 	if err != nil || ref.IsZero() {
 		return err
 	}
-	lifted, err := public.Parse(ctx, b.sources, ref, formats.ParseLifted)
+	lifted, err := blob.Parse(ctx, b.sources, ref, formats.ParseLifted)
 	if err != nil {
 		return err
 	}

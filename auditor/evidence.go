@@ -13,6 +13,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
@@ -24,11 +25,11 @@ func VerifyEvidence(ctx context.Context, policy *formats.Policy, data []byte) (F
 	if err != nil {
 		return Finding{}, err
 	}
-	blobs := new(public.Staged)
+	blobs := new(blob.Staged)
 	for _, b := range e.Blobs {
 		blobs.Put(b)
 	}
-	used := &recorder{Blobs: blobs}
+	used := &recorder{Getter: blobs}
 	f, err := prove(ctx, policy, e, used)
 	if err == nil && len(used.seen) != len(e.Blobs) {
 		return Finding{}, errors.New("the evidence has a blob that its claim does not need")
@@ -38,7 +39,7 @@ func VerifyEvidence(ctx context.Context, policy *formats.Policy, data []byte) (F
 
 // A recorder notes the blobs that a proof reads, which are then its evidence.
 type recorder struct {
-	public.Blobs
+	blob.Getter
 	mu   sync.Mutex
 	seen map[formats.Ref]bool
 }
@@ -50,13 +51,13 @@ func (r *recorder) Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byt
 	}
 	r.seen[ref] = true
 	r.mu.Unlock()
-	return r.Blobs.Blob(ctx, ref, buf)
+	return r.Getter.Blob(ctx, ref, buf)
 }
 
 // present reports the finding that e proves, and completes and writes e. The
 // auditor thus passes the very check that a stranger will run.
-func (p *pass) present(ctx context.Context, report *Report, e *formats.Evidence, blobs public.Blobs) error {
-	used := &recorder{Blobs: blobs}
+func (p *pass) present(ctx context.Context, report *Report, e *formats.Evidence, blobs blob.Getter) error {
+	used := &recorder{Getter: blobs}
 	f, err := prove(ctx, p.opts.Policy, e, used)
 	if err != nil {
 		return err

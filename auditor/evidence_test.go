@@ -12,6 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
@@ -117,7 +118,7 @@ func TestNoClaimHoldsAgainstAnHonestLog(t *testing.T) {
 	s.good.Revoke(s.Now(), simpki.Superseded) // which the priority channel lacks
 	s.Publish(s.Everything()...)
 	s.silently(func() {
-		s.forge(func(in *derive.Inputs, blobs *public.Staged) { s.withCRLs(s.CA.CRL(s.Now(), week))(in, blobs) }, nil)
+		s.forge(func(in *derive.Inputs, blobs *blob.Staged) { s.withCRLs(s.CA.CRL(s.Now(), week))(in, blobs) }, nil)
 	})
 	s.Advance(3 * time.Hour)
 	held.Restore()
@@ -125,7 +126,7 @@ func TestNoClaimHoldsAgainstAnHonestLog(t *testing.T) {
 	s.ExpectClean()
 
 	c := checkpoint()
-	tree, blobs := source.Tree(ctx, c.Tree), new(public.Staged)
+	tree, blobs := source.Tree(ctx, c.Tree), new(blob.Staged)
 	var statements []formats.ProvenEntry
 	named := map[formats.Kind][]formats.Ref{}
 	for e, err := range tree.Entries(0) {

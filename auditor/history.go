@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -43,7 +43,7 @@ func (b *rebuild) checkHistory(ctx context.Context) (first error) {
 
 // checkReturn compares an issuer that comes back with the release that last had it.
 func (b *rebuild) checkReturn(ctx context.Context, is *derive.Issuer, ref formats.Ref) error {
-	then, err := public.Parse(ctx, b.sources, ref, formats.ParseRelease)
+	then, err := blob.Parse(ctx, b.sources, ref, formats.ParseRelease)
 	if err != nil {
 		return err
 	}

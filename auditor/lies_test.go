@@ -15,6 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/patch"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
@@ -43,7 +44,7 @@ func good(s *scene) *simpki.Certificate   { return s.good }
 // claimParameters logs parameters with a release that was built without them.
 func claimParameters(lines string) func(*scene) {
 	return func(s *scene) {
-		s.forge(nil, func(r *formats.Release, blobs *public.Staged) {
+		s.forge(nil, func(r *formats.Release, blobs *blob.Staged) {
 			r.Parameters = blobs.Put([]byte("limelite/parameters/v1\n" + lines))
 		})
 	}
@@ -72,7 +73,7 @@ var lies = []lie{
 	{
 		name: "a revocation left out of one channel",
 		tell: func(s *scene) {
-			s.forge(nil, func(r *formats.Release, _ *public.Staged) {
+			s.forge(nil, func(r *formats.Release, _ *blob.Staged) {
 				for i, f := range s.first.Channels[1].Filters {
 					r.Channels[1].Filters[i] = formats.Filter{Format: f.Format, Full: f.Full}
 				}
@@ -83,7 +84,7 @@ var lies = []lie{
 	{
 		name: "a revocation lifted like a hold",
 		tell: func(s *scene) {
-			s.forge(nil, func(r *formats.Release, blobs *public.Staged) {
+			s.forge(nil, func(r *formats.Release, blobs *blob.Staged) {
 				r.Channels[0].Lifted = blobs.Put(formats.Lifted{s.CA.Issuer: {s.old.Serial}}.Marshal())
 			})
 		},
@@ -121,7 +122,7 @@ var lies = []lie{
 	{
 		name: "a delta that leads elsewhere",
 		tell: func(s *scene) {
-			s.forge(nil, func(r *formats.Release, _ *public.Staged) {
+			s.forge(nil, func(r *formats.Release, _ *blob.Staged) {
 				r.Channels[0].Filters[0].Delta = r.Channels[0].Filters[1].Delta
 			})
 		},
@@ -130,7 +131,7 @@ var lies = []lie{
 	{
 		name: "a patch that leads elsewhere",
 		tell: func(s *scene) {
-			s.forge(nil, func(r *formats.Release, blobs *public.Staged) {
+			s.forge(nil, func(r *formats.Release, blobs *blob.Staged) {
 				r.Lists.Patch = blobs.Put(patch.Make(nil, make([]byte, r.Lists.Full.Size)))
 			})
 		},
@@ -139,7 +140,7 @@ var lies = []lie{
 	{
 		name: "a patch of a later version",
 		tell: func(s *scene) {
-			s.forge(nil, func(r *formats.Release, blobs *public.Staged) {
+			s.forge(nil, func(r *formats.Release, blobs *blob.Staged) {
 				r.Lists.Patch = blobs.Put([]byte("limelite/patch/v2\n"))
 			})
 		},
@@ -188,8 +189,8 @@ var lies = []lie{
 			signer := root.CRLSigner(s.CA, s.Now(), &victim)
 			paths := s.Files(s.newer, simpki.PEM(root.Self, root.CrossCertify(s.CA), signer.Self), signer.CRL(s.Now(), week))
 			s.note(s.Release(s.t.Context(), publisher.Request{Paths: paths}))
-			s.note(s.Forge(s.t.Context(), stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
-				table := st.Must(public.Parse(s.t.Context(), blobs, r.Issuers.Full, formats.ParseIssuers))(s.t)
+			s.note(s.Forge(s.t.Context(), stage.Forgery{Release: func(r *formats.Release, blobs *blob.Staged) error {
+				table := st.Must(blob.Parse(s.t.Context(), blobs, r.Issuers.Full, formats.ParseIssuers))(s.t)
 				table.Find(s.CA.Issuer).Anchors = nil
 				r.Issuers = formats.Table{Full: blobs.Put(table.Marshal())}
 				return nil
@@ -203,8 +204,8 @@ var lies = []lie{
 			s.followCT()
 			s.Publish()
 			s.Sync()
-			s.forge(nil, func(r *formats.Release, blobs *public.Staged) {
-				lists := st.Must(public.Parse(s.t.Context(), blobs, r.Lists.Full, formats.ParseLists))(s.t)
+			s.forge(nil, func(r *formats.Release, blobs *blob.Staged) {
+				lists := st.Must(blob.Parse(s.t.Context(), blobs, r.Lists.Full, formats.ParseLists))(s.t)
 				lists.Logs[0].High = uint64(s.Now().UnixMilli())
 				r.Lists = formats.Table{Full: blobs.Put(lists.Marshal())}
 			})
@@ -221,8 +222,8 @@ var lies = []lie{
 		name: "a CRL rolled back by way of an unsealed release",
 		tell: func(s *scene) {
 			var m *formats.Manifest
-			s.forge(func(in *derive.Inputs, _ *public.Staged) { m = in.ByIssuer[s.CA.Issuer]; clear(in.ByIssuer) }, nil)
-			s.forge(func(in *derive.Inputs, blobs *public.Staged) {
+			s.forge(func(in *derive.Inputs, _ *blob.Staged) { m = in.ByIssuer[s.CA.Issuer]; clear(in.ByIssuer) }, nil)
+			s.forge(func(in *derive.Inputs, blobs *blob.Staged) {
 				in.ByIssuer[s.CA.Issuer] = m
 				s.withCRLs(s.older)(in, blobs)
 			}, nil)
@@ -232,7 +233,7 @@ var lies = []lie{
 	{
 		name: "a CRL rolled back with the shard that dates its serial",
 		tell: func(s *scene) {
-			s.forge(func(in *derive.Inputs, blobs *public.Staged) {
+			s.forge(func(in *derive.Inputs, blobs *blob.Staged) {
 				s.withCRLs(s.older)(in, blobs)
 				in.ByIssuer[s.CA.Issuer].Shards = nil
 			}, nil)
@@ -249,8 +250,8 @@ var lies = []lie{
 	{
 		name: "a CRL rolled back under a removal that is none",
 		tell: func(s *scene) {
-			s.forge(s.withCRLs(s.older), func(r *formats.Release, blobs *public.Staged) {
-				index := st.Must(public.Parse(s.t.Context(), blobs, r.Inputs, formats.ParseInputs))(s.t)
+			s.forge(s.withCRLs(s.older), func(r *formats.Release, blobs *blob.Staged) {
+				index := st.Must(blob.Parse(s.t.Context(), blobs, r.Inputs, formats.ParseInputs))(s.t)
 				index.Removed = []formats.Issuer{s.CA.Issuer}
 				r.Inputs = blobs.Put(index.Marshal())
 			})
@@ -260,7 +261,7 @@ var lies = []lie{
 	{
 		name: "a CRL made void by another certificate for its key",
 		tell: func(s *scene) {
-			s.forge(func(in *derive.Inputs, blobs *public.Staged) {
+			s.forge(func(in *derive.Inputs, blobs *blob.Staged) {
 				in.ByIssuer[s.CA.Issuer].Certificates = []formats.Ref{blobs.Put(s.withoutCRLSign())}
 			}, nil)
 		},
@@ -275,7 +276,7 @@ var lies = []lie{
 			s.forge(s.withCRLs(a, b), nil)
 			s.Sync()
 			both := s.last()
-			s.forge(s.withCRLs(a), func(r *formats.Release, _ *public.Staged) {
+			s.forge(s.withCRLs(a), func(r *formats.Release, _ *blob.Staged) {
 				r.Issuers, r.Gaps = formats.Table{Full: both.Issuers.Full}, formats.Table{Full: both.Gaps.Full}
 			})
 		},
@@ -304,7 +305,7 @@ var lies = []lie{
 	{
 		name: "an unexpired certificate leaves the universe",
 		tell: func(s *scene) {
-			s.forge(func(in *derive.Inputs, blobs *public.Staged) {
+			s.forge(func(in *derive.Inputs, blobs *blob.Staged) {
 				shards := in.ByIssuer[s.CA.Issuer].Shards
 				ref := &shards[slices.IndexFunc(shards, func(ref formats.ShardRef) bool { return ref.Count > 1 })]
 				var kept []formats.ShardEntry
@@ -319,7 +320,7 @@ var lies = []lie{
 		holds: 2, proved: "dropped-certificate", names: good,
 	},
 	{
-		name: "an issuer leaves unannounced", tell: func(s *scene) { s.forge(func(in *derive.Inputs, _ *public.Staged) { clear(in.ByIssuer) }, nil) },
+		name: "an issuer leaves unannounced", tell: func(s *scene) { s.forge(func(in *derive.Inputs, _ *blob.Staged) { clear(in.ByIssuer) }, nil) },
 		refuse: "ca", proved: "dropped-issuer",
 	},
 
@@ -337,7 +338,7 @@ var lies = []lie{
 		tell: func(s *scene) {
 			s.followCT()
 			s.Publish()
-			s.forge(func(in *derive.Inputs, _ *public.Staged) {
+			s.forge(func(in *derive.Inputs, _ *blob.Staged) {
 				for i, ref := range in.ByIssuer[s.CA.Issuer].Shards {
 					if moved := &in.ByIssuer[s.CA.Issuer].Shards[i]; ref.Dating == formats.DatedByCT {
 						moved.First, moved.Last = ref.First.Add(-time.Second), ref.First.Add(-time.Second)
@@ -350,7 +351,7 @@ var lies = []lie{
 	{
 		name: "a certificate under an earlier expiry",
 		tell: func(s *scene) {
-			s.takeCTEntries(func(in *derive.Inputs, blobs *public.Staged, ref formats.ShardRef, shard *formats.Shard) {
+			s.takeCTEntries(func(in *derive.Inputs, blobs *blob.Staged, ref formats.ShardRef, shard *formats.Shard) {
 				var cut []formats.ShardEntry
 				for serial, expiry := range shard.All() {
 					cut = append(cut, formats.ShardEntry{Serial: formats.Serial(serial), Expiry: expiry - 1})
@@ -371,8 +372,8 @@ var lies = []lie{
 				s.Advance(time.Hour)
 			}
 			s.Publish()
-			s.forge(func(in *derive.Inputs, blobs *public.Staged) {
-				reading := st.Must(public.Parse(s.t.Context(), blobs, in.Readings[log.ID], formats.ParseReading))(s.t)
+			s.forge(func(in *derive.Inputs, blobs *blob.Staged) {
+				reading := st.Must(blob.Parse(s.t.Context(), blobs, in.Readings[log.ID], formats.ParseReading))(s.t)
 				reading.Start = 2
 				in.Readings[log.ID] = blobs.Put(reading.Marshal())
 			}, nil)
@@ -385,8 +386,8 @@ var lies = []lie{
 		tell: func(s *scene) {
 			log := s.followCT()
 			s.Publish()
-			s.forge(func(in *derive.Inputs, blobs *public.Staged) {
-				reading := st.Must(public.Parse(s.t.Context(), blobs, in.Readings[log.ID], formats.ParseReading))(s.t)
+			s.forge(func(in *derive.Inputs, blobs *blob.Staged) {
+				reading := st.Must(blob.Parse(s.t.Context(), blobs, in.Readings[log.ID], formats.ParseReading))(s.t)
 				reading.Earliest -= 1000
 				in.Readings[log.ID] = blobs.Put(reading.Marshal())
 			}, nil)
@@ -398,12 +399,12 @@ var lies = []lie{
 	{
 		name: "two releases with one number",
 		tell: func(s *scene) {
-			s.forge(nil, func(r *formats.Release, _ *public.Staged) { *r = *s.first; r.Time = s.Now() })
+			s.forge(nil, func(r *formats.Release, _ *blob.Staged) { *r = *s.first; r.Time = s.Now() })
 		},
 		refuse: "ca witness", proved: "repeated-number",
 	},
 	{
-		name: "a number passed over", tell: func(s *scene) { s.forge(nil, func(r *formats.Release, _ *public.Staged) { r.Number++ }) },
+		name: "a number passed over", tell: func(s *scene) { s.forge(nil, func(r *formats.Release, _ *blob.Staged) { r.Number++ }) },
 		refuse: "ca witness", proved: "broken-chain",
 	},
 	{
@@ -423,7 +424,7 @@ var lies = []lie{
 		word: "bad-seal",
 	},
 	{
-		name: "a false root of the inputs", tell: func(s *scene) { s.forge(nil, func(r *formats.Release, _ *public.Staged) { r.InputsRoot[0]++ }) },
+		name: "a false root of the inputs", tell: func(s *scene) { s.forge(nil, func(r *formats.Release, _ *blob.Staged) { r.InputsRoot[0]++ }) },
 		refuse: "ca witness", proved: "malformed",
 	},
 	{
@@ -438,7 +439,7 @@ var lies = []lie{
 		tell: func(s *scene) {
 			s.note(s.Forge(s.t.Context(), stage.Forgery{
 				Unlogged: []formats.Leaf{{Kind: formats.KindCRL, Ref: formats.RefOf(s.newer)}},
-				Inputs:   func(in *derive.Inputs, blobs *public.Staged) error { s.withCRLs(s.newer)(in, blobs); return nil },
+				Inputs:   func(in *derive.Inputs, blobs *blob.Staged) error { s.withCRLs(s.newer)(in, blobs); return nil },
 			}))
 		},
 		holds: 2, word: "not-logged",
@@ -487,7 +488,7 @@ var lies = []lie{
 		tell: func(s *scene) {
 			own := st.Must(bls.GenerateKey(rand.Reader))(s.t)
 			s.silently(func() {
-				s.forge(nil, func(r *formats.Release, blobs *public.Staged) {
+				s.forge(nil, func(r *formats.Release, blobs *blob.Staged) {
 					r.Roster = formats.Table{Full: blobs.Put(formats.Roster{{Key: own.Public().Bytes(), Proof: s.ca.Key.Proof}}.Marshal())}
 				})
 			})

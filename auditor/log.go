@@ -10,6 +10,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
@@ -59,13 +60,13 @@ func (p *pass) readLog(ctx context.Context) bool {
 		leaf, err := formats.ParseLeaf(e.Data)
 		switch p.logged[leaf] = true; {
 		case err != nil:
-			err = &public.MalformedError{Ref: formats.RefOf(e.Data), Err: err}
+			err = &blob.MalformedError{Ref: formats.RefOf(e.Data), Err: err}
 		case leaf.Kind == formats.KindRelease:
 			err = p.readRelease(ctx, e, leaf.Ref)
 		case leaf.Kind == formats.KindSeal:
 			err = p.readSeal(ctx, e, leaf.Ref)
 		}
-		if public.IsMalformed(err) {
+		if blob.IsMalformed(err) {
 			p.charge(ctx, &p.at.Report, formats.Claim{Code: string(Malformed)}, Finding{Detail: fmt.Sprintf("entry %d: %v", e.Index, err)}, e)
 		} else if err != nil {
 			// Without a release or a seal, what follows would look like a broken chain.
@@ -77,7 +78,7 @@ func (p *pass) readLog(ctx context.Context) bool {
 }
 
 func (p *pass) readRelease(ctx context.Context, e public.Entry, ref formats.Ref) error {
-	r, err := public.Parse(ctx, p.sources, ref, formats.ParseRelease)
+	r, err := blob.Parse(ctx, p.sources, ref, formats.ParseRelease)
 	if err != nil {
 		return err
 	}
@@ -132,7 +133,7 @@ func (p *pass) chargeChain(ctx context.Context, e public.Entry, r *formats.Relea
 }
 
 func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) error {
-	seal, err := public.Parse(ctx, p.sources, ref, formats.ParseSeal)
+	seal, err := blob.Parse(ctx, p.sources, ref, formats.ParseSeal)
 	if err != nil {
 		return err
 	}
@@ -141,11 +142,11 @@ func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) er
 		p.charge(ctx, report, claim, Finding{Release: seal.Number, Detail: "a seal is not that of the open release before it"}, e)
 		return nil
 	}
-	roster, err := public.Parse(ctx, p.sources, r.Roster.Full, formats.ParseRoster)
+	roster, err := blob.Parse(ctx, p.sources, r.Roster.Full, formats.ParseRoster)
 	if p.pruned(r, err) {
 		p.at.Signers = nil
 		report.lostToPruning(r.Number)
-	} else if err != nil && !public.IsMalformed(err) {
+	} else if err != nil && !blob.IsMalformed(err) {
 		return err
 	} else if p.at.Signers, err = p.keys.Seal(r, roster, seal); err != nil {
 		p.charge(ctx, report, claim, Finding{Release: r.Number, Detail: "the seal is false: " + err.Error()}, e)
@@ -176,7 +177,7 @@ func (p *pass) compareEarlierSeals(ctx context.Context, e public.Entry, seal *fo
 			return
 		}
 		if leaf, _ := formats.ParseLeaf(other.Data); other.Index < e.Index && leaf.Kind == formats.KindSeal {
-			if earlier, err := public.Parse(ctx, p.sources, leaf.Ref, formats.ParseSeal); err == nil {
+			if earlier, err := blob.Parse(ctx, p.sources, leaf.Ref, formats.ParseSeal); err == nil {
 				p.compareSeals(ctx, seal, earlier)
 			}
 		}

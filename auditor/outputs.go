@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
@@ -78,7 +78,7 @@ func (b *rebuild) checkOutputs(ctx context.Context) error {
 		j.Shed()
 	}
 	plan := b.plan(ctx)
-	out, err := derive.Build(ctx, b.sources, new(public.Staged), plan, b.now, b.old)
+	out, err := derive.Build(ctx, b.sources, new(blob.Staged), plan, b.now, b.old)
 	if err != nil {
 		// One withheld shard must not shield a lie about all that is there.
 		return errors.Join(err, ignoreDoubt(b.checkAnswers(ctx, plan)))
@@ -119,7 +119,7 @@ func (b *rebuild) checkOutputs(ctx context.Context) error {
 
 // ignoreDoubt drops an error that proves nothing.
 func ignoreDoubt(err error) error {
-	if public.IsMalformed(err) {
+	if blob.IsMalformed(err) {
 		return err
 	}
 	return nil

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/ccadb"
@@ -35,7 +35,7 @@ func (p *pass) checkOutside(ctx context.Context, r *formats.Release) *Report {
 	if o.now, err = p.judge(ctx, r); err != nil {
 		// The release's own audit has charged what is malformed. It may have run in an
 		// earlier pass, though, when nothing was missing.
-		if !public.IsMalformed(err) && !p.pruned(r, err) {
+		if !blob.IsMalformed(err) && !p.pruned(r, err) {
 			o.own.unchecked(r.Number, err)
 		}
 		return o.own

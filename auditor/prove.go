@@ -11,7 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
@@ -24,12 +24,12 @@ var errNoFault = errors.New("the evidence shows no misbehaviour")
 type proof struct {
 	*formats.Evidence
 	policy *formats.Policy
-	blobs  public.Blobs
+	blobs  blob.Getter
 	origin string // of the first checkpoint
 }
 
 // prove returns the finding that e proves with the given blobs.
-func prove(ctx context.Context, policy *formats.Policy, e *formats.Evidence, blobs public.Blobs) (Finding, error) {
+func prove(ctx context.Context, policy *formats.Policy, e *formats.Evidence, blobs blob.Getter) (Finding, error) {
 	p := &proof{Evidence: e, policy: policy, blobs: blobs}
 	check, ok := map[Code]func(context.Context) (Finding, error){
 		SplitView: p.splitView, RepeatedNumber: p.repeatedNumber, BrokenChain: p.brokenChain, BadSeal: p.badSeal,
@@ -83,7 +83,7 @@ func entry[T any](ctx context.Context, p *proof, i int, kind formats.Kind, parse
 	if err != nil || leaf.Kind != kind {
 		return value, fmt.Errorf("entry %d is not a %s", p.Entries[i].Proof.N, kind)
 	}
-	return public.Parse(ctx, p.blobs, leaf.Ref, parse)
+	return blob.Parse(ctx, p.blobs, leaf.Ref, parse)
 }
 
 // release returns the release of the first entry, if this program has its rules.
@@ -135,7 +135,7 @@ func (p *proof) base(ctx context.Context, r *formats.Release) (*formats.Release,
 	if r.Base.IsZero() {
 		return nil, nil, errIncomplete
 	}
-	base, err := public.Parse(ctx, p.blobs, r.Base, formats.ParseRelease)
+	base, err := blob.Parse(ctx, p.blobs, r.Base, formats.ParseRelease)
 	if err == nil {
 		err = rules.Check(base)
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
@@ -64,7 +64,7 @@ func (p *proof) revoked(ctx context.Context, a answerer) (bool, error) {
 	} else if p.Claim.Part != partFilter {
 		return false, errIncomplete
 	}
-	f, err := public.Parse(ctx, p.blobs, ref, a.format.Open)
+	f, err := blob.Parse(ctx, p.blobs, ref, a.format.Open)
 	return err == nil && f.Revoked(p.Claim.Issuer, []byte(p.Claim.Serial)), err
 }
 
@@ -82,7 +82,7 @@ func (p *proof) omittedRevocation(ctx context.Context) (Finding, error) {
 	f.Detail = fmt.Sprintf("the %s leaves out %s, which the logged input %s revokes", a.name, describe(is, serial), f.Input)
 
 	if p.Claim.Part == partLifted && !a.lifted.IsZero() {
-		lifted, err := public.Parse(ctx, p.blobs, a.lifted, formats.ParseLifted)
+		lifted, err := blob.Parse(ctx, p.blobs, a.lifted, formats.ParseLifted)
 		if err != nil || !lifted.Has(is.Issuer, serial) {
 			return Finding{}, cmp.Or(err, errNoFault)
 		}

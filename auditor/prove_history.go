@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -48,7 +48,7 @@ func (h pair) signers() bool {
 // responders is like signers for delegated OCSP responders, whose certificates
 // are in their responses and not in the manifest. One of the base's may have been
 // revoked in between, by a CRL that has since let it go.
-func (h pair) responders(ctx context.Context, blobs public.Blobs) (bool, error) {
+func (h pair) responders(ctx context.Context, blobs blob.Getter) (bool, error) {
 	delegated := func(r *pki.Response) bool { return r.SignerExpiresBy(endOfTime) }
 	for _, m := range h.between {
 		d, err := derive.Dossier(ctx, blobs, &formats.Manifest{Packs: m.Packs})
@@ -78,12 +78,12 @@ func (p *proof) pair(ctx context.Context) (h pair, err error) {
 // sinceBase goes through the releases from r, whose inputs are in, back to its
 // base, and returns the issuer's manifests in between. It fails with errExcused
 // if one removed the issuer.
-func sinceBase(ctx context.Context, blobs public.Blobs, r *formats.Release, in *derive.Inputs, issuer formats.Issuer) (between []*formats.Manifest, err error) {
+func sinceBase(ctx context.Context, blobs blob.Getter, r *formats.Release, in *derive.Inputs, issuer formats.Issuer) (between []*formats.Manifest, err error) {
 	for base := r.BaseNumber; !slices.Contains(in.Removed, issuer); {
 		if r.Number <= base+1 {
 			return between, nil
 		}
-		if r, err = public.Parse(ctx, blobs, r.Previous, formats.ParseRelease); err != nil {
+		if r, err = blob.Parse(ctx, blobs, r.Previous, formats.ParseRelease); err != nil {
 			return nil, err
 		}
 		if in, err = derive.LoadSome(ctx, blobs, r, func(i formats.Issuer) bool { return i == issuer }); err != nil {

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
@@ -79,14 +79,14 @@ func (p *proof) brokenChain(ctx context.Context) (Finding, error) {
 		return broken("is of another log, " + r.Origin)
 	}
 	if !r.Previous.IsZero() {
-		if previous, err := public.Parse(ctx, p.blobs, r.Previous, formats.ParseRelease); err != nil {
+		if previous, err := blob.Parse(ctx, p.blobs, r.Previous, formats.ParseRelease); err != nil {
 			return Finding{}, err
 		} else if previous.Number+1 != r.Number {
 			return broken(fmt.Sprintf("follows release %d", previous.Number))
 		}
 	}
 	if !r.Base.IsZero() {
-		if base, err := public.Parse(ctx, p.blobs, r.Base, formats.ParseRelease); err != nil {
+		if base, err := blob.Parse(ctx, p.blobs, r.Base, formats.ParseRelease); err != nil {
 			return Finding{}, err
 		} else if base.Number != r.BaseNumber || r.Time.Before(base.Time) {
 			return broken(fmt.Sprintf("is dated before its base, release %d, or misnumbers it", base.Number))
@@ -97,11 +97,11 @@ func (p *proof) brokenChain(ctx context.Context) (Finding, error) {
 
 // sealed returns the release that a seal names, and its roster.
 func (p *proof) sealed(ctx context.Context, seal *formats.Seal) (*formats.Release, formats.Roster, error) {
-	r, err := public.Parse(ctx, p.blobs, seal.Release, formats.ParseRelease)
+	r, err := blob.Parse(ctx, p.blobs, seal.Release, formats.ParseRelease)
 	if err != nil {
 		return nil, nil, err
 	}
-	roster, err := public.Parse(ctx, p.blobs, r.Roster.Full, formats.ParseRoster)
+	roster, err := blob.Parse(ctx, p.blobs, r.Roster.Full, formats.ParseRoster)
 	return r, roster, err
 }
 
@@ -113,7 +113,7 @@ func (p *proof) badSeal(ctx context.Context) (Finding, error) {
 	r, roster, err := p.sealed(ctx, seal)
 	if err == nil {
 		_, err = new(verify.Keys).Seal(r, roster, seal)
-	} else if !public.IsMalformed(err) {
+	} else if !blob.IsMalformed(err) {
 		return Finding{}, err
 	}
 	if err == nil {
@@ -130,7 +130,7 @@ func (p *proof) doubleSigned(ctx context.Context) (Finding, error) {
 	var releases [2]*formats.Release
 	var signers [2][]string // by name, since a cosigner may have two keys
 	for i, ref := range p.Claim.Blobs {
-		seal, err := public.Parse(ctx, p.blobs, ref, formats.ParseSeal)
+		seal, err := blob.Parse(ctx, p.blobs, ref, formats.ParseSeal)
 		var roster formats.Roster
 		if err == nil {
 			releases[i], roster, err = p.sealed(ctx, seal)
@@ -164,7 +164,7 @@ func (p *proof) malformed(ctx context.Context) (f Finding, err error) {
 	leaf, err := formats.ParseLeaf(p.Entries[0].Data)
 	switch {
 	case err != nil:
-		err = &public.MalformedError{Ref: formats.RefOf(p.Entries[0].Data), Err: err}
+		err = &blob.MalformedError{Ref: formats.RefOf(p.Entries[0].Data), Err: err}
 	case leaf.Kind == formats.KindSeal:
 		_, err = entry(ctx, p, 0, leaf.Kind, formats.ParseSeal)
 	default:
@@ -173,7 +173,7 @@ func (p *proof) malformed(ctx context.Context) (f Finding, err error) {
 			f.Release, err = r.Number, p.readInputs(ctx, r)
 		}
 	}
-	if !public.IsMalformed(err) {
+	if !blob.IsMalformed(err) {
 		return Finding{}, cmp.Or(err, errNoFault)
 	}
 	f.Detail = fmt.Sprintf("entry %d: %v", p.Entries[0].Proof.N, err)
@@ -181,11 +181,11 @@ func (p *proof) malformed(ctx context.Context) (f Finding, err error) {
 }
 
 func (p *proof) readInputs(ctx context.Context, r *formats.Release) error {
-	if _, err := public.Parse(ctx, p.blobs, r.Roster.Full, formats.ParseRoster); err != nil {
+	if _, err := blob.Parse(ctx, p.blobs, r.Roster.Full, formats.ParseRoster); err != nil {
 		return err
 	}
 	if slices.Contains(p.Claim.Blobs, r.Parameters) && !r.Parameters.IsZero() {
-		_, err := public.Parse(ctx, p.blobs, r.Parameters, params.ParseLogged)
+		_, err := blob.Parse(ctx, p.blobs, r.Parameters, params.ParseLogged)
 		return err
 	}
 	j, err := derive.JudgeSome(ctx, p.blobs, r, p.Claim.Issuer)

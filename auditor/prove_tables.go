@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/patch"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
@@ -25,7 +26,7 @@ func (p *proof) badDelta(ctx context.Context) (Finding, error) {
 	if err != nil || r.Base.IsZero() {
 		return Finding{}, cmp.Or(err, errIncomplete)
 	}
-	base, err := public.Parse(ctx, p.blobs, r.Base, formats.ParseRelease)
+	base, err := blob.Parse(ctx, p.blobs, r.Base, formats.ParseRelease)
 	if err != nil {
 		return Finding{}, err
 	}
@@ -47,7 +48,7 @@ func (p *proof) badDelta(ctx context.Context) (Finding, error) {
 		from, delta, want, name = old.Full, a.Download(), a.Full, a.name
 		lists := new(formats.Lists)
 		if a.format.Layered() {
-			if lists, err = public.Parse(ctx, p.blobs, r.Lists.Full, formats.ParseLists); err != nil {
+			if lists, err = blob.Parse(ctx, p.blobs, r.Lists.Full, formats.ParseLists); err != nil {
 				return Finding{}, err
 			}
 			from, want = formats.Ref{}, a.Delta
@@ -92,9 +93,9 @@ type tables struct {
 	lists   *formats.Lists
 }
 
-func readTables(ctx context.Context, blobs public.Blobs, r *formats.Release) (t tables, err error) {
-	if t.issuers, err = public.Parse(ctx, blobs, r.Issuers.Full, formats.ParseIssuers); err == nil {
-		t.lists, err = public.Parse(ctx, blobs, r.Lists.Full, formats.ParseLists)
+func readTables(ctx context.Context, blobs blob.Getter, r *formats.Release) (t tables, err error) {
+	if t.issuers, err = blob.Parse(ctx, blobs, r.Issuers.Full, formats.ParseIssuers); err == nil {
+		t.lists, err = blob.Parse(ctx, blobs, r.Lists.Full, formats.ParseLists)
 	}
 	return t, err
 }

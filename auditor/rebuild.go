@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
@@ -62,7 +63,7 @@ func (b *rebuild) check(ctx context.Context) (errs []error) {
 	}
 	if b.base != nil {
 		// A base that is malformed or too new has been reported as such.
-		if b.old, err = b.judge(ctx, b.base); err != nil && !public.IsMalformed(err) && !errors.Is(err, formats.ErrVersion) {
+		if b.old, err = b.judge(ctx, b.base); err != nil && !blob.IsMalformed(err) && !errors.Is(err, formats.ErrVersion) {
 			errs = append(errs, err)
 		}
 	}
@@ -108,9 +109,9 @@ func (b *rebuild) try(ctx context.Context, claim formats.Claim) (proved bool, er
 
 // fail reports an error, and blames the publisher only if it is proof.
 func (b *rebuild) fail(ctx context.Context, err error) {
-	malformed, _ := errors.AsType[*public.MalformedError](err)
+	malformed, _ := errors.AsType[*blob.MalformedError](err)
 	switch {
-	case public.IsMalformed(err):
+	case blob.IsMalformed(err):
 		claim := formats.Claim{Code: string(Malformed)}
 		claim.Issuer, claim.Blobs = b.owner(ctx, malformed.Ref)
 		b.charge(ctx, b.own, claim, Finding{Release: b.r.Number, Detail: err.Error()}, b.entry)
@@ -128,12 +129,12 @@ func (b *rebuild) owner(ctx context.Context, ref formats.Ref) (formats.Issuer, [
 	if ref == b.r.Parameters {
 		return formats.Issuer{}, []formats.Ref{ref}
 	}
-	index, err := public.Parse(ctx, b.sources, b.r.Inputs, formats.ParseInputs)
+	index, err := blob.Parse(ctx, b.sources, b.r.Inputs, formats.ParseInputs)
 	if err != nil {
 		return formats.Issuer{}, nil
 	}
 	for _, named := range index.Manifests {
-		m, err := public.Parse(ctx, b.sources, named.Ref, formats.ParseManifest)
+		m, err := blob.Parse(ctx, b.sources, named.Ref, formats.ParseManifest)
 		if named.Ref == ref {
 			return named.Issuer, nil
 		} else if err != nil {

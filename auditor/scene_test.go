@@ -19,6 +19,7 @@ import (
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
@@ -84,10 +85,10 @@ func (s *scene) refusers() string {
 func (s *scene) finish() { s.note(s.Finish(s.t.Context())) }
 
 // forge logs a release with the newer CRL, after the changes, which may be nil.
-func (s *scene) forge(inputs func(*derive.Inputs, *public.Staged), release func(*formats.Release, *public.Staged)) {
+func (s *scene) forge(inputs func(*derive.Inputs, *blob.Staged), release func(*formats.Release, *blob.Staged)) {
 	s.t.Helper()
 	s.note(s.Forge(s.t.Context(), stage.Forgery{
-		Inputs: func(in *derive.Inputs, blobs *public.Staged) error {
+		Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
 			if m := in.ByIssuer[s.CA.Issuer]; m != nil {
 				m.CRLs = []formats.Ref{blobs.Put(s.newer)}
 			}
@@ -96,7 +97,7 @@ func (s *scene) forge(inputs func(*derive.Inputs, *public.Staged), release func(
 			}
 			return nil
 		},
-		Release: func(r *formats.Release, blobs *public.Staged) error {
+		Release: func(r *formats.Release, blobs *blob.Staged) error {
 			if release != nil {
 				release(r, blobs)
 			}
@@ -106,8 +107,8 @@ func (s *scene) forge(inputs func(*derive.Inputs, *public.Staged), release func(
 }
 
 // withCRLs returns a change that makes crls the CA's only ones.
-func (s *scene) withCRLs(crls ...[]byte) func(*derive.Inputs, *public.Staged) {
-	return func(in *derive.Inputs, blobs *public.Staged) {
+func (s *scene) withCRLs(crls ...[]byte) func(*derive.Inputs, *blob.Staged) {
+	return func(in *derive.Inputs, blobs *blob.Staged) {
 		m := in.ByIssuer[s.CA.Issuer]
 		m.CRLs = nil
 		for _, crl := range crls {
@@ -118,7 +119,7 @@ func (s *scene) withCRLs(crls ...[]byte) func(*derive.Inputs, *public.Staged) {
 }
 
 // passAsFresh is the change that gives a release the tables of the first.
-func (s *scene) passAsFresh(r *formats.Release, _ *public.Staged) {
+func (s *scene) passAsFresh(r *formats.Release, _ *blob.Staged) {
 	r.Issuers, r.Gaps = s.first.Issuers, s.first.Gaps
 }
 
@@ -201,7 +202,7 @@ func (s *scene) bit(c *stage.Cosigner) formats.Bitmap {
 // skipCTEntries seals a release that has read past most of a CT log's entries,
 // and not kept them.
 func (s *scene) skipCTEntries(sample bool) {
-	s.takeCTEntries(func(*derive.Inputs, *public.Staged, formats.ShardRef, *formats.Shard) {})
+	s.takeCTEntries(func(*derive.Inputs, *blob.Staged, formats.ShardRef, *formats.Shard) {})
 	if sample { // which misses the 40 of 41 once in 2^53 runs
 		s.audit.CTSample = 10
 	}
@@ -209,7 +210,7 @@ func (s *scene) skipCTEntries(sample bool) {
 
 // takeCTEntries seals a release that has read 40 new entries of a CT log, and has
 // what take makes of each shard that an honest one would have added.
-func (s *scene) takeCTEntries(take func(*derive.Inputs, *public.Staged, formats.ShardRef, *formats.Shard)) {
+func (s *scene) takeCTEntries(take func(*derive.Inputs, *blob.Staged, formats.ShardRef, *formats.Shard)) {
 	log := s.followCT()
 	s.Publish()
 	for range 40 {
@@ -220,11 +221,11 @@ func (s *scene) takeCTEntries(take func(*derive.Inputs, *public.Staged, formats.
 	honest.Publish()
 	blobs := public.Folder(honest.Data.Public())
 	read := st.Must(derive.Load(s.t.Context(), blobs, st.Must(honest.Head(s.t.Context()))(s.t).Last))(s.t)
-	s.forge(func(in *derive.Inputs, staged *public.Staged) {
+	s.forge(func(in *derive.Inputs, staged *blob.Staged) {
 		in.Readings[log.ID] = staged.Put(st.Must(blobs.Blob(s.t.Context(), read.Readings[log.ID], nil))(s.t))
 		for _, ref := range read.ByIssuer[s.CA.Issuer].Shards {
 			if !slices.ContainsFunc(in.ByIssuer[s.CA.Issuer].Shards, func(had formats.ShardRef) bool { return had.Ref == ref.Ref }) {
-				take(in, staged, ref, st.Must(public.Parse(s.t.Context(), blobs, ref.Ref, formats.ParseShard))(s.t))
+				take(in, staged, ref, st.Must(blob.Parse(s.t.Context(), blobs, ref.Ref, formats.ParseShard))(s.t))
 			}
 		}
 	}, nil)

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
@@ -213,7 +214,7 @@ func (p *pass) compareBundles(ctx context.Context, seal *formats.Seal) {
 // compareSeals reports the cosigners that are in two seals of one number.
 func (p *pass) compareSeals(ctx context.Context, a, b *formats.Seal) {
 	if a.Number == b.Number && a.Release != b.Release {
-		blobs := &public.Staged{Under: p.sources}
+		blobs := &blob.Staged{Under: p.sources}
 		claim := formats.Claim{Code: string(DoubleSigned), Blobs: []formats.Ref{blobs.Put(a.Marshal()), blobs.Put(b.Marshal())}}
 		_ = p.present(ctx, p.report, &formats.Evidence{Claim: claim}, blobs) // they may have no signer in common
 	}

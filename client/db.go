@@ -10,8 +10,8 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/database"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/view"
 )
@@ -23,7 +23,7 @@ type DB struct {
 	bundle     *formats.Bundle
 	checkpoint *verify.Checkpoint
 	proven     []byte // for verify.LoadKeys
-	tables     *public.Staged
+	tables     *blob.Staged
 	view       *view.View
 	downloaded int64
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/view"
@@ -110,7 +111,7 @@ func (u *updater) applyDeltas(ctx context.Context, signers []formats.PublicKey) 
 			return nil, errors.New("a CA of the latest release did not sign an earlier one")
 		}
 		if u.format.Layered() && !lifted.IsZero() {
-			if layer.Lifted, err = public.Parse(ctx, u.from, lifted, formats.ParseLifted); err != nil {
+			if layer.Lifted, err = blob.Parse(ctx, u.from, lifted, formats.ParseLifted); err != nil {
 				return nil, err
 			}
 		}

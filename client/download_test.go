@@ -15,6 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
@@ -131,7 +132,7 @@ func TestRoutineUpdateIsSmall(t *testing.T) {
 	var db *client.DB
 	for day := range 2 {
 		w.Advance(6 * time.Hour)
-		st.Must(w.Forge(ctx, stage.Forgery{Inputs: func(in *derive.Inputs, blobs *public.Staged) error {
+		st.Must(w.Forge(ctx, stage.Forgery{Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
 			for _, log := range ctLogs {
 				in.Readings[log.ID] = blobs.Put(log.Reading(w.Now().Add(-time.Hour - time.Duration(log.ID[day])*997*time.Millisecond)))
 			}

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
@@ -48,7 +49,7 @@ func (u *updater) walk(ctx context.Context) (steps []*formats.Release, err error
 		if len(steps) == maxWalk {
 			return nil, nil
 		}
-		base, err := public.Parse(ctx, u.from, r.Base, formats.ParseRelease)
+		base, err := blob.Parse(ctx, u.from, r.Base, formats.ParseRelease)
 		if err != nil {
 			return nil, err
 		}

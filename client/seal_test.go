@@ -9,8 +9,8 @@ import (
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
@@ -62,7 +62,7 @@ func TestFalseSeals(t *testing.T) {
 		{"nobody", stranger, nil, byCA, "needs 1 ca", ""},
 	} {
 		w, ctx := base.Fork(), t.Context()
-		st.Must(w.Forge(ctx, stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
+		st.Must(w.Forge(ctx, stage.Forgery{Release: func(r *formats.Release, blobs *blob.Staged) error {
 			r.Roster = formats.Table{Full: blobs.Put(formats.Roster{ca.Key, c.second}.Marshal())}
 			return nil
 		}}))(t)

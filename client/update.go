@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/database"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
@@ -62,7 +63,7 @@ type updater struct {
 	from   *public.Source
 	now    time.Time
 	keys   verify.Keys
-	tables *public.Staged // every version of a table that is at hand
+	tables *blob.Staged // every version of a table that is at hand
 
 	latest *logged
 	steps  []*formats.Release // the sealed releases after held's, if held's is within reach
@@ -75,7 +76,7 @@ type logged struct {
 }
 
 func newUpdater(held *DB, opts Options) (u *updater, err error) {
-	u = &updater{held: held, full: opts.Full, now: time.Now(), tables: new(public.Staged)}
+	u = &updater{held: held, full: opts.Full, now: time.Now(), tables: new(blob.Staged)}
 	if opts.Now != nil {
 		u.now = opts.Now()
 	}
@@ -139,7 +140,7 @@ func (u *updater) run(ctx context.Context) (*DB, error) {
 		return nil, err
 	}
 
-	db := &DB{settings: u.settings, bundle: u.latest.Bundle, checkpoint: u.latest.checkpoint, tables: new(public.Staged)}
+	db := &DB{settings: u.settings, bundle: u.latest.Bundle, checkpoint: u.latest.checkpoint, tables: new(blob.Staged)}
 	for _, t := range database.Tables() {
 		data, err := u.fetchTable(ctx, t.Of, r, u.steps)
 		if err != nil {
@@ -147,7 +148,7 @@ func (u *updater) run(ctx context.Context) (*DB, error) {
 		}
 		db.tables.Put(data)
 	}
-	roster, err := public.Parse(ctx, db.tables, r.Roster.Full, formats.ParseRoster)
+	roster, err := blob.Parse(ctx, db.tables, r.Roster.Full, formats.ParseRoster)
 	if err != nil {
 		return nil, err
 	}

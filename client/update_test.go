@@ -17,6 +17,7 @@ import (
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
@@ -238,7 +239,7 @@ func TestRollbackAndFork(t *testing.T) {
 	refused(twin, client.ErrFork)
 
 	// The log is consistent, and has a second release of the number held.
-	st.Must(w.Forge(t.Context(), stage.Forgery{Release: func(r *formats.Release, _ *public.Staged) error {
+	st.Must(w.Forge(t.Context(), stage.Forgery{Release: func(r *formats.Release, _ *blob.Staged) error {
 		h := st.Must(w.Head(t.Context()))(t)
 		*r = *h.Last
 		r.Time = r.Time.Add(time.Second)

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -47,7 +47,7 @@ func (c *caCheck) checkDeparture(ctx context.Context, issuer formats.Issuer) err
 		if err != nil || slices.Contains(in.Removed, issuer) {
 			return err
 		}
-		if r, err = public.Parse(ctx, c.Blobs, r.Previous, formats.ParseRelease); err != nil {
+		if r, err = blob.Parse(ctx, c.Blobs, r.Previous, formats.ParseRelease); err != nil {
 			return err
 		}
 	}

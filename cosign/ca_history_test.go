@@ -11,9 +11,9 @@ import (
 
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
@@ -53,7 +53,7 @@ func (w caWorld) forge(f stage.Forgery) error {
 
 // withCRLs is a forgery that has only the given CRLs of the world's CA.
 func (w caWorld) withCRLs(crls ...[]byte) stage.Forgery {
-	return stage.Forgery{Inputs: func(in *derive.Inputs, blobs *public.Staged) error {
+	return stage.Forgery{Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
 		m := in.ByIssuer[w.CA.Issuer]
 		m.CRLs = nil
 		for _, crl := range crls {
@@ -64,8 +64,8 @@ func (w caWorld) withCRLs(crls ...[]byte) stage.Forgery {
 }
 
 func withLists(t *testing.T, alter func(*formats.Lists)) stage.Forgery {
-	return stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
-		lists := st.Must(public.Parse(t.Context(), blobs, r.Lists.Full, formats.ParseLists))(t)
+	return stage.Forgery{Release: func(r *formats.Release, blobs *blob.Staged) error {
+		lists := st.Must(blob.Parse(t.Context(), blobs, r.Lists.Full, formats.ParseLists))(t)
 		alter(lists)
 		r.Lists = formats.Table{Full: blobs.Put(lists.Marshal())}
 		return nil
@@ -115,7 +115,7 @@ func TestCARefusesTakingBack(t *testing.T) {
 			wantBlame(t, w.forge(withLists(t, func(l *formats.Lists) { l.Rows[0].Covered = formats.NewList(nil) })), c, "not covered")
 
 			change := func(alter func(*derive.Inputs)) error {
-				return w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, _ *public.Staged) error { alter(in); return nil }})
+				return w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, _ *blob.Staged) error { alter(in); return nil }})
 			}
 			wantBlame(t, change(func(in *derive.Inputs) { m := in.ByIssuer[w.CA.Issuer]; m.CT, m.Shards = true, nil }), c, text)
 			wantRefusal(t, change(func(in *derive.Inputs) { delete(in.ByIssuer, w.CA.Issuer) }), "without announcing")
@@ -137,7 +137,7 @@ func TestCARefusesTakingBackAHoldOrAResponse(t *testing.T) {
 	w.Publish(w.Files(simpki.PEM(w.CA.Issued...), held, c[1].OCSP(w.Now(), time.Hour))...)
 	w.Advance(2 * time.Hour)
 	wantBlame(t, w.forge(w.withCRLs(clean)), c[0], "no longer reads revoked")
-	wantBlame(t, w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, blobs *public.Staged) error {
+	wantBlame(t, w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
 		m := in.ByIssuer[w.CA.Issuer]
 		m.CRLs, m.Packs = []formats.Ref{blobs.Put(held)}, nil
 		return nil
@@ -150,12 +150,12 @@ func TestCALetsItsIssuerExpire(t *testing.T) {
 	w.Issue(3, 0)[0].Revoke(w.Now(), simpki.KeyCompromise)
 	w.keep("index.txt", w.CA.Index())
 	w.Publish(w.Everything()...)
-	wantRefusal(t, w.forge(stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
+	wantRefusal(t, w.forge(stage.Forgery{Release: func(r *formats.Release, blobs *blob.Staged) error {
 		r.Issuers = formats.Table{Full: blobs.Put(formats.Issuers{}.Marshal())}
 		return nil
 	}}), "tables and its inputs disagree")
 	w.SetTime(w.CA.Self.NotAfter.Add(time.Second))
-	st.Check(t, w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, _ *public.Staged) error {
+	st.Check(t, w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, _ *blob.Staged) error {
 		delete(in.ByIssuer, w.CA.Issuer)
 		return nil
 	}}))

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/view"
 )
@@ -57,7 +57,7 @@ func loadStacks(ctx context.Context, p Proposal, lists *formats.Lists, channel f
 		return nil, nil, err
 	}
 	open := func(r *formats.Release, lists *formats.Lists, ref formats.Ref) (*view.Stack, error) {
-		return public.Parse(ctx, p.Blobs, ref, func(data []byte) (*view.Stack, error) {
+		return blob.Parse(ctx, p.Blobs, ref, func(data []byte) (*view.Stack, error) {
 			return view.NewStack(format, lists, view.Layer{Number: r.Number, Data: data})
 		})
 	}
@@ -71,7 +71,7 @@ func loadStacks(ctx context.Context, p Proposal, lists *formats.Lists, channel f
 	if old.Full.IsZero() {
 		return nil, nil, &Refusal{p.Release.Number, "it has a delta with no filter to start from"}
 	}
-	baseLists, err := public.Parse(ctx, p.Blobs, p.Base.Lists.Full, formats.ParseLists)
+	baseLists, err := blob.Parse(ctx, p.Blobs, p.Base.Lists.Full, formats.ParseLists)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -81,11 +81,11 @@ func loadStacks(ctx context.Context, p Proposal, lists *formats.Lists, channel f
 	}
 	layer := view.Layer{Number: p.Release.Number}
 	if !channel.Lifted.IsZero() {
-		if layer.Lifted, err = public.Parse(ctx, p.Blobs, channel.Lifted, formats.ParseLifted); err != nil {
+		if layer.Lifted, err = blob.Parse(ctx, p.Blobs, channel.Lifted, formats.ParseLifted); err != nil {
 			return nil, nil, err
 		}
 	}
-	stacked, err = public.Parse(ctx, p.Blobs, f.Download(), func(data []byte) (*view.Stack, error) {
+	stacked, err = blob.Parse(ctx, p.Blobs, f.Download(), func(data []byte) (*view.Stack, error) {
 		layer.Data = data
 		return base.Apply(format, f, lists, layer)
 	})

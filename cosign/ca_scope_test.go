@@ -10,9 +10,9 @@ import (
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
@@ -42,8 +42,8 @@ func TestCARefusesAMintedSigner(t *testing.T) {
 		}
 
 		withRow := func(alter func(*formats.IssuerInfo)) error {
-			return w.forge(stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
-				table := st.Must(public.Parse(t.Context(), blobs, r.Issuers.Full, formats.ParseIssuers))(t)
+			return w.forge(stage.Forgery{Release: func(r *formats.Release, blobs *blob.Staged) error {
+				table := st.Must(blob.Parse(t.Context(), blobs, r.Issuers.Full, formats.ParseIssuers))(t)
 				alter(table.Find(w.CA.Issuer))
 				r.Issuers = formats.Table{Full: blobs.Put(table.Marshal())}
 				return nil
@@ -74,7 +74,7 @@ func TestCAHearsItsAncestors(t *testing.T) {
 	signer.Self.Revoke(w.Now(), simpki.KeyCompromise)
 	crl := root.CRL(w.Now(), week)
 	// A release may keep the void CRL, or drop it along with its signer.
-	st.Check(t, w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, blobs *public.Staged) error {
+	st.Check(t, w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
 		in.ByIssuer[root.Issuer].CRLs = []formats.Ref{blobs.Put(crl)}
 		return nil
 	}}))

@@ -9,9 +9,9 @@ import (
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -33,10 +33,10 @@ func TestCA(t *testing.T) {
 			return run(s, s.Files(s.CA.CRL(s.Now(), simpki.Day))...)
 		}
 	}
-	forge := func(alter func(s scene, r, base *formats.Release, blobs *public.Staged)) func(scene) *stage.Round {
+	forge := func(alter func(s scene, r, base *formats.Release, blobs *blob.Staged)) func(scene) *stage.Round {
 		return func(s scene) *stage.Round {
 			base := st.Must(s.Head(s.T.Context()))(s.T).Last
-			return st.Must(s.Forge(s.T.Context(), stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
+			return st.Must(s.Forge(s.T.Context(), stage.Forgery{Release: func(r *formats.Release, blobs *blob.Staged) error {
 				alter(s, r, base, blobs)
 				return nil
 			}}))(s.T)
@@ -70,13 +70,13 @@ func TestCA(t *testing.T) {
 		{"framed", 0, nil, build(cascade.Format{}, func(s scene, b *filter.Block) {
 			b.Revoked = append(filter.Serials{}.Append([]byte(s.c[3].Serial)), b.Revoked...)
 		}), "is not revoked, but reads revoked", 3, false},
-		{"lifted", 0, nil, forge(func(s scene, r, _ *formats.Release, blobs *public.Staged) {
+		{"lifted", 0, nil, forge(func(s scene, r, _ *formats.Release, blobs *blob.Staged) {
 			r.Channels[0].Lifted = blobs.Put(formats.Lifted{s.CA.Issuer: {s.c[0].Serial}}.Marshal())
 		}), "clubcard delta", 0, false},
-		{"a delta that misses its filter", 0, nil, forge(func(_ scene, r, _ *formats.Release, blobs *public.Staged) {
+		{"a delta that misses its filter", 0, nil, forge(func(_ scene, r, _ *formats.Release, blobs *blob.Staged) {
 			r.Channels[0].Filters[0].Delta = blobs.Put([]byte("junk"))
 		}), "cascade delta", -1, false},
-		{"a stale CRL passed off as fresh", 8 * simpki.Day, nil, forge(func(_ scene, r, base *formats.Release, _ *public.Staged) {
+		{"a stale CRL passed off as fresh", 8 * simpki.Day, nil, forge(func(_ scene, r, base *formats.Release, _ *blob.Staged) {
 			r.Issuers = base.Issuers
 		}), "claims a fresh CRL", -1, false},
 	} {
@@ -124,7 +124,7 @@ func TestCAChecksEveryChannel(t *testing.T) {
 	w.Issue(5, 0)[0].Revoke(w.Now(), simpki.Superseded)
 	w.OwnCA()
 	w.Publish(w.Everything()...)
-	round := st.Must(w.Forge(t.Context(), stage.Forgery{Release: func(r *formats.Release, _ *public.Staged) error {
+	round := st.Must(w.Forge(t.Context(), stage.Forgery{Release: func(r *formats.Release, _ *blob.Staged) error {
 		r.Channels[1].Filters[1].Full = r.Channels[0].Filters[1].Full
 		return nil
 	}}))(t)

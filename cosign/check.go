@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
@@ -56,7 +56,7 @@ func (c *Cosigner) approve(ctx context.Context, s *state) error {
 	if err == nil {
 		err = c.config.Check(ctx, Proposal{r, s.sealed, c.source, now})
 	}
-	if public.IsMalformed(err) {
+	if blob.IsMalformed(err) {
 		return &Refusal{r.Number, err.Error()}
 	}
 	return err

@@ -15,6 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
@@ -173,7 +174,7 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 
 func (c *Cosigner) rosterOf(ctx context.Context, r *formats.Release) (formats.Roster, error) {
 	if r.Roster.Full != c.rosterRef {
-		roster, err := public.Parse(ctx, c.source, r.Roster.Full, formats.ParseRoster)
+		roster, err := blob.Parse(ctx, c.source, r.Roster.Full, formats.ParseRoster)
 		if err != nil {
 			return nil, err
 		}

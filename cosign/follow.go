@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
@@ -56,7 +57,7 @@ func (c *Cosigner) follow(ctx context.Context, s *state, to *verify.Checkpoint) 
 func (c *Cosigner) read(ctx context.Context, s *state, leaf formats.Leaf) error {
 	switch leaf.Kind {
 	case formats.KindRelease:
-		r, err := public.Parse(ctx, c.source, leaf.Ref, formats.ParseRelease)
+		r, err := blob.Parse(ctx, c.source, leaf.Ref, formats.ParseRelease)
 		if err != nil {
 			return err
 		}
@@ -65,7 +66,7 @@ func (c *Cosigner) read(ctx context.Context, s *state, leaf formats.Leaf) error 
 		}
 		s.last = r
 	case formats.KindSeal:
-		seal, err := public.Parse(ctx, c.source, leaf.Ref, formats.ParseSeal)
+		seal, err := blob.Parse(ctx, c.source, leaf.Ref, formats.ParseSeal)
 		if err != nil {
 			return err
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logread/witnesses"
@@ -26,7 +27,7 @@ func (c *Cosigner) signedIn(ctx context.Context, r *formats.Release, seal *forma
 		return false, nil
 	}
 	roster, err := c.rosterOf(ctx, r)
-	if public.IsMalformed(err) || errors.Is(err, fs.ErrNotExist) {
+	if blob.IsMalformed(err) || errors.Is(err, fs.ErrNotExist) {
 		return false, nil
 	} else if err != nil {
 		return false, err

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
@@ -20,7 +21,7 @@ const day = simpki.Day
 func lastLists(w *st.World) *formats.IssuerLists {
 	w.T.Helper()
 	r := st.Must(w.Head(w.T.Context()))(w.T).Last
-	return st.Must(public.Parse(w.T.Context(), public.Folder(w.Data.Public()), r.Lists.Full, formats.ParseLists))(w.T).Find(w.CA.Issuer)
+	return st.Must(blob.Parse(w.T.Context(), public.Folder(w.Data.Public()), r.Lists.Full, formats.ParseLists))(w.T).Find(w.CA.Issuer)
 }
 
 func complete(w *st.World, paths ...string) *stage.Round {

@@ -13,6 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/publish/universe"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/sources/queue"
 )
@@ -190,7 +191,7 @@ func (d *draft) reportLogs() {
 		}
 		if r := d.readings[id]; r != nil {
 			report.Read, report.Withdrawn = r.End-r.Start, r.Withdrawn || r.Forked
-			if interval, ok, _ := ct.Coverage(r, d.Release.Time); ok {
+			if interval, ok, _ := ctclaim.Coverage(r, d.Release.Time); ok {
 				report.Covered = time.UnixMilli(int64(interval.High)).UTC()
 			}
 		} else if report.Backlog == 0 {

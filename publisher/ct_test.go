@@ -13,9 +13,9 @@ import (
 
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
@@ -178,7 +178,7 @@ func TestAuditorChecksReadings(t *testing.T) {
 		"entries that are not": func(r *formats.Reading) { r.End *= 2 },
 	} {
 		w := base.Fork()
-		st.Must(w.Forge(t.Context(), stage.Forgery{Release: func(r *formats.Release, blobs *public.Staged) error {
+		st.Must(w.Forge(t.Context(), stage.Forgery{Release: func(r *formats.Release, blobs *blob.Staged) error {
 			in := st.Must(derive.Load(t.Context(), blobs, r))(t)
 			reading := st.Must(in.LoadReadings(t.Context(), blobs))(t)[base.older.ID]
 			alter(reading)

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
@@ -106,7 +106,7 @@ func (p *Publisher) newDraft(ctx context.Context, h *assemble.Head, req Request)
 		d.report.warn(fmt.Sprintf("release %d is dated later than this one, so the inputs that it brought must be given again", r.Number))
 		if r.Previous.IsZero() {
 			r = nil
-		} else if r, err = public.Parse(ctx, d.Blobs, r.Previous, formats.ParseRelease); err != nil {
+		} else if r, err = blob.Parse(ctx, d.Blobs, r.Previous, formats.ParseRelease); err != nil {
 			return nil, err
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -64,7 +64,7 @@ func (d *draft) pack(ctx context.Context, old []formats.Ref, responses []*pki.Re
 		loose[r.Digest()] = true
 	}
 	for _, ref := range old {
-		pack, err := public.Parse(ctx, d.Blobs, ref, formats.ParsePack)
+		pack, err := blob.Parse(ctx, d.Blobs, ref, formats.ParsePack)
 		if err != nil {
 			return nil, err
 		}

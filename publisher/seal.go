@@ -12,7 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
 )
 
@@ -41,7 +41,7 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 	if h.Last == nil {
 		return nil, errors.New("the log has no release to seal")
 	}
-	roster, err := public.Parse(ctx, p.source, h.Last.Roster.Full, formats.ParseRoster)
+	roster, err := blob.Parse(ctx, p.source, h.Last.Roster.Full, formats.ParseRoster)
 	if err != nil {
 		return nil, err
 	}

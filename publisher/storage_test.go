@@ -14,6 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
@@ -201,7 +202,7 @@ func TestRetention(t *testing.T) {
 func expectWhole(w *st.World, source *public.Source, since time.Time) {
 	ctx := w.T.Context()
 	read := func(ref formats.Ref) *formats.Release {
-		return st.Must(public.Parse(ctx, source, ref, formats.ParseRelease))(w.T)
+		return st.Must(blob.Parse(ctx, source, ref, formats.ParseRelease))(w.T)
 	}
 	for ref := st.Must(source.Bundle(ctx, public.LatestBundlePath))(w.T).Release.Ref(); !ref.IsZero(); ref = read(ref).Previous {
 		for _, kept := range []formats.Ref{ref, read(ref).Base} {

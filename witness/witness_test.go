@@ -19,6 +19,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/witnesses"
@@ -217,14 +218,14 @@ func TestReleases(t *testing.T) {
 	st.WantError(t, st.Must(w.Release(ctx, publisher.Request{At: w.Now().Add(-61 * time.Minute)}))(t).Refusals["w"], "the witness's clock")
 
 	absent := formats.RefOf([]byte("withheld"))
-	st.WantError(t, st.Must(w.Forge(ctx, stage.Forgery{Release: func(r *formats.Release, _ *public.Staged) error {
+	st.WantError(t, st.Must(w.Forge(ctx, stage.Forgery{Release: func(r *formats.Release, _ *blob.Staged) error {
 		r.Channels[0].Filters[0].Full = absent
 		return os.MkdirAll(filepath.Dir(public.Folder(w.Data.Public()).Where(public.BlobPath(absent.Digest))), 0o755)
 	}}))(t).Refusals["w"], "does not exist")
 	st.Check(t, os.WriteFile(public.Folder(w.Data.Public()).Where(public.BlobPath(absent.Digest)), []byte("switched"), 0o644))
 	st.WantError(t, st.Must(w.Finish(ctx))(t).Refusals["w"], "does not match its digest")
 
-	st.WantError(t, st.Must(w.Forge(ctx, stage.Forgery{Release: func(r *formats.Release, _ *public.Staged) error {
+	st.WantError(t, st.Must(w.Forge(ctx, stage.Forgery{Release: func(r *formats.Release, _ *blob.Staged) error {
 		r.Previous = absent
 		return nil
 	}}))(t).Refusals["w"], "does not extend")

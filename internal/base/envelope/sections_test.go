@@ -5,8 +5,6 @@ import (
 	"errors"
 	"strings"
 	"testing"
-
-	"github.com/limelite-pki/limelite/internal/base/envelope"
 )
 
 func sample() []byte {
@@ -34,7 +32,7 @@ func TestAnyDamageIsFound(t *testing.T) {
 			}
 		}
 	}
-	if err := NewReader("test", []byte("limelite/test/v2\n")).Close(); !errors.Is(err, envelope.ErrVersion) {
+	if err := NewReader("test", []byte("limelite/test/v2\n")).Close(); !errors.Is(err, ErrVersion) {
 		t.Errorf("a newer version gave %v", err)
 	}
 }
@@ -45,7 +43,7 @@ func TestMalformedSections(t *testing.T) {
 		"": "no a section", "b 0\n": "no a section", "a 2\nx": "no a section", "a -1\n": "no a section", "a 01\nx": "no a section",
 		"a 0": "no a section", "a 0\nb 0\n": "unknown section",
 	} {
-		r := NewReader("test", (&Writer{[]byte(envelope.Header("test") + body)}).Finish())
+		r := NewReader("test", (&Writer{[]byte(Header("test") + body)}).Finish())
 		if r.Next("a"); r.Close() == nil || !strings.Contains(r.Close().Error(), want) {
 			t.Errorf("%q gave %v, want %q", body, r.Close(), want)
 		}

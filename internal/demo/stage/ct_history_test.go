@@ -11,6 +11,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
@@ -155,7 +156,7 @@ func (h *ctHistory) disturb(n int) {
 		if l.withdrawn {
 			withdraw = append(withdraw, fmt.Sprintf("%q", datadir.LogID(l.ID)))
 		} else if !down {
-			l.covered = h.Now().Add(-ct.MinMergeDelay(l.protocol))
+			l.covered = h.Now().Add(-ctclaim.MinMergeDelay(l.protocol))
 		}
 	}
 	st.Check(h.T, os.WriteFile(h.Data.ConfigPath(), fmt.Appendf(slices.Clip(h.config), "withdraw = [%s]\n", strings.Join(withdraw, ",")), 0o644))

@@ -8,6 +8,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
@@ -43,7 +44,7 @@ func TestRevokedBeforeCTCoverage(t *testing.T) {
 				c.Revoke(w.Now(), simpki.KeyCompromise)
 			}
 		}
-		st.Must(w.Forge(ctx, stage.Forgery{Inputs: func(in *derive.Inputs, blobs *public.Staged) error {
+		st.Must(w.Forge(ctx, stage.Forgery{Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
 			for i := range logs {
 				if i == 1 && day%5 > 1 { // this log is read only now and then
 					continue
@@ -69,7 +70,7 @@ func TestRevokedBeforeCTCoverage(t *testing.T) {
 		}}))(t)
 
 		r := st.Must(w.Head(ctx))(t).Sealed
-		lists := st.Must(public.Parse(ctx, source, r.Lists.Full, formats.ParseLists))(t)
+		lists := st.Must(blob.Parse(ctx, source, r.Lists.Full, formats.ParseLists))(t)
 		f, _ := r.Filter("all", "clubcard")
 		for i, s := range stacks {
 			stacks[i] = st.Must(s.Apply(clubcard.Format{}, f, lists, view.Layer{Data: st.Must(source.Blob(ctx, f.Download(), nil))(t)}))(t)

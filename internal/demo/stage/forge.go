@@ -11,6 +11,7 @@ import (
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
@@ -23,10 +24,10 @@ import (
 // checks. It need not be a lie: it also makes inputs that files cannot.
 type Forgery struct {
 	// Inputs may change the inputs, which start as those of the last release.
-	Inputs func(in *derive.Inputs, blobs *public.Staged) error
+	Inputs func(in *derive.Inputs, blobs *blob.Staged) error
 
 	// Release may change the finished release.
-	Release func(r *formats.Release, blobs *public.Staged) error
+	Release func(r *formats.Release, blobs *blob.Staged) error
 
 	Unlogged []formats.Leaf // to leave out of the log
 }

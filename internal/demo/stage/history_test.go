@@ -13,6 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules"
@@ -223,7 +224,7 @@ func (h *history) checkChains() {
 		f, lifted := r.Filter(c.channel, c.format)
 		layer := view.Layer{Number: r.Number}
 		if !lifted.IsZero() {
-			layer.Lifted = st.Must(public.Parse(ctx, source, lifted, formats.ParseLifted))(t)
+			layer.Lifted = st.Must(blob.Parse(ctx, source, lifted, formats.ParseLifted))(t)
 			h.seen["lifted"]++
 		}
 		if c.stack == nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
 	"github.com/limelite-pki/limelite/internal/logread/public"
@@ -58,7 +59,7 @@ func TestParametersFromReleaseToRelease(t *testing.T) {
 		r := st.Must(w.Head(t.Context()))(t).Sealed
 		f, _ := r.Filter("all", "cascade")
 		card, _ := r.Filter("all", "clubcard")
-		mode := st.Must(public.Parse(t.Context(), source, f.Full, cascade.Parse))(t).Info().HashMode
+		mode := st.Must(blob.Parse(t.Context(), source, f.Full, cascade.Parse))(t).Info().HashMode
 		if mode != int(step.hash) || f.Delta.IsZero() == step.delta || card.Delta.IsZero() != (i == 0) || r.Parameters.IsZero() != (step.flag == "preset:default") {
 			t.Fatalf("release %d has hash mode %d:\n%s", i+1, mode, r.Marshal())
 		}

@@ -11,9 +11,9 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/tools/crlitedir"
 )
@@ -34,7 +34,7 @@ func auditRows(ctx context.Context, b *bench) ([]row, error) {
 		return nil, err
 	}
 	s.Formats = []filter.Format{clubcard.Format{}}
-	_, err = s.Forge(ctx, stage.Forgery{Inputs: func(in *derive.Inputs, blobs *public.Staged) error {
+	_, err = s.Forge(ctx, stage.Forgery{Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
 		for _, block := range u.Blocks {
 			m, err := manifestOf(ctx, block, blobs, s.Now())
 			if err != nil {
@@ -55,7 +55,7 @@ func auditRows(ctx context.Context, b *bench) ([]row, error) {
 }
 
 // manifestOf gives a block's serials to a new CA, which declares them complete.
-func manifestOf(ctx context.Context, block filter.Block, blobs *public.Staged, now time.Time) (*formats.Manifest, error) {
+func manifestOf(ctx context.Context, block filter.Block, blobs *blob.Staged, now time.Time) (*formats.Manifest, error) {
 	issued, expires := now.Add(-30*simpki.Day), now.Add(60*simpki.Day)
 	ca := simpki.NewCA(block.Issuer.String()[:16], nil, now)
 	for serial := range block.Revoked.All() {

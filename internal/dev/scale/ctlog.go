@@ -19,6 +19,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
@@ -101,7 +102,7 @@ func (l *ctLog) grow(issuers []*issuer, end int64) error {
 		}
 	}
 	root, err := tlog.TreeHash(l.size, tlog.HashReaderFunc(l.stored))
-	head := cttest.SignHead(l.key, ct.Tree{Size: uint64(l.size), Root: formats.Digest(root)}, timeOf(end))
+	head := cttest.SignHead(l.key, ctclaim.Tree{Size: uint64(l.size), Root: formats.Digest(root)}, timeOf(end))
 	l.checkpoint = cttest.Checkpoint("ct.example", formats.Sum(l.spki), head)
 	return err
 }

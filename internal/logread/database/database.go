@@ -21,7 +21,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/view"
@@ -39,7 +39,7 @@ type State struct {
 	Bundle     *formats.Bundle
 	Checkpoint *verify.Checkpoint
 	Proven     []byte // for verify.LoadKeys
-	Tables     *public.Staged
+	Tables     *blob.Staged
 	View       *view.View
 }
 
@@ -116,7 +116,7 @@ func (s *State) Marshal() []byte {
 
 func parse(data []byte) (*State, error) {
 	r := envelope.NewReader("database", data)
-	s := &State{Tables: new(public.Staged)}
+	s := &State{Tables: new(blob.Staged)}
 	s.PolicyText, s.Source, s.Channel = r.Next("policy"), string(r.Next("source")), string(r.Next("channel"))
 	s.Wanted = string(r.Next("wanted"))
 	var errs [3]error

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
@@ -73,7 +74,7 @@ func (c *Copy) bundles(ctx context.Context, tree *public.Tree, after uint64) (fo
 		if r.BaseNumber <= after {
 			break
 		}
-		if r, err = public.Parse(ctx, c.From, r.Base, formats.ParseRelease); err != nil {
+		if r, err = blob.Parse(ctx, c.From, r.Base, formats.ParseRelease); err != nil {
 			return nil, err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/logstate"
@@ -78,7 +79,7 @@ func (m *Mirror) verifyLatest(ctx context.Context, c *Copy) (err error) {
 	if c.Checkpoint, err = verify.Logged(m.Policy, c.Bundle); err != nil {
 		return fmt.Errorf("%s: %w", m.From.Where(public.LatestBundlePath), err)
 	}
-	roster, err := public.Parse(ctx, m.From, r.Roster.Full, formats.ParseRoster)
+	roster, err := blob.Parse(ctx, m.From, r.Roster.Full, formats.ParseRoster)
 	if err != nil {
 		return err
 	}

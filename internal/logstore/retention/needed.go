@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
@@ -37,7 +38,7 @@ func ReadHistory(ctx context.Context, source *public.Source, tree *public.Tree, 
 		}
 		switch {
 		case leaf.Kind == formats.KindRelease:
-			r, err := public.Parse(ctx, source, leaf.Ref, formats.ParseRelease)
+			r, err := blob.Parse(ctx, source, leaf.Ref, formats.ParseRelease)
 			if err != nil {
 				return nil, err
 			}

@@ -16,7 +16,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/patch"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/publish/inbox"
 	"github.com/limelite-pki/limelite/internal/rules"
@@ -27,15 +27,15 @@ import (
 // StoreInputs or Log.
 type Draft struct {
 	Release *formats.Release
-	Blobs   *public.Staged
+	Blobs   *blob.Staged
 	Judged  *derive.Judged
 
 	roster formats.Roster
 }
 
 // NewDraft starts a release of the log that has the given blobs.
-func NewDraft(logged public.Blobs, origin string, at time.Time) *Draft {
-	return &Draft{Release: &formats.Release{Origin: origin, Time: at, Rules: rules.Version}, Blobs: &public.Staged{Under: logged}}
+func NewDraft(logged blob.Getter, origin string, at time.Time) *Draft {
+	return &Draft{Release: &formats.Release{Origin: origin, Time: at, Rules: rules.Version}, Blobs: &blob.Staged{Under: logged}}
 }
 
 // SetInputs puts the manifests and their index among the blobs, and names them in the release.
@@ -111,7 +111,7 @@ func (d *Draft) Build(ctx context.Context, h *Head, s Settings) (err error) {
 }
 
 // patched returns the table full, with its patch from old where that is smaller.
-func patched(ctx context.Context, blobs *public.Staged, old, full formats.Ref) (formats.Table, error) {
+func patched(ctx context.Context, blobs *blob.Staged, old, full formats.Ref) (formats.Table, error) {
 	t := formats.Table{Full: full}
 	if old.IsZero() || old == full {
 		return t, nil

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
@@ -35,7 +36,7 @@ func ReadHead(ctx context.Context, source *public.Source, c *verify.Checkpoint) 
 			return nil, fmt.Errorf("entry %d of the log: %w", e.Index, err)
 		}
 		if leaf.Kind == formats.KindSeal && h.Seal == nil {
-			if h.Seal, err = public.Parse(ctx, source, leaf.Ref, formats.ParseSeal); err != nil {
+			if h.Seal, err = blob.Parse(ctx, source, leaf.Ref, formats.ParseSeal); err != nil {
 				return nil, err
 			}
 			h.SealIndex = e.Index
@@ -44,7 +45,7 @@ func ReadHead(ctx context.Context, source *public.Source, c *verify.Checkpoint) 
 		if leaf.Kind != formats.KindRelease || h.Last != nil && !isSealed {
 			continue
 		}
-		r, err := public.Parse(ctx, source, leaf.Ref, formats.ParseRelease)
+		r, err := blob.Parse(ctx, source, leaf.Ref, formats.ParseRelease)
 		if err != nil {
 			return nil, err
 		}

@@ -20,7 +20,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 )
@@ -69,7 +69,7 @@ type Store struct {
 //
 // Put stores a shard, which must then be readable through blobs. In a long run a
 // shard may be merged away before Close returns: the manifests say which count.
-func New(blobs public.Blobs, put func([]byte) (formats.Ref, error), at time.Time, manifests map[formats.Issuer]*formats.Manifest) *Store {
+func New(blobs blob.Getter, put func([]byte) (formats.Ref, error), at time.Time, manifests map[formats.Issuer]*formats.Manifest) *Store {
 	for _, m := range manifests {
 		m.Shards = slices.Clone(m.Shards)
 	}

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 )
 
 const epoch = 1_900_000_000
@@ -19,7 +19,7 @@ const epoch = 1_900_000_000
 // A history is the universe over many releases.
 type history struct {
 	*testing.T
-	blobs     public.Staged
+	blobs     blob.Staged
 	manifests map[formats.Issuer]*formats.Manifest
 	now       int64
 	limit     int
@@ -271,14 +271,14 @@ func TestOtherDatingsAreLeftAlone(t *testing.T) {
 func TestFailuresAreReported(t *testing.T) {
 	h, full := newHistory(t, 1), errors.New("the disk is full")
 	e := entry(0, 1, epoch, epoch+day)
-	add := func(blobs public.Blobs, put func([]byte) (formats.Ref, error)) error {
+	add := func(blobs blob.Getter, put func([]byte) (formats.Ref, error)) error {
 		s := New(blobs, put, timeOf(h.now), h.manifests)
 		return errors.Join(s.Add(t.Context(), e), s.Close(t.Context()))
 	}
 	if err := add(h, func([]byte) (formats.Ref, error) { return formats.Ref{}, full }); !errors.Is(err, full) {
 		t.Errorf("a failed put: %v", err)
 	}
-	if h.release(0, e); add(&public.Staged{}, h.put) == nil {
+	if h.release(0, e); add(&blob.Staged{}, h.put) == nil {
 		t.Error("a missing shard went unnoticed")
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/parallel"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
@@ -36,7 +36,7 @@ type Output struct {
 // Build derives the tables and the planned filters of now. base is the last
 // sealed release, and may be nil if the plan has no delta. Build reads from
 // blobs and puts its results in out.
-func Build(ctx context.Context, blobs public.Blobs, out *public.Staged, plan Plan, now, base *Judged) (*Output, error) {
+func Build(ctx context.Context, blobs blob.Getter, out *blob.Staged, plan Plan, now, base *Judged) (*Output, error) {
 	surveys := startSurveys(blobs, now, base)
 	o := new(Output)
 	for _, planned := range plan {
@@ -61,7 +61,7 @@ func Build(ctx context.Context, blobs public.Blobs, out *public.Staged, plan Pla
 	return o, nil
 }
 
-func buildChannel(ctx context.Context, blobs public.Blobs, out *public.Staged, plan ChannelPlan, logs []filter.Interval, surveys []*survey) (formats.Channel, error) {
+func buildChannel(ctx context.Context, blobs blob.Getter, out *blob.Staged, plan ChannelPlan, logs []filter.Interval, surveys []*survey) (formats.Channel, error) {
 	c := formats.Channel{Name: plan.Name}
 	carries, err := rules.Channel(plan.Name)
 	if err != nil {
@@ -140,7 +140,7 @@ func (s *survey) block(carries func(uint8) bool, withFresh bool) filter.Block {
 
 // Universe returns the universe of a channel, whose revoked keys are those that
 // the full filter must hold or, given a base, those that a layered delta must.
-func Universe(ctx context.Context, blobs public.Blobs, channel string, now, base *Judged) (*filter.Universe, error) {
+func Universe(ctx context.Context, blobs blob.Getter, channel string, now, base *Judged) (*filter.Universe, error) {
 	carries, err := rules.Channel(channel)
 	if err != nil {
 		return nil, err

@@ -13,7 +13,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -30,28 +30,28 @@ func NoInputs() *Inputs {
 }
 
 // Load reads the index and the manifests of r.
-func Load(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Inputs, error) {
+func Load(ctx context.Context, blobs blob.Getter, r *formats.Release) (*Inputs, error) {
 	return LoadSome(ctx, blobs, r, func(formats.Issuer) bool { return true })
 }
 
 // LoadSome is like Load, but leaves out the issuers that are not wanted.
-func LoadSome(ctx context.Context, blobs public.Blobs, r *formats.Release, wanted func(formats.Issuer) bool) (*Inputs, error) {
-	index, err := public.Parse(ctx, blobs, r.Inputs, formats.ParseInputs)
+func LoadSome(ctx context.Context, blobs blob.Getter, r *formats.Release, wanted func(formats.Issuer) bool) (*Inputs, error) {
+	index, err := blob.Parse(ctx, blobs, r.Inputs, formats.ParseInputs)
 	if err != nil {
 		return nil, err
 	}
 	if index.Root() != r.InputsRoot {
-		return nil, &public.MalformedError{Ref: r.Inputs, Err: errors.New("the manifests do not have the release's Merkle root")}
+		return nil, &blob.MalformedError{Ref: r.Inputs, Err: errors.New("the manifests do not have the release's Merkle root")}
 	}
 	index.Manifests = slices.DeleteFunc(index.Manifests, func(m formats.ManifestRef) bool { return !wanted(m.Issuer) })
 	in := &Inputs{index, map[formats.Issuer]*formats.Manifest{}}
 	for _, named := range index.Manifests {
-		m, err := public.Parse(ctx, blobs, named.Ref, formats.ParseManifest)
+		m, err := blob.Parse(ctx, blobs, named.Ref, formats.ParseManifest)
 		if err != nil {
 			return nil, err
 		}
 		if m.Issuer != named.Issuer {
-			return nil, &public.MalformedError{Ref: named.Ref, Err: fmt.Errorf("it is not the manifest of issuer %s", named.Issuer)}
+			return nil, &blob.MalformedError{Ref: named.Ref, Err: fmt.Errorf("it is not the manifest of issuer %s", named.Issuer)}
 		}
 		in.ByIssuer[m.Issuer] = m
 	}
@@ -77,22 +77,22 @@ func (in *Inputs) Leaves(r *formats.Release) []formats.Leaf {
 }
 
 // LoadReadings reads the readings of the CT logs, by ID.
-func (in *Inputs) LoadReadings(ctx context.Context, blobs public.Blobs) (map[formats.Digest]*formats.Reading, error) {
+func (in *Inputs) LoadReadings(ctx context.Context, blobs blob.Getter) (map[formats.Digest]*formats.Reading, error) {
 	readings := map[formats.Digest]*formats.Reading{}
 	for id, ref := range in.Readings {
-		r, err := public.Parse(ctx, blobs, ref, formats.ParseReading)
+		r, err := blob.Parse(ctx, blobs, ref, formats.ParseReading)
 		if err != nil {
 			return nil, err
 		}
 		if readings[id] = r; r.ID() != id {
-			return nil, &public.MalformedError{Ref: ref, Err: fmt.Errorf("it is not a reading of the CT log %s", id)}
+			return nil, &blob.MalformedError{Ref: ref, Err: fmt.Errorf("it is not a reading of the CT log %s", id)}
 		}
 	}
 	return readings, nil
 }
 
 // Dossiers reads the certificates, CRLs and responses of every issuer, in order.
-func (in *Inputs) Dossiers(ctx context.Context, blobs public.Blobs) ([]pki.Dossier, error) {
+func (in *Inputs) Dossiers(ctx context.Context, blobs blob.Getter) ([]pki.Dossier, error) {
 	dossiers := make([]pki.Dossier, len(in.Manifests))
 	for i, named := range in.Manifests {
 		var err error
@@ -104,7 +104,7 @@ func (in *Inputs) Dossiers(ctx context.Context, blobs public.Blobs) ([]pki.Dossi
 }
 
 // Dossier reads the certificates, CRLs and responses that a manifest names.
-func Dossier(ctx context.Context, blobs public.Blobs, m *formats.Manifest) (d pki.Dossier, err error) {
+func Dossier(ctx context.Context, blobs blob.Getter, m *formats.Manifest) (d pki.Dossier, err error) {
 	d = pki.Dossier{Issuer: m.Issuer, Anchors: m.Anchors}
 	if d.Certificates, err = parseEach(ctx, blobs, m.Certificates, pki.ParseCertificate); err != nil {
 		return d, err
@@ -122,10 +122,10 @@ func Dossier(ctx context.Context, blobs public.Blobs, m *formats.Manifest) (d pk
 	return d, err
 }
 
-func parseEach[T any](ctx context.Context, blobs public.Blobs, refs []formats.Ref, parse func([]byte) (T, error)) (values []T, err error) {
+func parseEach[T any](ctx context.Context, blobs blob.Getter, refs []formats.Ref, parse func([]byte) (T, error)) (values []T, err error) {
 	values = make([]T, len(refs))
 	for i, ref := range refs {
-		if values[i], err = public.Parse(ctx, blobs, ref, parse); err != nil {
+		if values[i], err = blob.Parse(ctx, blobs, ref, parse); err != nil {
 			return nil, err
 		}
 	}

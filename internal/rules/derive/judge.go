@@ -10,9 +10,9 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
-	"github.com/limelite-pki/limelite/internal/sources/ct"
 )
 
 // Judged is a release's inputs, with what they prove at the release's time.
@@ -50,7 +50,7 @@ func (j *Judged) Find(issuer formats.Issuer) *Issuer {
 }
 
 // Judge reads the inputs of r and judges them.
-func Judge(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Judged, error) {
+func Judge(ctx context.Context, blobs blob.Getter, r *formats.Release) (*Judged, error) {
 	in, err := Load(ctx, blobs, r)
 	if err != nil {
 		return nil, err
@@ -58,7 +58,7 @@ func Judge(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Judged
 	return in.judge(ctx, blobs, r)
 }
 
-func (in *Inputs) judge(ctx context.Context, blobs public.Blobs, r *formats.Release) (*Judged, error) {
+func (in *Inputs) judge(ctx context.Context, blobs blob.Getter, r *formats.Release) (*Judged, error) {
 	dossiers, err := in.Dossiers(ctx, blobs)
 	if err != nil {
 		return nil, err
@@ -71,7 +71,7 @@ func (in *Inputs) judge(ctx context.Context, blobs public.Blobs, r *formats.Rele
 	for i, verdict := range pki.Judge(r.Time, dossiers) {
 		is := NewIssuer(verdict, in.ByIssuer[verdict.Issuer])
 		if err := is.describe(dossiers[i].Certificates, r.Time); err != nil {
-			return nil, &public.MalformedError{Ref: in.Manifests[i].Ref, Err: err}
+			return nil, &blob.MalformedError{Ref: in.Manifests[i].Ref, Err: err}
 		}
 		is.Dossier = dossiers[i]
 		for _, crl := range dossiers[i].CRLs {
@@ -89,21 +89,21 @@ func (in *Inputs) judge(ctx context.Context, blobs public.Blobs, r *formats.Rele
 	return j, nil
 }
 
-func (j *Judged) cover(ctx context.Context, blobs public.Blobs) error {
+func (j *Judged) cover(ctx context.Context, blobs blob.Getter) error {
 	readings, err := j.LoadReadings(ctx, blobs)
 	if err != nil {
 		return err
 	}
 	for _, id := range slices.SortedFunc(maps.Keys(readings), formats.Digest.Compare) {
 		r := readings[id]
-		interval, ok, err := ct.Coverage(r, j.Time)
+		interval, ok, err := ctclaim.Coverage(r, j.Time)
 		switch {
 		case err != nil:
-			return &public.MalformedError{Ref: j.Readings[id], Err: err}
+			return &blob.MalformedError{Ref: j.Readings[id], Err: err}
 		case ok:
 			j.Logs, j.Followed = append(j.Logs, interval), append(j.Followed, interval)
 		case !r.Withdrawn && !r.Forked:
-			high := ct.Horizon(r, j.Time)
+			high := ctclaim.Horizon(r, j.Time)
 			j.Followed = append(j.Followed, filter.Interval{Log: id, Low: high + 1, High: high})
 		}
 	}

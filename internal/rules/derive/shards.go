@@ -8,12 +8,12 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 )
 
 // Shards reads shards into buffers that it reuses. It is safe for concurrent use.
 type Shards struct {
-	Blobs public.Blobs
+	Blobs blob.Getter
 
 	// A sync.Pool would drop buffers at collections, and fresh memory is slow.
 	mu   sync.Mutex
@@ -42,7 +42,7 @@ func (s *Shards) release(buf []byte) {
 func (s *Shards) Read(ctx context.Context, issuer formats.Issuer, ref formats.ShardRef, use func(*formats.Shard) error) error {
 	const maxSize = 128 + formats.MaxShardEntries*(4+1+filter.MaxSerial)
 	if ref.Ref.Size > maxSize {
-		return &public.MalformedError{Ref: ref.Ref, Err: errors.New("it is too large for a shard")}
+		return &blob.MalformedError{Ref: ref.Ref, Err: errors.New("it is too large for a shard")}
 	}
 	data, err := s.Blobs.Blob(ctx, ref.Ref, s.take())
 	if err != nil {
@@ -54,7 +54,7 @@ func (s *Shards) Read(ctx context.Context, issuer formats.Issuer, ref formats.Sh
 		err = errors.New("it is not the shard that its manifest describes")
 	}
 	if err != nil {
-		return &public.MalformedError{Ref: ref.Ref, Err: err}
+		return &blob.MalformedError{Ref: ref.Ref, Err: err}
 	}
 	return use(shard)
 }

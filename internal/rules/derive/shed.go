@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 )
 
 // Shed lets go of the dossiers' CRLs and responses. They are most of j's memory,
@@ -16,7 +16,7 @@ func (j *Judged) Shed() {
 }
 
 // Restore reads again what Shed let go of.
-func (j *Judged) Restore(ctx context.Context, blobs public.Blobs) error {
+func (j *Judged) Restore(ctx context.Context, blobs blob.Getter) error {
 	for _, is := range j.Issuers {
 		if is.shed {
 			d, err := Dossier(ctx, blobs, &formats.Manifest{CRLs: is.Manifest.CRLs, Packs: is.Manifest.Packs})

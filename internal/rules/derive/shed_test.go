@@ -6,13 +6,13 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 func TestShedAndRestore(t *testing.T) {
-	now, blobs := time.Unix(1_800_000_000, 0), new(public.Staged)
+	now, blobs := time.Unix(1_800_000_000, 0), new(blob.Staged)
 	ca := simpki.NewCA("CA", nil, now)
 	ca.Issue(now, simpki.Day).Revoke(now, simpki.KeyCompromise)
 	m := &formats.Manifest{Issuer: ca.Issuer, Certificates: []formats.Ref{blobs.Put(ca.Self.DER)}, CRLs: []formats.Ref{blobs.Put(ca.CRL(now, simpki.Day))}}
@@ -22,7 +22,7 @@ func TestShedAndRestore(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	is, none := j.Issuers[0], new(public.Staged)
+	is, none := j.Issuers[0], new(blob.Staged)
 	if j.Shed(); is.Dossier.CRLs != nil || len(is.Revoked) != 1 {
 		t.Fatalf("after Shed: %d CRLs, %d revocations", len(is.Dossier.CRLs), len(is.Revoked))
 	}

@@ -6,13 +6,13 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // JudgeSome is like Judge, but reads only the given issuers and those that
 // could have revoked a signer of theirs. Each verdict is the one that Judge gives.
-func JudgeSome(ctx context.Context, blobs public.Blobs, r *formats.Release, issuers ...formats.Issuer) (*Judged, error) {
+func JudgeSome(ctx context.Context, blobs blob.Getter, r *formats.Release, issuers ...formats.Issuer) (*Judged, error) {
 	wanted := slices.Clone(issuers)
 	for {
 		in, err := LoadSome(ctx, blobs, r, func(issuer formats.Issuer) bool { return slices.Contains(wanted, issuer) })

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 // The CA in the middle of a chain gave its subordinate a key for CRLs, and has
@@ -27,7 +27,7 @@ func TestJudgeSomeHearsTheWholeChain(t *testing.T) {
 			signer.Self.Revoke(now, simpki.KeyCompromise)
 		}
 		for _, misplaced := range []bool{false, true} {
-			blobs := new(public.Staged)
+			blobs := new(blob.Staged)
 			put := func(blob []byte) []formats.Ref { return []formats.Ref{blobs.Put(blob)} }
 			m := &formats.Manifest{
 				Issuer: ca.Issuer, Certificates: put(ca.Self.DER), Anchors: []formats.Issuer{root.Issuer}, CRLs: put(signer.CRL(now, simpki.Day)),

@@ -13,7 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/parallel"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
@@ -50,7 +50,7 @@ type survey struct {
 }
 
 // startSurveys returns a survey of each issuer.
-func startSurveys(blobs public.Blobs, now, base *Judged) []*survey {
+func startSurveys(blobs blob.Getter, now, base *Judged) []*survey {
 	shards := &Shards{Blobs: blobs}
 	return parallel.Map(now.Issuers, func(is *Issuer) *survey { return newSurvey(shards, now, base, is) })
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -50,15 +50,15 @@ type View struct {
 }
 
 // Load reads the tables of r and returns a view whose stack has no layers yet.
-func Load(ctx context.Context, blobs public.Blobs, policy *formats.Policy, r *formats.Release) (v *View, err error) {
+func Load(ctx context.Context, blobs blob.Getter, policy *formats.Policy, r *formats.Release) (v *View, err error) {
 	v = &View{Policy: policy, Release: r, Stack: new(Stack)}
-	if v.Issuers, err = public.Parse(ctx, blobs, r.Issuers.Full, formats.ParseIssuers); err != nil {
+	if v.Issuers, err = blob.Parse(ctx, blobs, r.Issuers.Full, formats.ParseIssuers); err != nil {
 		return nil, err
 	}
-	if v.Gaps, err = public.Parse(ctx, blobs, r.Gaps.Full, formats.ParseGaps); err != nil {
+	if v.Gaps, err = blob.Parse(ctx, blobs, r.Gaps.Full, formats.ParseGaps); err != nil {
 		return nil, err
 	}
-	if v.Lists, err = public.Parse(ctx, blobs, r.Lists.Full, formats.ParseLists); err != nil {
+	if v.Lists, err = blob.Parse(ctx, blobs, r.Lists.Full, formats.ParseLists); err != nil {
 		return nil, err
 	}
 	return v, nil

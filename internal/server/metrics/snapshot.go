@@ -11,6 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
@@ -70,7 +71,7 @@ func (s *snapshot) measure(ctx context.Context) error {
 }
 
 func (s *snapshot) measureSigners(ctx context.Context) error {
-	roster, err := public.Parse(ctx, s.source, s.bundle.Release.Roster.Full, formats.ParseRoster)
+	roster, err := blob.Parse(ctx, s.source, s.bundle.Release.Roster.Full, formats.ParseRoster)
 	if err != nil {
 		return err
 	}
@@ -98,8 +99,8 @@ func (s *snapshot) measureSigners(ctx context.Context) error {
 }
 
 func (s *snapshot) measureGaps(ctx context.Context) error {
-	issuers, err1 := public.Parse(ctx, s.source, s.bundle.Release.Issuers.Full, formats.ParseIssuers)
-	gaps, err2 := public.Parse(ctx, s.source, s.bundle.Release.Gaps.Full, formats.ParseGaps)
+	issuers, err1 := blob.Parse(ctx, s.source, s.bundle.Release.Issuers.Full, formats.ParseIssuers)
+	gaps, err2 := blob.Parse(ctx, s.source, s.bundle.Release.Gaps.Full, formats.ParseGaps)
 	if err := errors.Join(err1, err2); err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/tools/filterfile"
@@ -61,7 +61,7 @@ func (s *site) countSmall(v *visit, r *formats.Release) (none bound, err error) 
 	if err := cmp.Or(rules.Check(r), v.budget.spend(r.Inputs.Size)); err != nil {
 		return none, err
 	}
-	index, err := public.Parse(v.ctx, s.source, r.Inputs, formats.ParseInputs)
+	index, err := blob.Parse(v.ctx, s.source, r.Inputs, formats.ParseInputs)
 	if err != nil {
 		return none, err
 	}
@@ -86,7 +86,7 @@ func (s *site) count(ctx context.Context, r *formats.Release) (none bound, err e
 	if err := rules.Check(r); err != nil {
 		return none, err
 	}
-	index, err := public.Parse(ctx, s.source, r.Inputs, formats.ParseInputs)
+	index, err := blob.Parse(ctx, s.source, r.Inputs, formats.ParseInputs)
 	if err != nil {
 		return none, err
 	}
@@ -94,7 +94,7 @@ func (s *site) count(ctx context.Context, r *formats.Release) (none bound, err e
 	var batch []formats.Issuer
 	var bytes int64
 	for i, named := range index.Manifests {
-		m, err := public.Parse(ctx, s.source, named.Ref, formats.ParseManifest)
+		m, err := blob.Parse(ctx, s.source, named.Ref, formats.ParseManifest)
 		if err != nil {
 			return none, err
 		}

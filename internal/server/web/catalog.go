@@ -12,7 +12,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -47,11 +47,11 @@ func (c *catalog) incomplete() bool { return c.inputsErr != nil }
 
 func (s *site) catalog(v *visit, r *formats.Release) (*catalog, error) {
 	return s.catalogs.get(r.Ref(), func() (*catalog, error) {
-		table, err := public.Parse(v.ctx, s.source, r.Issuers.Full, formats.ParseIssuers)
+		table, err := blob.Parse(v.ctx, s.source, r.Issuers.Full, formats.ParseIssuers)
 		if err != nil {
 			return nil, fmt.Errorf("the issuer table of release %d cannot be read: %w", r.Number, err)
 		}
-		gaps, err := public.Parse(v.ctx, s.source, r.Gaps.Full, formats.ParseGaps)
+		gaps, err := blob.Parse(v.ctx, s.source, r.Gaps.Full, formats.ParseGaps)
 		if err != nil {
 			return nil, fmt.Errorf("the gaps of release %d cannot be read: %w", r.Number, err)
 		}
@@ -72,7 +72,7 @@ func (s *site) catalog(v *visit, r *formats.Release) (*catalog, error) {
 			}
 		}
 		c.gapped = slices.DeleteFunc(slices.Clone(c.issuers), func(is *issuer) bool { return len(is.Gaps) == 0 })
-		if c.inputs, c.inputsErr = public.Parse(v.ctx, s.source, r.Inputs, formats.ParseInputs); c.inputsErr == nil {
+		if c.inputs, c.inputsErr = blob.Parse(v.ctx, s.source, r.Inputs, formats.ParseInputs); c.inputsErr == nil {
 			for _, m := range c.inputs.Manifests {
 				if is := c.byKey[m.Issuer]; is != nil {
 					is.manifest = m.Ref
@@ -117,7 +117,7 @@ func (s *site) holdings(v *visit, c *catalog, is *issuer) (*holdings, error) {
 
 func (s *site) manifest(v *visit, ref formats.Ref) (*holdings, error) {
 	return s.manifests.get(ref, func() (*holdings, error) {
-		m, err := public.Parse(v.ctx, s.source, ref, formats.ParseManifest)
+		m, err := blob.Parse(v.ctx, s.source, ref, formats.ParseManifest)
 		if err != nil {
 			return nil, err
 		}
@@ -146,7 +146,7 @@ func (s *site) crl(v *visit, ref formats.Ref) (*crlFacts, error) {
 		if err := v.budget.spend(ref.Size); err != nil {
 			return nil, err
 		}
-		c, err := public.Parse(v.ctx, s.source, ref, pki.ParseCRL)
+		c, err := blob.Parse(v.ctx, s.source, ref, pki.ParseCRL)
 		if err != nil {
 			return nil, err
 		}

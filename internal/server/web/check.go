@@ -13,7 +13,7 @@ import (
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/files"
@@ -50,7 +50,7 @@ func (s *site) checker(v *visit) (*checker, error) {
 		if db.Info().Digest != r.Ref().Digest {
 			return nil, fmt.Errorf("a newer release has just come, and is %w", errLater)
 		}
-		lists, err := public.Parse(v.ctx, s.source, r.Lists.Full, formats.ParseLists)
+		lists, err := blob.Parse(v.ctx, s.source, r.Lists.Full, formats.ParseLists)
 		return &checker{db, lists}, err
 	})
 }

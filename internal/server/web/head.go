@@ -9,6 +9,7 @@ import (
 	"os"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
@@ -132,7 +133,7 @@ func (s *site) history(v *visit, top uint64, count int) (entries []entry, err er
 		}
 		n := at.Number - 1
 		previous, err := s.releases.get(at.Previous, func() (*formats.Release, error) {
-			return public.Parse(v.ctx, s.source, at.Previous, formats.ParseRelease)
+			return blob.Parse(v.ctx, s.source, at.Previous, formats.ParseRelease)
 		})
 		if err != nil {
 			b, bundleErr := s.bundleOf(v, n)

@@ -91,7 +91,7 @@ type issuerPage struct {
 	Current  bool
 	Verdict  note
 	Shown    []formats.Gap // the first few
-	GapsFile blob
+	GapsFile blobRow
 	CAs      []string // the cosigners that speak for it
 
 	Holdings   *holdings
@@ -99,12 +99,12 @@ type issuerPage struct {
 	Complete   time.Time // certificates from before this are covered by declaration
 	CRLs       []crlRow
 	CRLAt      pager
-	Files      []blob
+	Files      []blobRow
 	FileAt     pager
 }
 
 type crlRow struct {
-	Blob   blob
+	Blob   blobRow
 	Facts  *crlFacts // nil if it was not read
 	Status note
 }
@@ -187,10 +187,10 @@ func (s *site) listHoldings(v *visit, p *issuerPage) (err error) {
 		p.CRLs = append(p.CRLs, row)
 	}
 
-	files := []blob{{Ref: p.manifest, Label: "Manifest", Filename: ".txt"}}
+	files := []blobRow{{Ref: p.manifest, Label: "Manifest", Filename: ".txt"}}
 	add := func(label, extension string, refs []formats.Ref) {
 		for _, ref := range refs {
-			files = append(files, blob{Ref: ref, Label: label, Filename: extension})
+			files = append(files, blobRow{Ref: ref, Label: label, Filename: extension})
 		}
 	}
 	add("CA certificate", ".cer", m.Certificates)

@@ -44,8 +44,8 @@ func pageOf[T any](p pager, all []T) []T { return all[p.From-1 : p.To] }
 
 func first[T any](n int, all []T) []T { return all[:min(n, len(all))] }
 
-// A blob is a link to a published file, if that is still there.
-type blob struct {
+// A blobRow is a link to a published file, if that is still there.
+type blobRow struct {
 	formats.Ref
 	Label    string
 	Link     string
@@ -54,9 +54,9 @@ type blob struct {
 }
 
 // blob looks at the file's size only. Whatever reads it checks its digest.
-func (s *site) blob(v *visit, label string, ref formats.Ref, extension string) blob {
+func (s *site) blob(v *visit, label string, ref formats.Ref, extension string) blobRow {
 	path := public.BlobPath(ref.Digest)
-	b := blob{Ref: ref, Label: label, Link: v.root + path, Filename: fmt.Sprintf("%.16s%s", ref.Digest, extension)}
+	b := blobRow{Ref: ref, Label: label, Link: v.root + path, Filename: fmt.Sprintf("%.16s%s", ref.Digest, extension)}
 	if info, err := os.Stat(s.source.Where(path)); err != nil {
 		b.Lost = "not on this server"
 	} else if info.Size() != ref.Size {

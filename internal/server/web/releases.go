@@ -63,8 +63,8 @@ type releasePage struct {
 	Age           string
 	Current, Last bool
 	Before, After uint64 // the numbers of its neighbours, or zero
-	Self          blob
-	Files         []blob
+	Self          blobRow
+	Files         []blobRow
 	AnyLost       bool
 	Bound         bound
 
@@ -76,7 +76,7 @@ type releasePage struct {
 
 	Issuers  issuerTable
 	NoInputs string // why they cannot be listed
-	Sources  []blob
+	Sources  []blobRow
 	Removed  []formats.Issuer
 }
 
@@ -93,7 +93,7 @@ func (s *site) releasePage(v *visit) (page, error) {
 	if !p.Last {
 		p.After = e.Number + 1
 	}
-	p.AnyLost = slices.ContainsFunc(p.Files, func(b blob) bool { return b.Lost != "" })
+	p.AnyLost = slices.ContainsFunc(p.Files, func(b blobRow) bool { return b.Lost != "" })
 	p.Bound = s.bound(v, e.Release)
 	if e.Sealed {
 		p.Bundle, err = s.bundleOf(v, e.Number)
@@ -130,7 +130,7 @@ func (s *site) listInputs(v *visit, c *catalog, p *releasePage) (err error) {
 }
 
 // files returns the blobs that a release names itself.
-func (s *site) files(v *visit, r *formats.Release) (files []blob) {
+func (s *site) files(v *visit, r *formats.Release) (files []blobRow) {
 	add := func(label string, ref formats.Ref, extension string) {
 		if !ref.IsZero() {
 			files = append(files, s.blob(v, label, ref, extension))

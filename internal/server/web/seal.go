@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
 
@@ -58,7 +58,7 @@ func (s *site) sealing(v *visit, b *formats.Bundle) *sealing {
 }
 
 func (s *site) nameSigners(v *visit, b *formats.Bundle, found *sealing) error {
-	roster, err := public.Parse(v.ctx, s.source, b.Release.Roster.Full, formats.ParseRoster)
+	roster, err := blob.Parse(v.ctx, s.source, b.Release.Roster.Full, formats.ParseRoster)
 	if err != nil {
 		return fmt.Errorf("its roster cannot be read: %w", err)
 	}

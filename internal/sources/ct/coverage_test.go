@@ -7,7 +7,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
-	"github.com/limelite-pki/limelite/internal/sources/ct"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 )
 
 // partialReading leaves w.logged at 100 of 110 entries.
@@ -45,7 +45,7 @@ func TestCoverageLimits(t *testing.T) {
 			if test.high > 0 {
 				want = filter.Interval{Log: w.server.ID, Low: first, High: test.high}
 			}
-			if got, ok, err := ct.Coverage(&r, test.at); got != want || ok != (test.high > 0) || err != nil {
+			if got, ok, err := ctclaim.Coverage(&r, test.at); got != want || ok != (test.high > 0) || err != nil {
 				w.Errorf("%s: got %v, %t, %v, want %v", name, got, ok, err, want)
 			}
 		}
@@ -76,7 +76,7 @@ func TestFalseReadings(t *testing.T) {
 				w.Fatal(err)
 			}
 			change(r)
-			if _, ok, err := ct.Coverage(r, w.now()); ok || err == nil {
+			if _, ok, err := ctclaim.Coverage(r, w.now()); ok || err == nil {
 				w.Errorf("%s: accepted", name)
 			}
 		}

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 )
 
 // A Queue takes tasks to workers, each of which calls [Worker.Do].
@@ -154,7 +156,7 @@ func (f *follower) take(ctx, lingering context.Context, j *job) (miss, err error
 		return nil, err
 	}
 	if sameEntries(theirs[from-j.start:to-j.start], sample) {
-		if err := f.extend(lingering, *f.reading, theirs, j.result.subtrees); !errors.Is(err, errProof) {
+		if err := f.extend(lingering, *f.reading, theirs, j.result.subtrees); !errors.Is(err, ctclaim.ErrProof) {
 			return nil, err
 		}
 	}

@@ -5,7 +5,7 @@
 // c2sp.org/static-ct-api, and keeps on disk the precertificates that it has
 // verified against a signed tree head. A release takes them from
 // [Spool.Pending], logs the [formats.Reading] that comes with them, and then
-// calls [Spool.Prune]. [Coverage] turns a Reading into the interval of
+// calls [Spool.Prune]. [ctclaim.Coverage] turns a Reading into the interval of
 // timestamps whose certificates the release holds.
 //
 // With [Workers], other machines download and parse the entries, and the spool

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -53,7 +54,7 @@ func (e *timestampedEntry) read(s *cryptobyte.String) bool {
 // leaf parses with the client's own code, so both take the same serial from it.
 func (e *timestampedEntry) leaf(hash formats.Digest) leaf {
 	l := leaf{Entry: Entry{Millis: e.millis}, hash: hash}
-	if e.millis > maxMillis {
+	if e.millis > ctclaim.MaxMillis {
 		l.err = errors.New("its timestamp is after the year 9999")
 	} else if e.precert {
 		var c *pki.Certificate

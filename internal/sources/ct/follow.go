@@ -13,6 +13,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
 )
 
@@ -170,7 +171,7 @@ func (f *follower) updateHead(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := verifyHead(f.log.Key, head); err != nil {
+	if err := ctclaim.VerifyHead(f.log.Key, head); err != nil {
 		return err
 	}
 	switch {

@@ -15,6 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
@@ -36,7 +37,7 @@ func TestFollow(t *testing.T) {
 			if got := w.expect(w.issued); got != want {
 				w.Fatalf("coverage is %v, want %v", got, want)
 			}
-			if lag := w.now().Sub(backlog.Covered); lag != ct.MinMergeDelay(w.log.Protocol) {
+			if lag := w.now().Sub(backlog.Covered); lag != ctclaim.MinMergeDelay(w.log.Protocol) {
 				w.Fatalf("lag is %v", lag)
 			}
 		}
@@ -100,7 +101,7 @@ func TestEntriesWithinTheMergeDelayAreNotClaimed(t *testing.T) {
 		w.issue(30)
 		w.server.Set(cttest.Faults{Unmerged: true})
 		w.issue(1)
-		w.advance(ct.MinMergeDelay(w.log.Protocol) - time.Millisecond)
+		w.advance(ctclaim.MinMergeDelay(w.log.Protocol) - time.Millisecond)
 		w.follow()
 		w.expect(w.issued[:30])
 		w.server.Set(cttest.Faults{})
@@ -381,7 +382,7 @@ func TestFinalTree(t *testing.T) {
 		w.issue(120)
 		final := w.server.Tree()
 		w.issue(50)
-		w.log.Final = &ct.Tree{Size: final.Size}
+		w.log.Final = &ctclaim.Tree{Size: final.Size}
 		if _, err := w.try(); err == nil || !strings.Contains(err.Error(), "final tree head") {
 			w.Fatal(err)
 		}

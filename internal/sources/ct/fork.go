@@ -11,6 +11,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 )
 
 // ErrFork is the error for a log that has signed two heads which cannot both be
@@ -46,14 +47,14 @@ func recordFork(dir string, a, b formats.TreeHead) error {
 // A proof that fails shows nothing, for a cache may have garbled it. A fork is
 // recorded only once the larger tree is proved to begin with something else.
 func (f *follower) checkHeads(ctx context.Context, small, large formats.TreeHead) error {
-	_, err := f.prove(ctx, treeOf(small), large)
+	_, err := f.prove(ctx, ctclaim.TreeOf(small), large)
 	if err == nil {
 		return nil
 	}
 	if small.Size == large.Size {
 		return recordFork(f.dir, small, large)
 	}
-	if errors.Is(err, errProof) {
+	if errors.Is(err, ctclaim.ErrProof) {
 		if other, err := f.remote.frontier(ctx, small.Size, large.Size); err == nil && other.root() != small.Root {
 			if _, err := f.prove(ctx, other.tree(), large); err == nil {
 				return recordFork(f.dir, small, large)

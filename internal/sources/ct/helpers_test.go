@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
@@ -56,7 +57,7 @@ func newClient(t *testing.T) *fetch.Client {
 
 func (w *world) now() time.Time          { return time.UnixMilli(w.millis.Load()).UTC() }
 func (w *world) advance(d time.Duration) { w.millis.Add(d.Milliseconds()) }
-func (w *world) delay() uint64           { return uint64(ct.MinMergeDelay(w.log.Protocol).Milliseconds()) }
+func (w *world) delay() uint64           { return uint64(ctclaim.MinMergeDelay(w.log.Protocol).Milliseconds()) }
 
 // issue submits n precertificates, an hour apart.
 func (w *world) issue(n int) {
@@ -109,7 +110,7 @@ func (w *world) release() filter.Interval {
 	if err := w.spool.Prune(w.logged); err != nil {
 		w.Fatal(err)
 	}
-	covered, _, err := ct.Coverage(w.logged, w.now())
+	covered, _, err := ctclaim.Coverage(w.logged, w.now())
 	if err != nil {
 		w.Fatal(err)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
 )
 
@@ -36,30 +37,26 @@ type Log struct {
 	Description string
 	Protocol    formats.CTProtocol
 	URL         string        // for a static log, the monitoring prefix
-	MMD         time.Duration // raised to [MinMergeDelay] wherever it is used
+	MMD         time.Duration // raised to [ctclaim.MinMergeDelay] wherever it is used
 
 	State   State
-	Retired time.Time // zero unless the log is retired
-	Final   *Tree     // where reading ends, or nil
-	Expires time.Time // its certificates all expire before this; zero if there is no such limit
+	Retired time.Time     // zero unless the log is retired
+	Final   *ctclaim.Tree // where reading ends, or nil
+	Expires time.Time     // its certificates all expire before this; zero if there is no such limit
 
 	// A list leaves these two to the operator.
 	Start     uint64 // the first entry to read; it counts only until a Reading is logged
 	Withdrawn bool   // claim no coverage
 }
 
-// A Tree names the first Size entries of a log by their Merkle root.
-type Tree struct {
-	Size uint64
-	Root formats.Digest
-}
+const maxMergeDelay = 365 * 24 * time.Hour
 
 // LogOf returns the log that a Reading describes, with the Reading's range as
 // its start and its final tree. To follow it is to read the same entries again.
 func LogOf(r *formats.Reading) Log {
 	return Log{
 		Key: r.Key, Description: r.Description, Protocol: r.Protocol, URL: r.URL, MMD: r.MMD, State: ReadOnly,
-		Retired: r.Retired, Final: &Tree{r.End, frontierOf(r).root()}, Start: r.Start, Withdrawn: r.Withdrawn,
+		Retired: r.Retired, Final: &ctclaim.Tree{Size: r.End, Root: ctclaim.Root(r.Frontier)}, Start: r.Start, Withdrawn: r.Withdrawn,
 	}
 }
 
@@ -83,7 +80,7 @@ func (l Log) Followed(at time.Time) bool {
 
 // Check returns an error if the log's key, protocol or URL is of no use.
 func (l Log) Check() error {
-	if _, err := parseKey(l.Key); err != nil {
+	if _, err := ctclaim.ParseKey(l.Key); err != nil {
 		return err
 	}
 	if l.MMD > maxMergeDelay {
@@ -114,15 +111,20 @@ func (l Log) owns(logged *formats.Reading) error {
 	if !bytes.Equal(logged.Key, l.Key) {
 		return fmt.Errorf("the logged reading is of another log, %s", logged.ID())
 	}
-	return verifyReading(logged)
+	return ctclaim.Verify(logged)
 }
 
 // describe returns r with all that the list and the operator say of the log.
 func (l Log) describe(r formats.Reading) *formats.Reading {
 	r.Key, r.Description, r.Protocol, r.URL = l.Key, oneLine(l.Description), l.Protocol, l.URL
-	r.MMD = max(l.MMD+time.Second-1, MinMergeDelay(l.Protocol)).Truncate(time.Second)
+	r.MMD = max(l.MMD+time.Second-1, ctclaim.MinMergeDelay(l.Protocol)).Truncate(time.Second)
 	r.Retired, r.Withdrawn = l.Retired.Truncate(time.Second).UTC(), l.Withdrawn
 	return &r
 }
 
 func oneLine(s string) string { return text.Printable(fmt.Sprintf("%.200s", s)) }
+
+// newer reports whether a comes after b in a log that has not forked.
+func newer(a, b formats.TreeHead) bool {
+	return a.Size > b.Size || a.Size == b.Size && a.Millis > b.Millis
+}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 )
 
 // listedLog is a member of "logs" or "tiled_logs" in a version 3 log list.
@@ -107,10 +108,10 @@ func parseListedLog(protocol formats.CTProtocol, member []byte) (Log, error) {
 		if len(final.Root) != len(formats.Digest{}) {
 			return l, errors.New("its final tree head has no root hash")
 		}
-		l.Final = &Tree{final.Size, formats.Digest(final.Root)}
+		l.Final = &ctclaim.Tree{Size: final.Size, Root: formats.Digest(final.Root)}
 	}
 	if l.URL == "" {
-		_, err := parseKey(l.Key)
+		_, err := ctclaim.ParseKey(l.Key)
 		return l, err
 	}
 	return l, l.Check()
@@ -124,11 +125,11 @@ func VerifyLogList(list, signature, publicKey []byte) error {
 			publicKey = block.Bytes
 		}
 	}
-	key, err := parseKey(publicKey)
+	key, err := ctclaim.ParseKey(publicKey)
 	if err != nil {
 		return fmt.Errorf("the log list's signer: %w", err)
 	}
-	if !key.verify(formats.Sum(list), signature) {
+	if !key.Verify(formats.Sum(list), signature) {
 		return errors.New("the log list's signature does not verify: the list was altered, or the signature is of another version")
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
@@ -65,7 +66,7 @@ func TestRealLogListSignature(t *testing.T) {
 
 func TestBadLogsAreLeftOut(t *testing.T) {
 	good := cttest.New(t, "Good", time.Now).Describe(formats.StaticCT)
-	good.State, good.Final, good.Expires = ct.ReadOnly, &ct.Tree{Size: 5, Root: formats.Digest{1}}, time.Unix(2e9, 0).UTC()
+	good.State, good.Final, good.Expires = ct.ReadOnly, &ctclaim.Tree{Size: 5, Root: formats.Digest{1}}, time.Unix(2e9, 0).UTC()
 	other := cttest.New(t, "Bad\x1b[2J\n", time.Now).Describe(formats.StaticCT)
 	for name, change := range map[string]func(*ct.Log){
 		"repeated":      func(l *ct.Log) { l.Key = good.Key },

@@ -2,13 +2,11 @@ package ct
 
 import (
 	"crypto/sha256"
-	"errors"
 	"math/bits"
 	"slices"
 
-	"golang.org/x/mod/sumdb/tlog"
-
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 )
 
 // A frontier stands for the first entries of a log, by the roots of the complete
@@ -31,7 +29,7 @@ func (f *frontier) appendSubtree(level int, root formats.Digest) {
 	n := len(f.hashes)
 	for carry := f.size >> level; carry&1 == 1; carry >>= 1 {
 		n--
-		root = nodeHash(f.hashes[n], root)
+		root = ctclaim.NodeHash(f.hashes[n], root)
 	}
 	f.size, f.hashes = f.size+1<<level, append(f.hashes[:n], root)
 }
@@ -59,22 +57,9 @@ func subtreesOf(start uint64, leaves []leaf) (roots []formats.Digest) {
 	return roots
 }
 
-func (f frontier) root() formats.Digest {
-	if len(f.hashes) == 0 {
-		return formats.Sum(nil)
-	}
-	root := f.hashes[len(f.hashes)-1]
-	for _, left := range slices.Backward(f.hashes[:len(f.hashes)-1]) {
-		root = nodeHash(left, root)
-	}
-	return root
-}
+func (f frontier) root() formats.Digest { return ctclaim.Root(f.hashes) }
 
-func (f frontier) tree() Tree { return Tree{f.size, f.root()} }
-
-func nodeHash(left, right formats.Digest) formats.Digest {
-	return formats.Digest(tlog.NodeHash(tlog.Hash(left), tlog.Hash(right)))
-}
+func (f frontier) tree() ctclaim.Tree { return ctclaim.Tree{Size: f.size, Root: f.root()} }
 
 // leafHash hashes the MerkleTreeLeaf that is prefix and then rest.
 func leafHash(prefix, rest []byte) (d formats.Digest) {
@@ -84,30 +69,6 @@ func leafHash(prefix, rest []byte) (d formats.Digest) {
 	h.Write(rest)
 	h.Sum(d[:0])
 	return d
-}
-
-var errProof = errors.New("the Merkle proof does not verify")
-
-// needsProof reports whether it takes any hashes to show that a tree of size m
-// begins one of size n.
-func needsProof(m, n uint64) bool { return 0 < m && m < n }
-
-// checkPrefix checks an RFC 6962 consistency proof that old begins whole.
-func checkPrefix(old, whole Tree, proof []formats.Digest) error {
-	if !needsProof(old.Size, whole.Size) {
-		if len(proof) > 0 || old != whole && old != (frontier{}).tree() {
-			return errProof
-		}
-		return nil
-	}
-	hashes := make(tlog.TreeProof, len(proof))
-	for i, d := range proof {
-		hashes[i] = tlog.Hash(d)
-	}
-	if tlog.CheckTree(hashes, int64(whole.Size), tlog.Hash(whole.Root), int64(old.Size), tlog.Hash(old.Root)) != nil {
-		return errProof
-	}
-	return nil
 }
 
 // splitPath takes the audit path of entry m-1 in a tree of size n, and returns
@@ -121,7 +82,7 @@ func splitPath(m, n uint64, leaf formats.Digest, path []formats.Digest) (frontie
 	f := frontier{size: m - 1}
 	inner := bits.Len64((m - 1) ^ (n - 1)) // the levels below where the path meets the tree's right edge
 	if len(path) != inner+bits.OnesCount64((m-1)>>inner) {
-		return frontier{}, nil, errProof
+		return frontier{}, nil, ctclaim.ErrProof
 	}
 	for level, sibling := range slices.Backward(path) {
 		if level >= inner || (m-1)>>level&1 == 1 {

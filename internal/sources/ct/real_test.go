@@ -16,6 +16,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
@@ -134,10 +135,10 @@ func TestRealCheckpoint(t *testing.T) {
 	if err != nil || head.Size != 300 || head.Millis != 1767139200000 {
 		t.Fatal(head, err)
 	}
-	if err := verifyHead(logs[0].Key, head); err != nil {
+	if err := ctclaim.VerifyHead(logs[0].Key, head); err != nil {
 		t.Error(err)
 	}
-	if head.Size++; verifyHead(logs[0].Key, head) == nil {
+	if head.Size++; ctclaim.VerifyHead(logs[0].Key, head) == nil {
 		t.Error("an altered head verifies")
 	}
 }
@@ -168,7 +169,7 @@ func TestRealArgon(t *testing.T) {
 		}
 	}
 	edge, proof, err := splitPath(10001, reply.Size, leaves[0].hash, digests(reply.Path))
-	if err != nil || checkPrefix(edge.tree(), Tree{reply.Size, formats.Digest(reply.Root)}, proof) != nil {
+	if err != nil || ctclaim.CheckPrefix(edge.tree(), ctclaim.Tree{Size: reply.Size, Root: formats.Digest(reply.Root)}, proof) != nil {
 		t.Errorf("entry 10000 does not verify: %v", err)
 	}
 }
@@ -197,10 +198,10 @@ func TestMerkle(t *testing.T) {
 			path, _ := tlog.ProveRecord(n, m-1, reader)
 			want, _ := tlog.ProveTree(n, m, reader)
 			got, proof, err := splitPath(uint64(m), uint64(n), leafHash(nil, []byte{byte(m)}), digests(path))
-			if err != nil || !reflect.DeepEqual(got, edges[m]) || !slices.Equal(proof, digests(want)) || checkPrefix(got.tree(), edge.tree(), proof) != nil {
+			if err != nil || !reflect.DeepEqual(got, edges[m]) || !slices.Equal(proof, digests(want)) || ctclaim.CheckPrefix(got.tree(), edge.tree(), proof) != nil {
 				t.Fatalf("%d of %d: %v", m, n, err)
 			}
-			if checkPrefix(Tree{Size: uint64(m)}, edge.tree(), proof) == nil {
+			if ctclaim.CheckPrefix(ctclaim.Tree{Size: uint64(m)}, edge.tree(), proof) == nil {
 				t.Fatalf("%d of %d: a false root verifies", m, n)
 			}
 		}
@@ -252,7 +253,7 @@ func BenchmarkEntry(b *testing.B) {
 				for _, l := range leaves {
 					edge.append(l.hash)
 				}
-				newSegment(Tree{}, &formats.Reading{}, leaves).marshal()
+				newSegment(ctclaim.Tree{}, &formats.Reading{}, leaves).marshal()
 				if tlog.Hash(edge.root()).String() != navigliRoot {
 					b.Fatal("the entries do not verify")
 				}

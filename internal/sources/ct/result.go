@@ -7,6 +7,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 )
 
 // A result is a worker's answer to a task. It is in [sections].
@@ -58,7 +59,7 @@ func parseResult(data []byte, t task) (*result, error) {
 	var count uint64
 	whole := r.each(func(e Entry, err error) bool {
 		count++
-		return err == nil && e.Millis <= maxMillis
+		return err == nil && e.Millis <= ctclaim.MaxMillis
 	})
 	switch {
 	case !slices.Equal(answers, r.task[:]):

@@ -8,6 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 )
 
 // save verifies the next entries, and adds those that can be parsed to the spool.
@@ -73,11 +74,11 @@ func (f *follower) extend(ctx context.Context, r formats.Reading, leaves []leaf,
 }
 
 // prove returns a verified proof that t begins the tree of a signed head.
-func (f *follower) prove(ctx context.Context, t Tree, head formats.TreeHead) (proof []formats.Digest, err error) {
-	if needsProof(t.Size, head.Size) {
+func (f *follower) prove(ctx context.Context, t ctclaim.Tree, head formats.TreeHead) (proof []formats.Digest, err error) {
+	if ctclaim.NeedsProof(t.Size, head.Size) {
 		if proof, err = f.remote.proof(ctx, t.Size, head.Size); err != nil {
 			return nil, err
 		}
 	}
-	return proof, checkPrefix(t, treeOf(head), proof)
+	return proof, ctclaim.CheckPrefix(t, ctclaim.TreeOf(head), proof)
 }

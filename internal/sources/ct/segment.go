@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 )
 
 // A segment is a verified run of a log's entries, in a file of [sections]. One
@@ -22,7 +23,7 @@ import (
 //	entries    for each precertificate: u32 place among the issuers, u64 timestamp,
 //	           i64 expiry, u8 length, that many bytes of serial
 type segment struct {
-	before  Tree
+	before  ctclaim.Tree
 	reading *formats.Reading
 	table
 }
@@ -39,7 +40,7 @@ const (
 	issuerSize    = len(formats.Issuer{})
 )
 
-func newSegment(before Tree, after *formats.Reading, leaves []leaf) *segment {
+func newSegment(before ctclaim.Tree, after *formats.Reading, leaves []leaf) *segment {
 	s := &segment{before: before, reading: after}
 	for _, l := range leaves {
 		if l.Serial != "" {

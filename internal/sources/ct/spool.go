@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 )
 
 // A Spool is a folder of verified entries that no release has logged yet.
@@ -52,7 +53,7 @@ type Batch struct {
 // A link is a segment that continues a Reading.
 type link struct {
 	path          string
-	before, after Tree
+	before, after ctclaim.Tree
 }
 
 // Pending returns the entries that follow logged, which is nil for a log that no

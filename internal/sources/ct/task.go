@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
 )
 
@@ -43,7 +44,7 @@ func parseTask(data []byte) (task, error) {
 		return task{}, err
 	}
 	if !s.ReadUint64(&t.start) || !s.ReadUint64(&t.end) || !s.ReadUint64(&t.size) || !s.Empty() ||
-		t.start >= t.end || t.end > t.size || t.size > maxTreeSize || t.end-t.start > defaultSegmentSize {
+		t.start >= t.end || t.end > t.size || t.size > ctclaim.MaxTreeSize || t.end-t.start > defaultSegmentSize {
 		return task{}, errors.New("malformed " + taskFormat + ": its range is impossible or too long")
 	}
 	if err := t.log().checkServer(); err != nil {

@@ -23,6 +23,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 )
 
@@ -150,7 +151,7 @@ func (l *Log) Fork(size int) {
 }
 
 // Tree returns the size and root of what is merged.
-func (l *Log) Tree() ct.Tree {
+func (l *Log) Tree() ctclaim.Tree {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.tree()
@@ -191,9 +192,9 @@ func (l *Log) stored() tlog.HashReaderFunc {
 	}
 }
 
-func (l *Log) tree() ct.Tree {
+func (l *Log) tree() ctclaim.Tree {
 	size := len(l.entries)
-	return ct.Tree{Size: uint64(size), Root: formats.Digest(must(tlog.TreeHash(int64(size), l.stored())))}
+	return ctclaim.Tree{Size: uint64(size), Root: formats.Digest(must(tlog.TreeHash(int64(size), l.stored())))}
 }
 
 func (l *Log) head() formats.TreeHead {
@@ -204,7 +205,7 @@ func (l *Log) head() formats.TreeHead {
 }
 
 // SignHead signs a tree head.
-func SignHead(key *ecdsa.PrivateKey, tree ct.Tree, at time.Time) formats.TreeHead {
+func SignHead(key *ecdsa.PrivateKey, tree ctclaim.Tree, at time.Time) formats.TreeHead {
 	h := formats.TreeHead{Size: tree.Size, Millis: uint64(at.UnixMilli()), Root: tree.Root}
 	h.Signature = sign(key, slices.Concat([]byte{0, 1}, number(8, h.Millis), number(8, h.Size), h.Root[:]))
 	return h

@@ -31,6 +31,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
@@ -155,7 +156,7 @@ func (l *tesseract) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // tree returns the tree in TesseraCT's own checkpoint.
-func (l *tesseract) tree() (tree ct.Tree, err error) {
+func (l *tesseract) tree() (tree ctclaim.Tree, err error) {
 	note, err := os.ReadFile(filepath.Join(l.dir, "checkpoint"))
 	if err != nil {
 		return tree, err
@@ -165,7 +166,7 @@ func (l *tesseract) tree() (tree ct.Tree, err error) {
 		return tree, err
 	}
 	root, err := tlog.ParseHash(encoded)
-	return ct.Tree{Size: tree.Size, Root: formats.Digest(root)}, err
+	return ctclaim.Tree{Size: tree.Size, Root: formats.Digest(root)}, err
 }
 
 // Submit returns once the entry is in a checkpoint, which takes a fraction of a

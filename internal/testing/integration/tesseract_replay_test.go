@@ -13,6 +13,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
@@ -86,7 +87,7 @@ func TestFollowArgon(t *testing.T) {
 		if err != nil || batch.Reading == nil {
 			t.Fatalf("%+v, %v", batch, err)
 		}
-		if _, ok, err := ct.Coverage(batch.Reading, time.Now()); ok || err != nil {
+		if _, ok, err := ctclaim.Coverage(batch.Reading, time.Now()); ok || err != nil {
 			t.Fatalf("coverage: %t, %v", ok, err)
 		}
 		return batch.Reading

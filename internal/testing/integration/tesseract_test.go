@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
@@ -67,13 +68,13 @@ func TestFollowTesseraCT(t *testing.T) {
 		}
 	}
 	later := time.Now().Add(time.Hour)
-	if covered, ok, err := ct.Coverage(logged, later); ok || err != nil {
+	if covered, ok, err := ctclaim.Coverage(logged, later); ok || err != nil {
 		t.Errorf("within the merge delay, coverage is %v, %v", covered, err)
 	}
 
-	log.Ahead.Store(int64(ct.MinDelayStatic + time.Second))
+	log.Ahead.Store(int64(ctclaim.MinDelayStatic + time.Second))
 	release()
-	covered, _, err := ct.Coverage(logged, later)
+	covered, _, err := ctclaim.Coverage(logged, later)
 	for e := range issued {
 		if e.Millis < covered.Low || e.Millis > covered.High {
 			t.Fatalf("%+v is outside %v: %v", e, covered, err)

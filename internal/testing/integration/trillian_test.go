@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
@@ -105,7 +106,7 @@ func (d *deployment) advanced() {
 		if st.Check(d.t, err); leaf.Kind != formats.KindRelease {
 			continue
 		}
-		if number++; st.Must(public.Parse(ctx, source, leaf.Ref, formats.ParseRelease))(d.t).Number != number {
+		if number++; st.Must(blob.Parse(ctx, source, leaf.Ref, formats.ParseRelease))(d.t).Number != number {
 			d.t.Fatalf("entry %d is not release %d", leaf.Index, number)
 		}
 	}

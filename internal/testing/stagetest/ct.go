@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/sources/ct"
+	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
 
@@ -30,9 +30,9 @@ func NewCTKey(t testing.TB) CTKey {
 
 // Reading returns an encoded reading that covers the log up to about high.
 func (k CTKey) Reading(high time.Time) []byte {
-	head := cttest.SignHead(k.key, ct.Tree{Size: 1, Root: k.ID}, high.Add(ct.MinDelayStatic))
+	head := cttest.SignHead(k.key, ctclaim.Tree{Size: 1, Root: k.ID}, high.Add(ctclaim.MinDelayStatic))
 	return (&formats.Reading{
-		Key: k.spki, Protocol: formats.StaticCT, URL: "https://ct.example/", MMD: ct.MinDelayStatic,
+		Key: k.spki, Protocol: formats.StaticCT, URL: "https://ct.example/", MMD: ctclaim.MinDelayStatic,
 		End: 1, Earliest: 1, Latest: 1, Head: head, Frontier: []formats.Digest{k.ID},
 	}).Marshal()
 }

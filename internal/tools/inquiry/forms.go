@@ -11,7 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 )
 
 // The forms that blobs take on disk. To resume, each but a list is read back
@@ -24,7 +24,7 @@ func asDER(path string, ref formats.Ref) input {
 			data, err := os.ReadFile(path)
 			return err == nil && formats.RefOf(data) == ref
 		},
-		write: func(blob []byte) error { return durable.Write(path, blob, 0o644) },
+		write: func(data []byte) error { return durable.Write(path, data, 0o644) },
 	}
 }
 
@@ -37,7 +37,7 @@ func asPEM(path string, ref formats.Ref) input {
 			block, _ := pem.Decode(data)
 			return block != nil && formats.RefOf(block.Bytes) == ref && bytes.Equal(data, encode(block.Bytes))
 		},
-		write: func(blob []byte) error { return durable.Write(path, encode(blob), 0o644) },
+		write: func(data []byte) error { return durable.Write(path, encode(data), 0o644) },
 	}
 }
 
@@ -55,10 +55,10 @@ func asResponses(dir string, ref formats.Ref) input {
 				pack = append(pack, der)
 			}
 		},
-		write: func(blob []byte) error {
-			pack, err := formats.ParsePack(blob)
+		write: func(data []byte) error {
+			pack, err := formats.ParsePack(data)
 			if err != nil {
-				return &public.MalformedError{Ref: ref, Err: err}
+				return &blob.MalformedError{Ref: ref, Err: err}
 			}
 			// A pack has thousands, too many to sync one by one.
 			err = os.MkdirAll(dir, 0o755)
@@ -79,10 +79,10 @@ func asList(path string, ref formats.Ref) input {
 			_, err := os.Stat(path)
 			return err == nil
 		},
-		write: func(blob []byte) error {
-			shard, err := formats.ParseShard(blob)
+		write: func(data []byte) error {
+			shard, err := formats.ParseShard(data)
 			if err != nil {
-				return &public.MalformedError{Ref: ref, Err: err}
+				return &blob.MalformedError{Ref: ref, Err: err}
 			}
 			out, issuer := []byte("serial,expiry,issuer\n"), shard.Issuer.String()
 			for serial, expiry := range shard.All() {

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
@@ -176,7 +177,7 @@ func (l *Log) confirm(ctx context.Context, candidates []*Proof, s *Subject) (*Pr
 			}
 			if err == nil {
 				p.pack = pack
-			} else if !errors.Is(err, errOtherFile) && !public.IsMalformed(err) {
+			} else if !errors.Is(err, errOtherFile) && !blob.IsMalformed(err) {
 				errs[i] = fmt.Errorf("a pack of OCSP responses: %w", err)
 			}
 		})

@@ -7,7 +7,7 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
@@ -39,7 +39,7 @@ func (l *Log) Release(ctx context.Context, number uint64) (*Release, error) {
 	if err := rules.Check(r.Release); err != nil {
 		return nil, err
 	}
-	roster, err := public.Parse(ctx, r.blobs(), r.Roster.Full, formats.ParseRoster)
+	roster, err := blob.Parse(ctx, r.blobs(), r.Roster.Full, formats.ParseRoster)
 	if err != nil {
 		return nil, err
 	}
@@ -52,7 +52,7 @@ func (l *Log) Release(ctx context.Context, number uint64) (*Release, error) {
 	case err != nil:
 		return nil, err
 	}
-	if r.issuers, err = public.Parse(ctx, r.blobs(), r.Issuers.Full, formats.ParseIssuers); err != nil {
+	if r.issuers, err = blob.Parse(ctx, r.blobs(), r.Issuers.Full, formats.ParseIssuers); err != nil {
 		return nil, err
 	}
 	return r, nil

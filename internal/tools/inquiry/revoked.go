@@ -12,7 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -53,7 +53,7 @@ func (r *Release) Revoked(ctx context.Context, issuer formats.Issuer) (*Revocati
 	if is == nil {
 		return nil, fmt.Errorf("release %d has no inputs of the issuer %s", r.Number, issuer)
 	}
-	published, err := public.Parse(ctx, r.blobs(), r.Gaps.Full, formats.ParseGaps)
+	published, err := blob.Parse(ctx, r.blobs(), r.Gaps.Full, formats.ParseGaps)
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/sources/files"
 )
@@ -124,7 +125,7 @@ func (s *Subject) tiedTo(leaf formats.Leaf, pack []byte) error {
 	}
 	responses, err := formats.ParsePack(pack)
 	if err != nil {
-		return &public.MalformedError{Ref: leaf.Ref, Err: err}
+		return &blob.MalformedError{Ref: leaf.Ref, Err: err}
 	}
 	if !slices.ContainsFunc(responses, func(der []byte) bool { return bytes.Equal(der, s.data) }) {
 		return errOtherFile

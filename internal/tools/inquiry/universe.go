@@ -5,7 +5,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
@@ -30,7 +30,7 @@ func (r *Release) Universes(ctx context.Context, channel string) (now, before *f
 	if now, err = derive.Universe(ctx, blobs, channel, judged, nil); err != nil || r.Base.IsZero() {
 		return now, nil, err
 	}
-	release, err := public.Parse(ctx, blobs, r.Base, formats.ParseRelease)
+	release, err := blob.Parse(ctx, blobs, r.Base, formats.ParseRelease)
 	if err != nil {
 		return nil, nil, err
 	}

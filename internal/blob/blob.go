@@ -1,4 +1,5 @@
-package public
+// Package blob reads byte strings by their digests, wherever they are kept.
+package blob
 
 import (
 	"context"
@@ -8,8 +9,8 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 )
 
-// Blobs gives blobs that match their names. It is safe for concurrent use.
-type Blobs interface {
+// Getter gives blobs that match their names. It is safe for concurrent use.
+type Getter interface {
 	// Blob returns a blob. Given a buf, it may use that room and the result is
 	// the caller's own. Given nil, the caller must not change the result.
 	Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byte, error)
@@ -33,7 +34,7 @@ func IsMalformed(err error) bool {
 }
 
 // Parse reads a blob and parses it.
-func Parse[T any](ctx context.Context, blobs Blobs, ref formats.Ref, parse func([]byte) (T, error)) (value T, err error) {
+func Parse[T any](ctx context.Context, blobs Getter, ref formats.Ref, parse func([]byte) (T, error)) (value T, err error) {
 	data, err := blobs.Blob(ctx, ref, nil)
 	if err != nil {
 		return value, err
@@ -47,7 +48,7 @@ func Parse[T any](ctx context.Context, blobs Blobs, ref formats.Ref, parse func(
 // Staged holds blobs in memory, in front of others. Put is not safe beside any
 // other call.
 type Staged struct {
-	Under Blobs // may be nil
+	Under Getter // may be nil
 	data  map[formats.Ref][]byte
 }
 
@@ -70,7 +71,7 @@ func (s *Staged) Drop(ref formats.Ref) { delete(s.data, ref) }
 // Held returns a blob that was Put, or nil.
 func (s *Staged) Held(ref formats.Ref) []byte { return s.data[ref] }
 
-// Blob implements Blobs.
+// Blob implements Getter.
 func (s *Staged) Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byte, error) {
 	if data, ok := s.data[ref]; ok {
 		if buf != nil { // the caller will reuse the result

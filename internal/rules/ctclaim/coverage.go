@@ -1,4 +1,6 @@
-package ct
+// Package ctclaim says which certificates a release may claim to cover, from a
+// logged reading of a Certificate Transparency log. It asks nothing of that log.
+package ctclaim
 
 import (
 	"errors"
@@ -19,8 +21,6 @@ const (
 	// place an entry before they issue its SCT, so the margin is for the clocks
 	// of their machines and for a checkpoint that is slow to appear.
 	MinDelayStatic = 10 * time.Minute
-
-	maxMergeDelay = 365 * 24 * time.Hour
 )
 
 // MinMergeDelay returns the least merge delay for a protocol.
@@ -43,7 +43,7 @@ func MinMergeDelay(p formats.CTProtocol) time.Duration {
 // Only reading the log again can confirm r's timestamps, and that the universe
 // has the entries.
 func Coverage(r *formats.Reading, releaseTime time.Time) (_ filter.Interval, ok bool, err error) {
-	if err := verifyReading(r); err != nil {
+	if err := Verify(r); err != nil {
 		return filter.Interval{}, false, fmt.Errorf("reading of CT log %s: %w", r.ID(), err)
 	}
 	low, high := claim(r, releaseTime.UnixMilli())
@@ -83,9 +83,9 @@ func claim(r *formats.Reading, now int64) (low, high int64) {
 	return low, high
 }
 
-// verifyReading checks all that can be checked of r without its log.
-func verifyReading(r *formats.Reading) error {
-	if err := verifyHead(r.Key, r.Head); err != nil {
+// Verify checks all that can be checked of r without its log.
+func Verify(r *formats.Reading) error {
+	if err := VerifyHead(r.Key, r.Head); err != nil {
 		return err
 	}
 	switch floor := MinMergeDelay(r.Protocol); {
@@ -93,30 +93,21 @@ func verifyReading(r *formats.Reading) error {
 		return fmt.Errorf("its merge delay of %v is under the least allowed, %v", r.MMD, floor)
 	case r.Start > r.End || r.End > r.Head.Size:
 		return fmt.Errorf("entries %d to %d are not within its tree head of %d", r.Start, r.End, r.Head.Size)
-	case r.Earliest > r.Latest || r.Latest > maxMillis:
+	case r.Earliest > r.Latest || r.Latest > MaxMillis:
 		return errors.New("its timestamps are impossible")
 	case r.Stuck != "" && r.End == r.Head.Size:
 		return errors.New("it is stuck at an entry that its tree head does not have")
-	case len(r.Frontier) != bits.OnesCount64(r.End) || checkPrefix(frontierOf(r).tree(), treeOf(r.Head), r.Proof) != nil:
+	case len(r.Frontier) != bits.OnesCount64(r.End) || CheckPrefix(Tree{r.End, Root(r.Frontier)}, TreeOf(r.Head), r.Proof) != nil:
 		return errors.New("the entries that it read do not lead to its tree head")
 	}
 	return nil
 }
 
-// A Backlog says how far behind its log a Reading is.
-type Backlog struct {
-	Left    int64     // entries that the newest known head has, and that are not read
-	Covered time.Time // the newest timestamp that can be covered; zero if none can
-}
-
-// BacklogOf returns the backlog of a Reading, which may be nil, against its own head.
-func BacklogOf(r *formats.Reading) Backlog {
-	if r == nil {
-		return Backlog{}
+// Newest returns the newest timestamp that a true Reading can cover, in a release
+// of any time. It is zero if there is none.
+func Newest(r *formats.Reading) time.Time {
+	if low, high := claim(r, MaxMillis); low < high {
+		return time.UnixMilli(high).UTC()
 	}
-	b := Backlog{Left: int64(r.Head.Size - r.End)}
-	if low, high := claim(r, maxMillis); low < high {
-		b.Covered = time.UnixMilli(high).UTC()
-	}
-	return b
+	return time.Time{}
 }
