@@ -9,6 +9,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
@@ -24,7 +25,7 @@ func (b *rebuild) plan(ctx context.Context) (plan derive.Plan) {
 			continue
 		}
 		for _, f := range channel.Filters {
-			format, err := rules.Format(f.Format)
+			format, err := registry.Format(f.Format)
 			if err != nil {
 				b.own.doubt(Unsupported, b.r.Number, err.Error())
 				continue
@@ -61,7 +62,7 @@ func (b *rebuild) withoutBase(channel, format string) {
 func (b *rebuild) checkUnplanned(ctx context.Context) error {
 	first := b.untuned
 	for _, claim := range b.unplanned {
-		format, err := rules.Format(claim.Format)
+		format, err := registry.Format(claim.Format)
 		if logged, _ := b.r.Filter(claim.Channel, claim.Format); err == nil {
 			err = b.ask(ctx, claim, format, logged.Full, nil)
 		}

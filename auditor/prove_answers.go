@@ -9,6 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
@@ -36,7 +37,7 @@ func (p *proof) answerer(r *formats.Release) (a answerer, err error) {
 	if a.Filter, a.lifted = r.Filter(c.Channel, c.Format); a.Full.IsZero() {
 		return a, errIncomplete
 	}
-	if a.format, err = rules.Format(c.Format); err == nil {
+	if a.format, err = registry.Format(c.Format); err == nil {
 		a.carries, err = rules.Channel(c.Channel)
 	}
 	if err != nil { // the release has it, so a later version may know it

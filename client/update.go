@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/logread/database"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
@@ -105,7 +106,7 @@ func newUpdater(held *DB, opts Options) (u *updater, err error) {
 	u.source = u.from.String()
 	u.channel = cmp.Or(opts.Channel, u.channel, formats.ChannelAll)
 	if u.wanted = cmp.Or(opts.Format, u.wanted); u.wanted != "" {
-		_, err = rules.Format(u.wanted)
+		_, err = registry.Format(u.wanted)
 	}
 	return u, err
 }
@@ -186,13 +187,13 @@ func (u *updater) checkAge(r *formats.Release) error {
 }
 
 func (u *updater) chooseFormat(r *formats.Release) (err error) {
-	names := rules.Preferred()
+	names := registry.Preferred()
 	if u.wanted != "" {
 		names = []string{u.wanted}
 	}
 	for _, name := range names {
 		if f, _ := r.Filter(u.channel, name); !f.Full.IsZero() {
-			u.format, err = rules.Format(name)
+			u.format, err = registry.Format(name)
 			return err
 		}
 	}

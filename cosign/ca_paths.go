@@ -6,6 +6,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/view"
 )
@@ -52,7 +53,7 @@ func loadPaths(ctx context.Context, p Proposal, lists *formats.Lists) (paths []p
 }
 
 func loadStacks(ctx context.Context, p Proposal, lists *formats.Lists, channel formats.Channel, f formats.Filter) (full, stacked *view.Stack, err error) {
-	format, err := rules.Format(f.Format)
+	format, err := registry.Format(f.Format)
 	if err != nil {
 		return nil, nil, err
 	}

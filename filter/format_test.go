@@ -12,13 +12,13 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/testing/filtertest"
 )
 
 // eachFormat holds every format to a part of the contract of [filter.Format].
 func eachFormat(t *testing.T, test func(t *testing.T, f filter.Format)) {
-	for _, f := range rules.Formats() {
+	for _, f := range registry.Formats() {
 		t.Run(f.Name(), func(t *testing.T) { test(t, f) })
 	}
 }

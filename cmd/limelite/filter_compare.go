@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/internal/base/progress"
-	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/tools/compare"
 )
 
@@ -16,7 +16,7 @@ func filterCompareCommand() *cobra.Command {
 		source        filterSource
 		asJSON, asSVG bool
 	)
-	job := compare.Job{Formats: rules.Formats()}
+	job := compare.Job{Formats: registry.Formats()}
 	cmd := &cobra.Command{
 		Use:   "compare (--known DIR --revoked DIR | --policy FILE SOURCE)",
 		Short: "Build every format from one input, and compare their sizes and times",

@@ -17,13 +17,13 @@ import (
 	fnote "github.com/transparency-dev/formats/note"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logstore/logstate"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/publish/recovery"
-	"github.com/limelite-pki/limelite/internal/rules"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/witness"
@@ -174,7 +174,7 @@ func (th thawed) applyDeltas(number uint64, tuned bool) {
 		issuers = append(issuers, row.Issuer)
 	}
 	for _, name := range frozenFormats {
-		format := st.Must(rules.Format(name))(t)
+		format := st.Must(registry.Format(name))(t)
 		before, _ := base.Filter(formats.ChannelAll, name)
 		after, _ := r.Filter(formats.ChannelAll, name)
 		want := after.Full

@@ -7,10 +7,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/filter/cascade"
-	"github.com/limelite-pki/limelite/filter/clubcard"
-	"github.com/limelite-pki/limelite/filter/vacuum"
 	"github.com/limelite-pki/limelite/formats"
 )
 
@@ -35,25 +31,6 @@ const ClockSkew = time.Hour
 // certificates with the given notBefore.
 func Declares(declared, notBefore time.Time) bool {
 	return !declared.IsZero() && notBefore.Before(declared.Add(-Backdating))
-}
-
-// Formats returns every filter format, in order of name.
-func Formats() []filter.Format {
-	return []filter.Format{cascade.Format{}, clubcard.Format{}, vacuum.Format{}}
-}
-
-// Preferred returns the names of the formats, in the order in which a client
-// chooses among them.
-func Preferred() []string { return []string{"clubcard", "cascade", "vacuum"} }
-
-// Format returns the filter format of the given name.
-func Format(name string) (filter.Format, error) {
-	for _, f := range Formats() {
-		if f.Name() == name {
-			return f, nil
-		}
-	}
-	return nil, fmt.Errorf("filter format %.64q is not clubcard, cascade or vacuum", name)
 }
 
 // Channel returns the test of whether a channel carries an RFC 5280 reason code.

@@ -15,6 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
@@ -220,7 +221,7 @@ func (h *history) checkChains() {
 		}
 	}
 	for i, c := range h.chains {
-		format := st.Must(rules.Format(c.format))(t)
+		format := st.Must(registry.Format(c.format))(t)
 		f, lifted := r.Filter(c.channel, c.format)
 		layer := view.Layer{Number: r.Number}
 		if !lifted.IsZero() {

@@ -22,6 +22,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/view"
@@ -121,7 +122,7 @@ func parse(data []byte) (*State, error) {
 	s.Wanted = string(r.Next("wanted"))
 	var errs [3]error
 	s.Policy, errs[0] = formats.ParsePolicy(s.PolicyText)
-	s.Format, errs[1] = rules.Format(string(r.Next("format")))
+	s.Format, errs[1] = registry.Format(string(r.Next("format")))
 	s.Bundle, errs[2] = formats.ParseBundle(r.Next("bundle"))
 	s.Proven = r.Next("proven")
 	for _, t := range Tables() {

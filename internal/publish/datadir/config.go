@@ -18,6 +18,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
@@ -181,7 +182,7 @@ func (c *Config) complete() (err error) {
 	if err := text.CheckName(c.Origin); err != nil {
 		return fmt.Errorf("origin: %w", err)
 	}
-	if c.Formats, err = choice("formats", c.Formats, []string{"clubcard", "cascade"}, rules.Format); err != nil {
+	if c.Formats, err = choice("formats", c.Formats, []string{"clubcard", "cascade"}, registry.Format); err != nil {
 		return err
 	}
 	if c.Channels, err = choice("channels", c.Channels, []string{formats.ChannelAll}, rules.Channel); err != nil {

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 )
 
 type formatsKey struct{}
@@ -23,7 +23,7 @@ func (c *Config) FilterFormats(ctx context.Context) ([]filter.Format, error) {
 		return builders, nil
 	}
 	for _, name := range c.Formats {
-		f, err := rules.Format(name)
+		f, err := registry.Format(name)
 		if err != nil {
 			return nil, err
 		}

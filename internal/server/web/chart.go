@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 )
 
 // chartLength is how many releases the charts show.
@@ -46,7 +46,7 @@ const plotTop, plotBottom = 20, 170
 
 func (s *site) sizes(v *visit) *sizes {
 	entries, _ := s.history(v, v.last.Number, chartLength) // the list of releases tells of one that is lost
-	z := &sizes{Channel: charted(v.last).Name, Formats: rules.Preferred()}
+	z := &sizes{Channel: charted(v.last).Name, Formats: registry.Preferred()}
 	z.Formats = slices.DeleteFunc(z.Formats, func(format string) bool {
 		return !slices.ContainsFunc(entries, func(e entry) bool { f, _ := e.Filter(z.Channel, format); return !f.Full.IsZero() })
 	})

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/tools/compare"
 )
@@ -33,7 +33,7 @@ func universe(n, revoked, fresh int) *filter.Universe {
 }
 
 func run(t *testing.T, now, before *filter.Universe) (*compare.Result, error) {
-	return compare.Job{Formats: rules.Formats(), Now: now, Before: before, Runs: 1, Progress: func(string, int64, int64) {}}.Run(t.Context())
+	return compare.Job{Formats: registry.Formats(), Now: now, Before: before, Runs: 1, Progress: func(string, int64, int64) {}}.Run(t.Context())
 }
 
 func TestFigures(t *testing.T) {
@@ -44,7 +44,7 @@ func TestFigures(t *testing.T) {
 		t.Fatalf("%+v, want a bound of %d bits", r, bits)
 	}
 	for i, row := range r.Rows {
-		size := len(st.Must(rules.Formats()[i].Build(t.Context(), now, nil))(t).Full)
+		size := len(st.Must(registry.Formats()[i].Build(t.Context(), now, nil))(t).Full)
 		if row.Bytes != size || *row.Bits != float64(size)*8/1000 || *row.OfBound < 1 || *row.OfBound > 3 || *row.Delta <= 0 || *row.Delta > size/2 {
 			t.Errorf("%s of %d bytes: %s", row.Format, size, st.Must(json.Marshal(row))(t))
 		}
