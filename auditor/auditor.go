@@ -16,7 +16,6 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
@@ -196,9 +195,6 @@ func (a *Auditor) judge(ctx context.Context, r *formats.Release) (j *derive.Judg
 			return nil, err
 		}
 		return j, nil
-	}
-	if err := rules.Check(r); err != nil {
-		return nil, err
 	}
 	if len(a.opts.Issuers) == 0 {
 		j, err = derive.Judge(ctx, a.sources, r)

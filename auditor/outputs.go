@@ -40,8 +40,9 @@ func (b *rebuild) plan(ctx context.Context) (plan derive.Plan) {
 					b.withoutBase(channel.Name, f.Format)
 					continue
 				}
-				old, _ := b.base.Filter(channel.Name, f.Format)
-				planned.Base = old.Full
+				if old, _ := b.base.Filter(channel.Name, f.Format); rules.Continues(b.base, b.r) {
+					planned.Base = old.Full
+				}
 			}
 			c.Filters = append(c.Filters, planned)
 		}

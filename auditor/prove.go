@@ -92,7 +92,8 @@ func (p *proof) release(ctx context.Context) (*formats.Release, error) {
 	if err != nil {
 		return nil, err
 	}
-	return r, rules.Check(r)
+	_, err = rules.For(r)
+	return r, err
 }
 
 func describe(is *derive.Issuer, serial formats.Serial) string {
@@ -136,9 +137,6 @@ func (p *proof) base(ctx context.Context, r *formats.Release) (*formats.Release,
 		return nil, nil, errIncomplete
 	}
 	base, err := blob.Parse(ctx, p.blobs, r.Base, formats.ParseRelease)
-	if err == nil {
-		err = rules.Check(base)
-	}
 	if err != nil {
 		return nil, nil, err
 	}

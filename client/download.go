@@ -11,6 +11,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
@@ -53,7 +54,7 @@ func (u *updater) fetchStack(ctx context.Context, signers []formats.PublicKey) (
 	if err != nil {
 		return nil, err
 	}
-	return view.NewStack(u.format, lists, view.Layer{Number: r.Number, Signers: signers, Data: data})
+	return view.NewStack(u.rules, u.format, lists, view.Layer{Number: r.Number, Signers: signers, Data: data})
 }
 
 func (u *updater) deltasAreCheaper() bool {
@@ -66,7 +67,7 @@ func (u *updater) deltasAreCheaper() bool {
 	before := u.held.bundle.Release
 	for _, r := range u.steps {
 		f, lifted := r.Filter(u.channel, u.format.Name())
-		if f.Download().IsZero() {
+		if f.Download().IsZero() || !rules.Continues(u.held.bundle.Release, r) {
 			return false
 		}
 		if deltas += f.Download().Size; layered {

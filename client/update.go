@@ -67,6 +67,7 @@ type updater struct {
 	tables *blob.Staged // every version of a table that is at hand
 
 	latest *logged
+	rules  rules.Set          // of latest
 	steps  []*formats.Release // the sealed releases after held's, if held's is within reach
 }
 
@@ -118,6 +119,9 @@ func (u *updater) verifyLatest(ctx context.Context) (signers []formats.PublicKey
 		return nil, public.ExplainNoBundle(err)
 	}
 	r := u.latest.Release
+	if u.rules, err = rules.For(r); err != nil {
+		return nil, fmt.Errorf("%s: %w", u.from.Where(public.LatestBundlePath), err)
+	}
 	if err := u.checkAge(r); err != nil {
 		return nil, err
 	}
@@ -167,9 +171,6 @@ func (u *updater) fetchBundle(ctx context.Context, path string) (*logged, error)
 		return nil, err
 	}
 	c, err := verify.Logged(u.policy, b)
-	if err == nil {
-		err = rules.Check(b.Release)
-	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", u.from.Where(path), err)
 	}

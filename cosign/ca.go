@@ -116,7 +116,7 @@ func (c *caCheck) load(ctx context.Context) (err error) {
 	if c.tables, err = view.Load(ctx, c.Blobs, &formats.Policy{Anchors: c.Anchors}, c.Release); err != nil {
 		return err
 	}
-	c.paths, err = loadPaths(ctx, c.Proposal, c.tables.Lists)
+	c.paths, err = loadPaths(ctx, c.Proposal, c.tables.Stack)
 	return err
 }
 

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -73,7 +72,7 @@ func (c *caCheck) checkListed(is *derive.Issuer) {
 	}
 	covered := c.tables.Lists.Find(is.Issuer).Covered
 	for _, r := range is.Revoked {
-		declared := !r.Date().IsZero() && rules.Declares(is.Manifest.Declared, r.Date())
+		declared := !r.Date().IsZero() && is.Rules.Declares(is.Manifest.Declared, r.Date())
 		if !declared && !covered.Has(formats.NewFingerprint(is.Issuer, r.Name, []byte(r.Serial))) {
 			c.blame(is.Issuer, r.Serial, "has a logged revocation, but is not covered", false)
 		}

@@ -29,14 +29,14 @@ func (p path) String() string {
 
 // loadPaths returns each full filter, and each layered delta on top of the base's
 // full filter. A delta of the other kind only has to give its full filter.
-func loadPaths(ctx context.Context, p Proposal, lists *formats.Lists) (paths []path, err error) {
+func loadPaths(ctx context.Context, p Proposal, tables *view.Stack) (paths []path, err error) {
 	for _, channel := range p.Release.Channels {
 		carries, err := rules.Channel(channel.Name)
 		if err != nil {
 			return nil, err
 		}
 		for _, f := range channel.Filters {
-			full, stacked, err := loadStacks(ctx, p, lists, channel, f)
+			full, stacked, err := loadStacks(ctx, p, tables, channel, f)
 			if err != nil {
 				return nil, err
 			}
@@ -52,21 +52,21 @@ func loadPaths(ctx context.Context, p Proposal, lists *formats.Lists) (paths []p
 	return paths, nil
 }
 
-func loadStacks(ctx context.Context, p Proposal, lists *formats.Lists, channel formats.Channel, f formats.Filter) (full, stacked *view.Stack, err error) {
+func loadStacks(ctx context.Context, p Proposal, tables *view.Stack, channel formats.Channel, f formats.Filter) (full, stacked *view.Stack, err error) {
 	format, err := registry.Format(f.Format)
 	if err != nil {
 		return nil, nil, err
 	}
 	open := func(r *formats.Release, lists *formats.Lists, ref formats.Ref) (*view.Stack, error) {
 		return blob.Parse(ctx, p.Blobs, ref, func(data []byte) (*view.Stack, error) {
-			return view.NewStack(format, lists, view.Layer{Number: r.Number, Data: data})
+			return view.NewStack(tables.Rules, format, lists, view.Layer{Number: r.Number, Data: data})
 		})
 	}
-	if full, err = open(p.Release, lists, f.Full); err != nil || f.Download().IsZero() {
+	if full, err = open(p.Release, tables.Lists, f.Full); err != nil || f.Download().IsZero() {
 		return full, nil, err
 	}
 	var old formats.Filter
-	if p.Base != nil {
+	if rules.Continues(p.Base, p.Release) {
 		old, _ = p.Base.Filter(channel.Name, f.Format)
 	}
 	if old.Full.IsZero() {
@@ -88,7 +88,7 @@ func loadStacks(ctx context.Context, p Proposal, lists *formats.Lists, channel f
 	}
 	stacked, err = blob.Parse(ctx, p.Blobs, f.Download(), func(data []byte) (*view.Stack, error) {
 		layer.Data = data
-		return base.Apply(format, f, lists, layer)
+		return base.Apply(format, f, tables.Lists, layer)
 	})
 	if !format.Layered() {
 		stacked = nil

@@ -43,7 +43,7 @@ func (c *Cosigner) approve(ctx context.Context, s *state) error {
 	if s.signed != nil && s.signed.Number >= r.Number {
 		return &Refusal{r.Number, fmt.Sprintf("this key has signed another release numbered %d", s.signed.Number)}
 	}
-	if err := rules.Check(r); err != nil {
+	if _, err := rules.For(r); err != nil {
 		return err
 	}
 	if age := now.Sub(r.Time); age < -rules.ClockSkew || age > c.config.Policy.MaxAge {

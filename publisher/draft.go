@@ -10,6 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
@@ -99,7 +100,7 @@ func (p *Publisher) newDraft(ctx context.Context, h *assemble.Head, req Request)
 	if err != nil {
 		return nil, err
 	}
-	d := &draft{Draft: assemble.NewDraft(p.source, p.config.Origin, at), p: p, req: req, report: new(Report), client: p.fetchClient()}
+	d := &draft{Draft: assemble.NewDraft(p.source, p.config.Origin, rules.Newest(), at), p: p, req: req, report: new(Report), client: p.fetchClient()}
 	d.shards, d.manifests = &derive.Shards{Blobs: d.Blobs}, map[formats.Issuer]*formats.Manifest{}
 	r := h.Last
 	for r != nil && r.Time.After(at) {

@@ -24,7 +24,7 @@ func (d *draft) askResponders(ctx context.Context, g pki.Gathered) ([]pki.Dossie
 	}
 	var jobs []ocsp.Job
 	for i, verdict := range pki.Judge(d.Release.Time, g.Dossiers) {
-		more, err := d.ocspJobs(ctx, derive.NewIssuer(verdict, d.manifests[verdict.Issuer]), g.Dossiers[i], g.Issued[verdict.Issuer])
+		more, err := d.ocspJobs(ctx, derive.NewIssuer(d.Rules, verdict, d.manifests[verdict.Issuer]), g.Dossiers[i], g.Issued[verdict.Issuer])
 		if err != nil {
 			return nil, err
 		}

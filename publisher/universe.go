@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/files"
 )
@@ -173,9 +172,9 @@ func (d *draft) addShards(m *formats.Manifest, b batch, declared time.Time) erro
 			continue
 		case a.notBefore.IsZero():
 			age, a.notBefore = undated, at
-		case rules.Declares(declared, a.notBefore):
+		case d.Rules.Declares(declared, a.notBefore):
 			age = late
-		case rules.Declares(newest, a.notBefore):
+		case d.Rules.Declares(newest, a.notBefore):
 			age = old
 		case a.notBefore.After(at):
 			age = future

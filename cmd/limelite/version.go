@@ -35,12 +35,12 @@ type build struct {
 	Version string `json:"version"`
 	Go      string `json:"go"`
 	System  string `json:"system"`
-	Rules   int    `json:"rules"`
+	Rules   uint64 `json:"rules"`
 }
 
 // thisBuild has the version that Go took from the commit or its tag, so that no build flag is needed.
 func thisBuild() build {
-	b := build{"(devel)", runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH, rules.Version}
+	b := build{"(devel)", runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH, rules.Newest().Version}
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		b.Version = info.Main.Version
 	}

@@ -1,6 +1,9 @@
-// Package rules holds the parameters of derivation that a client must know too.
-// They are fixed by the version that a release names, so a publisher cannot
-// choose a margin of its own.
+// Package rules holds the versions of the rules by which inputs become filters,
+// and filters become answers. A release names its version, so a publisher cannot
+// choose a margin of its own, and one log may hold releases of several.
+//
+// Look the rules up with [For], and pass them down. The packages below this one
+// apply them, and do no I/O.
 package rules
 
 import (
@@ -10,28 +13,48 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 )
 
-// Version is the version of the derivation rules that this program publishes by.
-const Version = 1
+// A Set is one version of the rules.
+type Set struct {
+	Version uint64
 
-// Check returns an error if r follows rules that this program does not have.
-func Check(r *formats.Release) error {
-	if r.Rules != Version {
-		return fmt.Errorf("release %d follows derivation rules %d: %w", r.Number, r.Rules, formats.ErrVersion)
-	}
-	return nil
+	// Backdating is how long before its issuance a certificate's notBefore may be.
+	Backdating time.Duration
 }
 
-// Backdating is how long before its issuance a certificate's notBefore may be.
-const Backdating = 48 * time.Hour
+// versions are in ascending order. One that was released never changes or leaves.
+var versions = []Set{
+	{Version: 1, Backdating: 48 * time.Hour},
+}
+
+// Newest returns the latest rules that this program has.
+func Newest() Set { return versions[len(versions)-1] }
+
+// For returns the rules that r follows. If this program does not have them, the
+// error wraps formats.ErrVersion.
+func For(r *formats.Release) (Set, error) {
+	for _, s := range versions {
+		if s.Version == r.Rules {
+			return s, nil
+		}
+	}
+	return Set{}, fmt.Errorf("release %d follows derivation rules %d: %w", r.Number, r.Rules, formats.ErrVersion)
+}
+
+// Continues reports whether a filter's delta may lead from base, which may be nil,
+// to r. It may not cross a change of rules, so a client's filters all follow one version.
+func Continues(base, r *formats.Release) bool { return base != nil && base.Rules == r.Rules }
 
 // ClockSkew is how far apart the clocks of a publisher and a verifier may be.
 const ClockSkew = time.Hour
 
 // Declares reports whether a declaration, which may be zero, covers
 // certificates with the given notBefore.
-func Declares(declared, notBefore time.Time) bool {
-	return !declared.IsZero() && notBefore.Before(declared.Add(-Backdating))
+func (s Set) Declares(declared, notBefore time.Time) bool {
+	return !declared.IsZero() && notBefore.Before(s.CompleteBefore(declared))
 }
+
+// CompleteBefore returns the notBefore at which a declaration stops covering.
+func (s Set) CompleteBefore(declared time.Time) time.Time { return declared.Add(-s.Backdating) }
 
 // Channel returns the test of whether a channel carries an RFC 5280 reason code.
 func Channel(name string) (func(reason uint8) bool, error) {

@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/rules/view"
@@ -75,7 +76,7 @@ func TestRevokedBeforeCTCoverage(t *testing.T) {
 		for i, s := range stacks {
 			stacks[i] = st.Must(s.Apply(clubcard.Format{}, f, lists, view.Layer{Data: st.Must(source.Blob(ctx, f.Download(), nil))(t)}))(t)
 		}
-		stacks = append(stacks, st.Must(view.NewStack(clubcard.Format{}, lists, view.Layer{Data: st.Must(source.Blob(ctx, f.Full, nil))(t)}))(t))
+		stacks = append(stacks, st.Must(view.NewStack(rules.Newest(), clubcard.Format{}, lists, view.Layer{Data: st.Must(source.Blob(ctx, f.Full, nil))(t)}))(t))
 
 		for from, s := range stacks {
 			var cards []*clubcard.Filter

@@ -17,6 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
@@ -111,7 +112,7 @@ func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
 	if err := errors.Join(err1, err2, err); err != nil {
 		return err
 	}
-	d := assemble.NewDraft(public.Folder(s.Data.Public()), config.Origin, s.Now())
+	d := assemble.NewDraft(public.Folder(s.Data.Public()), config.Origin, rules.Newest(), s.Now())
 	in := derive.NoInputs()
 	logged := slices.Clone(f.Unlogged)
 	if h.Last != nil {

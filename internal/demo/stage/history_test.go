@@ -189,7 +189,7 @@ func (h *history) want(is *issuer, c *simpki.Certificate, channel string) []stri
 	}
 	// index.txt has no notBefore. A certificate issued ahead of its validity
 	// may leave the list before the declaration reaches it.
-	if is.mode == byIndex && reason == 0 && !rules.Declares(h.Now(), c.NotBefore) {
+	if is.mode == byIndex && reason == 0 && !rules.Newest().Declares(h.Now(), c.NotBefore) {
 		return []string{status, "not-covered"}
 	}
 	return []string{status}
@@ -230,7 +230,7 @@ func (h *history) checkChains() {
 		}
 		if c.stack == nil {
 			layer.Data = st.Must(source.Blob(ctx, f.Full, nil))(t)
-			c.stack = st.Must(view.NewStack(format, lists, layer))(t)
+			c.stack = st.Must(view.NewStack(v.Rules, format, lists, layer))(t)
 		} else {
 			layer.Data = st.Must(source.Blob(ctx, f.Download(), nil))(t)
 			c.stack = st.Must(c.stack.Apply(format, f, lists, layer))(t)

@@ -19,6 +19,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
@@ -27,7 +28,7 @@ import (
 // never sealed, and whose inputs the first real release carries over.
 func (w *world) writeHistory(ctx context.Context) error {
 	source := public.Folder(w.Data.Public())
-	d := assemble.NewDraft(source, origin, timeOf(cutover))
+	d := assemble.NewDraft(source, origin, rules.Newest(), timeOf(cutover))
 	manifests := map[formats.Issuer]*formats.Manifest{}
 	g, running := errgroup.WithContext(ctx)
 	g.SetLimit(4)

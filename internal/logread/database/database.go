@@ -24,7 +24,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
@@ -135,16 +134,13 @@ func parse(data []byte) (*State, error) {
 	if err := errors.Join(append(errs[:], err)...); err != nil {
 		return nil, err
 	}
-	if err := rules.Check(s.Bundle.Release); err != nil {
-		return nil, err
-	}
 	if s.Checkpoint, err = verify.OpenCheckpoint(s.Policy, s.Bundle.Checkpoint); err != nil {
 		return nil, err
 	}
 	if s.View, err = view.Load(context.Background(), s.Tables, s.Policy, s.Bundle.Release); err != nil {
 		return nil, err
 	}
-	if s.View.Stack, err = view.NewStack(s.Format, s.View.Lists, layers...); err != nil {
+	if s.View.Stack, err = view.NewStack(s.View.Rules, s.Format, s.View.Lists, layers...); err != nil {
 		return nil, err
 	}
 	return s, nil

@@ -27,6 +27,7 @@ import (
 // StoreInputs or Log.
 type Draft struct {
 	Release *formats.Release
+	Rules   rules.Set
 	Blobs   *blob.Staged
 	Judged  *derive.Judged
 
@@ -34,8 +35,8 @@ type Draft struct {
 }
 
 // NewDraft starts a release of the log that has the given blobs.
-func NewDraft(logged blob.Getter, origin string, at time.Time) *Draft {
-	return &Draft{Release: &formats.Release{Origin: origin, Time: at, Rules: rules.Version}, Blobs: &blob.Staged{Under: logged}}
+func NewDraft(logged blob.Getter, origin string, set rules.Set, at time.Time) *Draft {
+	return &Draft{Release: &formats.Release{Origin: origin, Time: at, Rules: set.Version}, Rules: set, Blobs: &blob.Staged{Under: logged}}
 }
 
 // SetInputs puts the manifests and their index among the blobs, and names them in the release.
@@ -71,7 +72,7 @@ func (d *Draft) Build(ctx context.Context, h *Head, s Settings) (err error) {
 	var base *derive.Judged
 	if h.Sealed != nil {
 		before, r.BaseNumber, r.Base = h.Sealed, h.Sealed.Number, h.Sealed.Ref()
-		if s.Deltas && rules.Check(h.Sealed) == nil {
+		if s.Deltas && rules.Continues(h.Sealed, r) {
 			if base, err = derive.Judge(ctx, d.Blobs, h.Sealed); err != nil {
 				return fmt.Errorf("the deltas need release %d, so restore it or publish without them: %w", h.Sealed.Number, err)
 			}

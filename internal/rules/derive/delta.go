@@ -5,7 +5,6 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -37,7 +36,7 @@ func (s *survey) fresh(r pki.Revocation, carries func(uint8) bool) bool {
 	}
 	// No log has shown this certificate. If one promised to, it did so before the revocation.
 	return slices.ContainsFunc(s.gained, func(span filter.Interval) bool {
-		return r.Date().IsZero() || int64(span.Low) <= r.Date().Add(rules.Backdating).UnixMilli()
+		return r.Date().IsZero() || int64(span.Low) <= r.Date().Add(s.Rules.Backdating).UnixMilli()
 	})
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -18,6 +19,7 @@ import (
 // Judged is a release's inputs, with what they prove at the release's time.
 type Judged struct {
 	*Inputs
+	Rules   rules.Set
 	Time    time.Time
 	Issuers []*Issuer // in order
 
@@ -29,6 +31,7 @@ type Judged struct {
 // An Issuer is one issuer's part of a Judged.
 type Issuer struct {
 	pki.Verdict
+	Rules    rules.Set
 	Manifest *formats.Manifest
 	Dossier  pki.Dossier
 	Name     pki.Name // one of its names, for messages
@@ -51,26 +54,30 @@ func (j *Judged) Find(issuer formats.Issuer) *Issuer {
 
 // Judge reads the inputs of r and judges them.
 func Judge(ctx context.Context, blobs blob.Getter, r *formats.Release) (*Judged, error) {
+	set, err := rules.For(r)
+	if err != nil {
+		return nil, err
+	}
 	in, err := Load(ctx, blobs, r)
 	if err != nil {
 		return nil, err
 	}
-	return in.judge(ctx, blobs, r)
+	return in.judge(ctx, blobs, set, r.Time)
 }
 
-func (in *Inputs) judge(ctx context.Context, blobs blob.Getter, r *formats.Release) (*Judged, error) {
+func (in *Inputs) judge(ctx context.Context, blobs blob.Getter, set rules.Set, at time.Time) (*Judged, error) {
 	dossiers, err := in.Dossiers(ctx, blobs)
 	if err != nil {
 		return nil, err
 	}
-	j := &Judged{Inputs: in, Time: r.Time}
+	j := &Judged{Inputs: in, Rules: set, Time: at}
 	if err := j.cover(ctx, blobs); err != nil {
 		return nil, err
 	}
 	anchors := false
-	for i, verdict := range pki.Judge(r.Time, dossiers) {
-		is := NewIssuer(verdict, in.ByIssuer[verdict.Issuer])
-		if err := is.describe(dossiers[i].Certificates, r.Time); err != nil {
+	for i, verdict := range pki.Judge(at, dossiers) {
+		is := NewIssuer(set, verdict, in.ByIssuer[verdict.Issuer])
+		if err := is.describe(dossiers[i].Certificates, at); err != nil {
 			return nil, &blob.MalformedError{Ref: in.Manifests[i].Ref, Err: err}
 		}
 		is.Dossier = dossiers[i]
@@ -82,7 +89,7 @@ func (in *Inputs) judge(ctx context.Context, blobs blob.Getter, r *formats.Relea
 		dossiers[i].Anchors = nil
 	}
 	if anchors {
-		for i, without := range pki.Judge(r.Time, dossiers) {
+		for i, without := range pki.Judge(at, dossiers) {
 			j.Issuers[i].anchored = differences(j.Issuers[i].Verdict, without)
 		}
 	}
@@ -112,8 +119,8 @@ func (j *Judged) cover(ctx context.Context, blobs blob.Getter) error {
 
 // NewIssuer joins a verdict to its manifest. If each of the disclosed partitions
 // has a fresh CRL, their union becomes one more scope for each name.
-func NewIssuer(v pki.Verdict, m *formats.Manifest) *Issuer {
-	is := &Issuer{Verdict: v, Manifest: m}
+func NewIssuer(set rules.Set, v pki.Verdict, m *formats.Manifest) *Issuer {
+	is := &Issuer{Verdict: v, Rules: set, Manifest: m}
 	var unions []formats.Scope
 	for _, point := range m.Partitions {
 		i := slices.IndexFunc(v.Scopes, func(s formats.Scope) bool {

@@ -7,12 +7,17 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // JudgeSome is like Judge, but reads only the given issuers and those that
 // could have revoked a signer of theirs. Each verdict is the one that Judge gives.
 func JudgeSome(ctx context.Context, blobs blob.Getter, r *formats.Release, issuers ...formats.Issuer) (*Judged, error) {
+	set, err := rules.For(r)
+	if err != nil {
+		return nil, err
+	}
 	wanted := slices.Clone(issuers)
 	for {
 		in, err := LoadSome(ctx, blobs, r, func(issuer formats.Issuer) bool { return slices.Contains(wanted, issuer) })
@@ -37,7 +42,7 @@ func JudgeSome(ctx context.Context, blobs blob.Getter, r *formats.Release, issue
 			}
 		}
 		if len(wanted) == before {
-			return in.judge(ctx, blobs, r)
+			return in.judge(ctx, blobs, set, r.Time)
 		}
 	}
 }

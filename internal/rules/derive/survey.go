@@ -14,7 +14,6 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/parallel"
 	"github.com/limelite-pki/limelite/internal/blob"
-	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 // A place is a set of the kinds of shard in which a serial was found.
@@ -83,13 +82,13 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 		return gone[n-len(is.Revoked)]
 	})
 	for _, ref := range m.Shards {
-		p := placeOf(ref, m.Declared, s.gained)
+		p := is.placeOf(ref, s.gained)
 		if p&inCT == 0 && !inBase[ref.Ref] {
 			p |= inNew
 		}
 		s.places = append(s.places, p)
 		// A row without a notBefore may be of any age.
-		claimed := rules.Declares(baseDeclared, ref.First) || ref.Dating == formats.DatedBySight && !baseDeclared.IsZero()
+		claimed := is.Rules.Declares(baseDeclared, ref.First) || ref.Dating == formats.DatedBySight && !baseDeclared.IsZero()
 		s.late = append(s.late, p&inNew != 0 && claimed)
 	}
 	return s
@@ -113,7 +112,7 @@ func unrevoked(now, base *Issuer) (gone []formats.Serial) {
 	return gone
 }
 
-func placeOf(ref formats.ShardRef, declared time.Time, newlyCovered []filter.Interval) place {
+func (is *Issuer) placeOf(ref formats.ShardRef, newlyCovered []filter.Interval) place {
 	overlaps := func(i filter.Interval) bool {
 		return int64(i.Low/1000) <= ref.Last.Unix() && ref.First.Unix() <= int64(i.High/1000)
 	}
@@ -122,7 +121,7 @@ func placeOf(ref formats.ShardRef, declared time.Time, newlyCovered []filter.Int
 		return inCT | inNewlyCovered
 	case ref.Dating == formats.DatedByCT:
 		return inCT
-	case !rules.Declares(declared, ref.Last):
+	case !is.Rules.Declares(is.Manifest.Declared, ref.Last):
 		return inListed
 	case ref.Dating == formats.DatedByNotBefore:
 		return inDeclared

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -43,7 +42,7 @@ func Whole(s formats.Scope) bool {
 func (s *survey) lists() formats.IssuerLists {
 	m := s.Manifest
 	for _, r := range s.Revoked {
-		declared := s.placesOf(r.Serial)&inDeclared != 0 && !r.Date().IsZero() && rules.Declares(m.Declared, r.Date())
+		declared := s.placesOf(r.Serial)&inDeclared != 0 && !r.Date().IsZero() && s.Rules.Declares(m.Declared, r.Date())
 		if !declared && !m.CT {
 			s.covered = append(s.covered, formats.NewFingerprint(m.Issuer, r.Name, []byte(r.Serial)))
 		}

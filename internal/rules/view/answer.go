@@ -9,6 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -52,6 +53,9 @@ type View struct {
 // Load reads the tables of r and returns a view whose stack has no layers yet.
 func Load(ctx context.Context, blobs blob.Getter, policy *formats.Policy, r *formats.Release) (v *View, err error) {
 	v = &View{Policy: policy, Release: r, Stack: new(Stack)}
+	if v.Rules, err = rules.For(r); err != nil {
+		return nil, err
+	}
 	if v.Issuers, err = blob.Parse(ctx, blobs, r.Issuers.Full, formats.ParseIssuers); err != nil {
 		return nil, err
 	}

@@ -32,6 +32,7 @@ func KeyOf(issuer formats.Issuer, c *pki.Certificate) Key {
 // A Stack is a full filter and the layered deltas since, oldest first. It is
 // immutable.
 type Stack struct {
+	Rules  rules.Set
 	Lists  *formats.Lists // of the newest layer
 	Layers []Layer
 }
@@ -53,8 +54,8 @@ type Layer struct {
 }
 
 // NewStack opens the filters of layers, the newest of which has the given lists.
-func NewStack(format filter.Format, lists *formats.Lists, layers ...Layer) (*Stack, error) {
-	s := &Stack{lists, slices.Clone(layers)}
+func NewStack(set rules.Set, format filter.Format, lists *formats.Lists, layers ...Layer) (*Stack, error) {
+	s := &Stack{set, lists, slices.Clone(layers)}
 	for i := range s.Layers {
 		if l := &s.Layers[i]; l.filter == nil {
 			var err error
@@ -66,8 +67,8 @@ func NewStack(format filter.Format, lists *formats.Lists, layers ...Layer) (*Sta
 	return s, nil
 }
 
-// Apply returns the stack after the next release, which has the given lists
-// and filter f. next.Data holds the blob that f.Download names.
+// Apply returns the stack after the next release, which has the same rules, the
+// given lists and filter f. next.Data holds the blob that f.Download names.
 func (s *Stack) Apply(format filter.Format, f formats.Filter, lists *formats.Lists, next Layer) (_ *Stack, err error) {
 	want := f.Full
 	if format.Layered() {
@@ -81,10 +82,10 @@ func (s *Stack) Apply(format filter.Format, f formats.Filter, lists *formats.Lis
 	}
 	if !format.Layered() {
 		next.Lifted = nil
-		return NewStack(format, lists, next)
+		return NewStack(s.Rules, format, lists, next)
 	}
 	next.Added, next.Before = difference(lists, s.Lists), difference(s.Lists, lists)
-	return NewStack(format, lists, append(slices.Clip(s.Layers), next)...)
+	return NewStack(s.Rules, format, lists, append(slices.Clip(s.Layers), next)...)
 }
 
 // difference returns the coverage of a, less the fingerprints that b has too.
@@ -107,12 +108,12 @@ func onList(lists *formats.Lists, k Key) bool {
 }
 
 // coveredByRule reports whether a declaration or CT covers k.
-func coveredByRule(lists *formats.Lists, k Key) bool {
+func (s *Stack) coveredByRule(lists *formats.Lists, k Key) bool {
 	row := lists.Find(k.Issuer)
 	if row == nil {
 		return false
 	}
-	return rules.Declares(row.Declared, k.NotBefore) || row.CT && slices.ContainsFunc(k.SCTs, func(sct pki.SCT) bool {
+	return s.Rules.Declares(row.Declared, k.NotBefore) || row.CT && slices.ContainsFunc(k.SCTs, func(sct pki.SCT) bool {
 		return sct.Millis > row.CTAfter && slices.ContainsFunc(lists.Logs, func(l filter.Interval) bool {
 			return l.Log == sct.Log && l.Low <= sct.Millis && sct.Millis <= l.High
 		})
@@ -120,7 +121,7 @@ func coveredByRule(lists *formats.Lists, k Key) bool {
 }
 
 // Covers reports whether the newest release covers k, if it has not expired.
-func (s *Stack) Covers(k Key) bool { return onList(s.Lists, k) || coveredByRule(s.Lists, k) }
+func (s *Stack) Covers(k Key) bool { return onList(s.Lists, k) || s.coveredByRule(s.Lists, k) }
 
 // Revoked reports whether k, which is covered and has not expired, is revoked.
 // It returns the layers that the answer rests on.
@@ -139,7 +140,7 @@ func (s *Stack) Revoked(k Key) (bool, []Layer) {
 		}
 		// A filter answers at random outside its own release's coverage.
 		listed = listed && !onList(l.Added, k) || onList(l.Before, k)
-		if !listed && !coveredByRule(l.Before, k) {
+		if !listed && !s.coveredByRule(l.Before, k) {
 			return false, s.Layers[i:]
 		}
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -18,7 +17,7 @@ func (v *View) whyNotCovered(k Key) string {
 	lists := v.Lists.Find(k.Issuer)
 	why := "the publisher was not given this certificate"
 	if !lists.Declared.IsZero() {
-		why += ", and declares its records complete only before " + lists.Declared.Add(-rules.Backdating).Format(time.RFC3339)
+		why += ", and declares its records complete only before " + v.Rules.CompleteBefore(lists.Declared).Format(time.RFC3339)
 	}
 	if !lists.CT {
 		return why

@@ -58,7 +58,8 @@ func (s *site) bound(v *visit, r *formats.Release) bound {
 
 // countSmall counts a release if the visitor can wait for that.
 func (s *site) countSmall(v *visit, r *formats.Release) (none bound, err error) {
-	if err := cmp.Or(rules.Check(r), v.budget.spend(r.Inputs.Size)); err != nil {
+	_, err = rules.For(r)
+	if err := cmp.Or(err, v.budget.spend(r.Inputs.Size)); err != nil {
 		return none, err
 	}
 	index, err := blob.Parse(v.ctx, s.source, r.Inputs, formats.ParseInputs)
@@ -83,7 +84,7 @@ func (s *site) countSmall(v *visit, r *formats.Release) (none bound, err error) 
 // count judges a few issuers at a time, so its memory follows the largest issuer
 // and not the release.
 func (s *site) count(ctx context.Context, r *formats.Release) (none bound, err error) {
-	if err := rules.Check(r); err != nil {
+	if _, err := rules.For(r); err != nil {
 		return none, err
 	}
 	index, err := blob.Parse(ctx, s.source, r.Inputs, formats.ParseInputs)

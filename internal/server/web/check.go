@@ -27,7 +27,10 @@ const (
 // A checker is a real client of the server's own folder.
 type checker struct {
 	*client.DB
-	lists *formats.Lists // to say how a certificate is covered
+
+	// These say how a certificate is covered.
+	rules rules.Set
+	lists *formats.Lists
 }
 
 // checker has the client verify the latest bundle as of that release's own time,
@@ -50,8 +53,12 @@ func (s *site) checker(v *visit) (*checker, error) {
 		if db.Info().Digest != r.Ref().Digest {
 			return nil, fmt.Errorf("a newer release has just come, and is %w", errLater)
 		}
+		set, err := rules.For(r)
+		if err != nil {
+			return nil, err
+		}
 		lists, err := blob.Parse(v.ctx, s.source, r.Lists.Full, formats.ParseLists)
-		return &checker{db, lists}, err
+		return &checker{db, set, lists}, err
 	})
 }
 

@@ -160,8 +160,8 @@ func speakersFor(policy *formats.Policy, key formats.Issuer) (names []string) {
 
 func (s *site) listHoldings(v *visit, p *issuerPage) (err error) {
 	m := p.Holdings
-	if !m.Declared.IsZero() {
-		p.Complete = m.Declared.Add(-rules.Backdating)
+	if set, err := rules.For(p.Release); err == nil && !m.Declared.IsZero() {
+		p.Complete = set.CompleteBefore(m.Declared)
 	}
 	if p.CRLAt, err = v.paginate("crls", len(m.CRLs)); err != nil {
 		return err

@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/client"
-	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/rules/view"
 )
@@ -46,8 +45,8 @@ func (c *checker) steps(v *visit, a client.Answer, leaf *pki.Certificate) []note
 	switch {
 	case lists.Covered.Has(key.Fingerprint):
 		pass("By list: the release has this certificate's fingerprint.")
-	case rules.Declares(lists.Declared, leaf.NotBefore):
-		pass("By declaration: the publisher states that it has every certificate that this issuer dated before " + date(lists.Declared.Add(-rules.Backdating)) + ".")
+	case c.rules.Declares(lists.Declared, leaf.NotBefore):
+		pass("By declaration: the publisher states that it has every certificate that this issuer dated before " + date(c.rules.CompleteBefore(lists.Declared)) + ".")
 	default:
 		pass("By CT: one of its SCTs falls in a span that the publisher has read of that log.")
 	}

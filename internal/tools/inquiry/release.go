@@ -36,7 +36,7 @@ func (l *Log) Release(ctx context.Context, number uint64) (*Release, error) {
 		return nil, err
 	}
 	r := &Release{Release: b.Release, log: l}
-	if err := rules.Check(r.Release); err != nil {
+	if _, err := rules.For(r.Release); err != nil {
 		return nil, err
 	}
 	roster, err := blob.Parse(ctx, r.blobs(), r.Roster.Full, formats.ParseRoster)

@@ -6,6 +6,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
@@ -20,7 +21,7 @@ func (r *Release) Universe(ctx context.Context, channel string) (*filter.Univers
 }
 
 // Universes is like Universe, and also returns that of the release's base, or nil
-// if it has none. The first then has its Fresh keys.
+// if it has none under the same rules. The first then has its Fresh keys.
 func (r *Release) Universes(ctx context.Context, channel string) (now, before *filter.Universe, err error) {
 	blobs := r.blobs()
 	judged, err := derive.Judge(ctx, blobs, r.Release)
@@ -33,6 +34,9 @@ func (r *Release) Universes(ctx context.Context, channel string) (now, before *f
 	release, err := blob.Parse(ctx, blobs, r.Base, formats.ParseRelease)
 	if err != nil {
 		return nil, nil, err
+	}
+	if !rules.Continues(release, r.Release) {
+		return now, nil, nil
 	}
 	base, err := derive.Judge(ctx, blobs, release)
 	if err != nil {
