@@ -8,14 +8,14 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
 
 // checkLatest reports a log from which a client could not update today. That
 // may be only an outage, or a policy that is out of date.
 func (p *pass) checkLatest(ctx context.Context) {
-	r, policy := p.sealed, p.opts.Policy
+	r, policy := p.chain.Sealed, p.opts.Policy
 	if r == nil {
 		p.report.doubt(NoRelease, 0, "the log has no sealed release")
 		return
@@ -37,10 +37,7 @@ func (p *pass) checkLatest(ctx context.Context) {
 func (p *pass) checkBundle(ctx context.Context, r *formats.Release) {
 	var first error
 	for _, s := range p.sources {
-		b, err := s.Bundle(ctx, public.LatestBundlePath)
-		if err == nil {
-			_, err = verify.Logged(p.opts.Policy, b)
-		}
+		_, err := history.Latest(ctx, s, p.opts.Policy)
 		if err == nil {
 			return
 		}

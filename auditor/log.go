@@ -11,6 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
@@ -27,10 +28,10 @@ type pass struct {
 	tree     *public.Tree // of largest; nil if it cannot be read
 	compared map[tlog.Tree]bool
 
-	at           position // its Report is that of the log alone
-	settled      bool     // nothing so far is worth another try
-	last, sealed *formats.Release
-	logged       map[formats.Leaf]bool // since the last seal
+	at      position // its Report is that of the log alone
+	settled bool     // nothing so far is worth another try
+	chain   history.Chain
+	logged  map[formats.Leaf]bool // since the last seal
 }
 
 func newPass(a *Auditor) *pass {
@@ -47,27 +48,26 @@ func (p *pass) readLog(ctx context.Context) bool {
 		p.report.notePruned()
 	}()
 	if p.at.Sealed != nil {
-		if p.sealed, p.failed = formats.ParseRelease(p.at.Sealed); p.failed != nil {
+		if p.chain.Sealed, p.failed = formats.ParseRelease(p.at.Sealed); p.failed != nil {
 			return false
 		}
-		p.last = p.sealed
+		p.chain.Last = p.chain.Sealed
 	}
-	for e, err := range p.tree.Entries(p.at.Next) {
-		if err != nil {
+	for e, err := range history.Forward(ctx, p.sources, p.tree, p.at.Next, &p.chain) {
+		bad, ofEntry := errors.AsType[*history.EntryError](err)
+		switch p.logged[e.Leaf] = true; {
+		case ofEntry:
+			err = bad.Err
+		case err != nil:
 			p.report.doubt(Unavailable, 0, "the log could not be read to its end: "+err.Error())
 			return false
-		}
-		leaf, err := formats.ParseLeaf(e.Data)
-		switch p.logged[leaf] = true; {
-		case err != nil:
-			err = &blob.MalformedError{Ref: formats.RefOf(e.Data), Err: err}
-		case leaf.Kind == formats.KindRelease:
-			err = p.readRelease(ctx, e, leaf.Ref)
-		case leaf.Kind == formats.KindSeal:
-			err = p.readSeal(ctx, e, leaf.Ref)
+		case e.Release != nil:
+			p.readRelease(ctx, e.Entry, e.Release)
+		case e.Seal != nil:
+			err = p.readSeal(ctx, e.Entry, e.Seal)
 		}
 		if blob.IsMalformed(err) {
-			p.charge(ctx, &p.at.Report, formats.Claim{Code: string(Malformed)}, Finding{Detail: fmt.Sprintf("entry %d: %v", e.Index, err)}, e)
+			p.charge(ctx, &p.at.Report, formats.Claim{Code: string(Malformed)}, Finding{Detail: fmt.Sprintf("entry %d: %v", e.Index, err)}, e.Entry)
 		} else if err != nil {
 			// Without a release or a seal, what follows would look like a broken chain.
 			p.report.unchecked(0, fmt.Errorf("entry %d: %w", e.Index, err))
@@ -77,13 +77,9 @@ func (p *pass) readLog(ctx context.Context) bool {
 	return true
 }
 
-func (p *pass) readRelease(ctx context.Context, e public.Entry, ref formats.Ref) error {
-	r, err := blob.Parse(ctx, p.sources, ref, formats.ParseRelease)
-	if err != nil {
-		return err
-	}
-	base := p.sealed
-	if broken, ok := errors.AsType[*verify.ChainError](verify.Follows(p.largest.Origin, p.last, p.sealed, r)); ok {
+func (p *pass) readRelease(ctx context.Context, e public.Entry, r *formats.Release) {
+	ref, base := r.Ref(), p.chain.Sealed
+	if broken, ok := errors.AsType[*history.ChainError](p.chain.Follows(p.largest.Origin, r)); ok {
 		p.chargeChain(ctx, e, r, broken)
 		if base != nil && base.Ref() != r.Base {
 			base = nil
@@ -105,13 +101,11 @@ func (p *pass) readRelease(ctx context.Context, e public.Entry, ref formats.Ref)
 	}
 	p.at.Report.merge(own.Report)
 	maps.Copy(p.at.Removed, own.removed)
-	p.last = r
-	p.keepOnly(p.sealed, r)
-	return nil
+	p.keepOnly(p.chain.Sealed, r)
 }
 
 // chargeChain reports a release that does not follow, with the entry that it contradicts.
-func (p *pass) chargeChain(ctx context.Context, e public.Entry, r *formats.Release, broken *verify.ChainError) {
+func (p *pass) chargeChain(ctx context.Context, e public.Entry, r *formats.Release, broken *history.ChainError) {
 	code := BrokenChain
 	if broken.Repeated {
 		code = RepeatedNumber
@@ -120,25 +114,17 @@ func (p *pass) chargeChain(ctx context.Context, e public.Entry, r *formats.Relea
 	if !broken.Repeated && p.accuse(ctx, report, claim, e) == nil {
 		return
 	}
-	for other, err := range p.tree.Backward() {
-		if err != nil {
-			break
-		}
-		leaf, _ := formats.ParseLeaf(other.Data)
-		if other.Index < e.Index && (leaf.Kind == formats.KindRelease || leaf.Kind == formats.KindSeal) && p.accuse(ctx, report, claim, e, other) == nil {
+	for other := range history.Backward(ctx, p.sources, p.tree, e.Index) {
+		if (other.Release != nil || other.Seal != nil) && p.accuse(ctx, report, claim, e, other.Entry) == nil {
 			return
 		}
 	}
 	report.find(code, r.Number, broken.Error())
 }
 
-func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) error {
-	seal, err := blob.Parse(ctx, p.sources, ref, formats.ParseSeal)
-	if err != nil {
-		return err
-	}
-	r, report, claim := p.last, &p.at.Report, formats.Claim{Code: string(BadSeal)}
-	if r == nil || seal.Release != r.Ref() || r == p.sealed {
+func (p *pass) readSeal(ctx context.Context, e public.Entry, seal *formats.Seal) error {
+	r, report, claim := p.chain.Last, &p.at.Report, formats.Claim{Code: string(BadSeal)}
+	if !p.chain.Seals(seal) || !p.chain.Open() {
 		p.charge(ctx, report, claim, Finding{Release: seal.Number, Detail: "a seal is not that of the open release before it"}, e)
 		return nil
 	}
@@ -151,7 +137,7 @@ func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) er
 	} else if p.at.Signers, err = p.keys.Seal(r, roster, seal); err != nil {
 		p.charge(ctx, report, claim, Finding{Release: r.Number, Detail: "the seal is false: " + err.Error()}, e)
 	}
-	if p.sealed != nil && r.Number <= p.sealed.Number {
+	if p.chain.Sealed != nil && r.Number <= p.chain.Sealed.Number {
 		p.compareEarlierSeals(ctx, e, seal)
 	}
 	p.compareBundles(ctx, seal)
@@ -159,7 +145,7 @@ func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) er
 	report.Sealed++
 	delete(p.checked, r.Ref())
 	clear(p.logged)
-	p.sealed, p.at.Next, p.at.Sealed = r, e.Index+1, r.Marshal()
+	p.at.Next, p.at.Sealed = e.Index+1, r.Marshal()
 	if p.settled && p.failed == nil && ctx.Err() == nil {
 		p.state.Position, p.state.Findings = p.at.clone(), appendNew(p.state.Findings, p.report.Findings...)
 		// A first audit may take days, and be killed.
@@ -172,14 +158,9 @@ func (p *pass) readSeal(ctx context.Context, e public.Entry, ref formats.Ref) er
 
 // compareEarlierSeals looks for cosigners of two releases with one number.
 func (p *pass) compareEarlierSeals(ctx context.Context, e public.Entry, seal *formats.Seal) {
-	for other, err := range p.tree.Backward() {
-		if err != nil {
-			return
-		}
-		if leaf, _ := formats.ParseLeaf(other.Data); other.Index < e.Index && leaf.Kind == formats.KindSeal {
-			if earlier, err := blob.Parse(ctx, p.sources, leaf.Ref, formats.ParseSeal); err == nil {
-				p.compareSeals(ctx, seal, earlier)
-			}
+	for other := range history.Backward(ctx, p.sources, p.tree, e.Index) {
+		if other.Seal != nil {
+			p.compareSeals(ctx, seal, other.Seal)
 		}
 	}
 }

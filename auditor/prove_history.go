@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -79,19 +80,20 @@ func (p *proof) pair(ctx context.Context) (h pair, err error) {
 // base, and returns the issuer's manifests in between. It fails with errExcused
 // if one removed the issuer.
 func sinceBase(ctx context.Context, blobs blob.Getter, r *formats.Release, in *derive.Inputs, issuer formats.Issuer) (between []*formats.Manifest, err error) {
-	for base := r.BaseNumber; !slices.Contains(in.Removed, issuer); {
-		if r.Number <= base+1 {
-			return between, nil
+	for older, err := range history.Before(ctx, blobs, r, r.BaseNumber) {
+		if err == nil && older != r {
+			in, err = derive.LoadSome(ctx, blobs, older, func(i formats.Issuer) bool { return i == issuer })
 		}
-		if r, err = blob.Parse(ctx, blobs, r.Previous, formats.ParseRelease); err != nil {
+		switch {
+		case err != nil:
 			return nil, err
+		case slices.Contains(in.Removed, issuer):
+			return nil, errExcused
+		case older != r:
+			between = append(between, cmp.Or(in.ByIssuer[issuer], new(formats.Manifest)))
 		}
-		if in, err = derive.LoadSome(ctx, blobs, r, func(i formats.Issuer) bool { return i == issuer }); err != nil {
-			return nil, err
-		}
-		between = append(between, cmp.Or(in.ByIssuer[issuer], new(formats.Manifest)))
 	}
-	return nil, errExcused
+	return between, nil
 }
 
 func (p *proof) droppedIssuer(ctx context.Context) (Finding, error) {

@@ -162,12 +162,12 @@ func (b *rebuild) checkInputs(ctx context.Context) error {
 	}
 	// A blob has its leaf since the last seal, unless that release named it too.
 	earlier := map[formats.Leaf]bool{}
-	if b.sealed != nil {
-		j, err := b.judge(ctx, b.sealed)
+	if b.chain.Sealed != nil {
+		j, err := b.judge(ctx, b.chain.Sealed)
 		if err != nil {
 			return nil //nolint:nilerr // that release's own audit has said why
 		}
-		for _, leaf := range j.Leaves(b.sealed) {
+		for _, leaf := range j.Leaves(b.chain.Sealed) {
 			earlier[leaf] = true
 		}
 	}

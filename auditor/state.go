@@ -103,9 +103,9 @@ func (a *Auditor) save() error {
 // forget drops, from memory and from the cache, all that the next pass will not
 // start from.
 func (p *pass) forget() {
-	p.keepOnly(p.sealed, p.last)
+	p.keepOnly(p.chain.Sealed, p.chain.Last)
 	needed := map[string]bool{}
-	for _, r := range []*formats.Release{p.sealed, p.last} {
+	for _, r := range []*formats.Release{p.chain.Sealed, p.chain.Last} {
 		if r == nil {
 			continue
 		}

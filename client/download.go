@@ -4,11 +4,11 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules"
@@ -103,7 +103,7 @@ func (u *updater) applyDeltas(ctx context.Context, signers []formats.PublicKey) 
 			if err := u.extends(ctx, checkpoint, b); err != nil {
 				return nil, err
 			}
-			checkpoint = b.checkpoint
+			checkpoint = b.In
 			if lists, err = u.fetchLists(ctx, r, u.steps[:i+1]); err != nil {
 				return nil, err
 			}
@@ -127,14 +127,10 @@ func (u *updater) applyDeltas(ctx context.Context, signers []formats.PublicKey) 
 }
 
 // fetchStep returns the verified bundle of the last of steps, and its signers.
-func (u *updater) fetchStep(ctx context.Context, steps []*formats.Release) (*logged, []formats.PublicKey, error) {
-	r := steps[len(steps)-1]
-	b, err := u.fetchBundle(ctx, public.BundlePath(r.Number))
+func (u *updater) fetchStep(ctx context.Context, steps []*formats.Release) (*history.Logged, []formats.PublicKey, error) {
+	b, err := history.Of(ctx, u.from, u.policy, steps[len(steps)-1])
 	if err != nil {
 		return nil, nil, err
-	}
-	if b.Release.Ref() != r.Ref() {
-		return nil, nil, fmt.Errorf("%s is of another release", u.from.Where(public.BundlePath(r.Number)))
 	}
 	signers, err := u.checkSeal(ctx, b, steps)
 	return b, signers, err

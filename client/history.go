@@ -9,7 +9,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
@@ -41,22 +41,14 @@ func (u *updater) walk(ctx context.Context) (steps []*formats.Release, err error
 		return nil, fmt.Errorf("refusing a %w: release %d of %s is dated before release %d", ErrRollback, r.Number, u.from, held.Number)
 	}
 	reached := r.Ref()
-	for r.Number > held.Number {
-		if steps = append(steps, r); r.BaseNumber <= held.Number {
-			reached = r.Base
-			break
+	for step, err := range history.Bases(ctx, u.from, r, held.Number) {
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", u.from, err)
 		}
-		if len(steps) == maxWalk {
+		steps, reached = append(steps, step), step.Base
+		if len(steps) == maxWalk && step.BaseNumber > held.Number {
 			return nil, nil
 		}
-		base, err := blob.Parse(ctx, u.from, r.Base, formats.ParseRelease)
-		if err != nil {
-			return nil, err
-		}
-		if base.Number != r.BaseNumber {
-			return nil, fmt.Errorf("release %d of %s misnumbers its base", r.Number, u.from)
-		}
-		r = base
 	}
 	if reached != held.Ref() {
 		return nil, fmt.Errorf("refusing %s: %w: its releases do not include the database's release %d", u.from, ErrFork, held.Number)
@@ -66,8 +58,8 @@ func (u *updater) walk(ctx context.Context) (steps []*formats.Release, err error
 }
 
 // extends checks that the log in next extends the log in old.
-func (u *updater) extends(ctx context.Context, old *verify.Checkpoint, next *logged) error {
-	c := next.checkpoint
+func (u *updater) extends(ctx context.Context, old *verify.Checkpoint, next *history.Logged) error {
+	c := next.In
 	if c.N < old.N {
 		return fmt.Errorf("refusing a %w: the log of %s has shrunk from %d entries to %d", ErrRollback, u.from, old.N, c.N)
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/logread/database"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules"
@@ -66,15 +67,9 @@ type updater struct {
 	keys   verify.Keys
 	tables *blob.Staged // every version of a table that is at hand
 
-	latest *logged
+	latest *history.Logged
 	rules  rules.Set          // of latest
 	steps  []*formats.Release // the sealed releases after held's, if held's is within reach
-}
-
-// A logged is a bundle that is known to be in a witnessed checkpoint.
-type logged struct {
-	*formats.Bundle
-	checkpoint *verify.Checkpoint
 }
 
 func newUpdater(held *DB, opts Options) (u *updater, err error) {
@@ -115,8 +110,8 @@ func newUpdater(held *DB, opts Options) (u *updater, err error) {
 // verifyLatest fetches the latest bundle, and returns its signers if the policy
 // and the database's history accept it.
 func (u *updater) verifyLatest(ctx context.Context) (signers []formats.PublicKey, err error) {
-	if u.latest, err = u.fetchBundle(ctx, public.LatestBundlePath); err != nil {
-		return nil, public.ExplainNoBundle(err)
+	if u.latest, err = history.Latest(ctx, u.from, u.policy); err != nil {
+		return nil, err
 	}
 	r := u.latest.Release
 	if u.rules, err = rules.For(r); err != nil {
@@ -145,7 +140,7 @@ func (u *updater) run(ctx context.Context) (*DB, error) {
 		return nil, err
 	}
 
-	db := &DB{settings: u.settings, bundle: u.latest.Bundle, checkpoint: u.latest.checkpoint, tables: new(blob.Staged)}
+	db := &DB{settings: u.settings, bundle: u.latest.Bundle, checkpoint: u.latest.In, tables: new(blob.Staged)}
 	for _, t := range database.Tables() {
 		data, err := u.fetchTable(ctx, t.Of, r, u.steps)
 		if err != nil {
@@ -163,18 +158,6 @@ func (u *updater) run(ctx context.Context) (*DB, error) {
 	}
 	db.view.Stack, db.downloaded = stack, u.from.BytesRead()
 	return db, nil
-}
-
-func (u *updater) fetchBundle(ctx context.Context, path string) (*logged, error) {
-	b, err := u.from.Bundle(ctx, path)
-	if err != nil {
-		return nil, err
-	}
-	c, err := verify.Logged(u.policy, b)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", u.from.Where(path), err)
-	}
-	return &logged{b, c}, nil
 }
 
 func (u *updater) checkAge(r *formats.Release) error {
@@ -202,7 +185,7 @@ func (u *updater) chooseFormat(r *formats.Release) (err error) {
 }
 
 // checkSeal returns the signers of b if they meet the policy. steps lead to its release.
-func (u *updater) checkSeal(ctx context.Context, b *logged, steps []*formats.Release) ([]formats.PublicKey, error) {
+func (u *updater) checkSeal(ctx context.Context, b *history.Logged, steps []*formats.Release) ([]formats.PublicKey, error) {
 	data, err := u.fetchTable(ctx, rosterOf, b.Release, steps)
 	if err != nil {
 		return nil, err

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -42,12 +42,11 @@ func (c *caCheck) checkDeparture(ctx context.Context, issuer formats.Issuer) err
 		return err
 	}
 	// The announcement is made once, perhaps in a release that was never sealed.
-	for r := c.Release; r.Number > c.Base.Number; {
-		in, err := derive.LoadSome(ctx, c.Blobs, r, only)
-		if err != nil || slices.Contains(in.Removed, issuer) {
+	for r, err := range history.Before(ctx, c.Blobs, c.Release, c.Base.Number) {
+		if err != nil {
 			return err
 		}
-		if r, err = blob.Parse(ctx, c.Blobs, r.Previous, formats.ParseRelease); err != nil {
+		if in, err := derive.LoadSome(ctx, c.Blobs, r, only); err != nil || slices.Contains(in.Removed, issuer) {
 			return err
 		}
 	}

@@ -39,7 +39,7 @@ func (r *Refusal) Error() string { return fmt.Sprintf("refusing release %d: %s",
 
 // approve makes the checks of every role on the last release, and then this role's.
 func (c *Cosigner) approve(ctx context.Context, s *state) error {
-	r, now := s.last, c.config.Now()
+	r, now := s.Last, c.config.Now()
 	if s.signed != nil && s.signed.Number >= r.Number {
 		return &Refusal{r.Number, fmt.Sprintf("this key has signed another release numbered %d", s.signed.Number)}
 	}
@@ -54,7 +54,7 @@ func (c *Cosigner) approve(ctx context.Context, s *state) error {
 		return fmt.Errorf("release %d: %w: the publisher must enrol it with limelite cosigner add", r.Number, verify.ErrNotInRoster)
 	}
 	if err == nil {
-		err = c.config.Check(ctx, Proposal{r, s.sealed, c.source, now})
+		err = c.config.Check(ctx, Proposal{r, s.Sealed, c.source, now})
 	}
 	if blob.IsMalformed(err) {
 		return &Refusal{r.Number, err.Error()}

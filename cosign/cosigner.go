@@ -113,10 +113,10 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 		return Result{}, err
 	}
 	idle := func(why string) (Result, error) {
-		if s.last == nil {
+		if s.Last == nil {
 			return Result{Idle, 0, why}, nil
 		}
-		return Result{Idle, s.last.Number, why}, nil
+		return Result{Idle, s.Last.Number, why}, nil
 	}
 	checkpoint, err := c.checkpoint(ctx)
 	if errors.Is(err, verify.ErrNotWitnessed) {
@@ -133,11 +133,11 @@ func (c *Cosigner) Poll(ctx context.Context) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	r := s.last
+	r := s.Last
 	switch {
 	case r == nil:
 		return idle("the log has no release")
-	case s.sealed != nil && s.sealed.Number == r.Number:
+	case s.Sealed != nil && s.Sealed.Number == r.Number:
 		return idle("the latest release is sealed already")
 	case r.Ref() == c.posted:
 		// The publisher that took it may have died, and a standby be waiting for it.

@@ -6,9 +6,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/keys/keyuse"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
@@ -33,18 +32,14 @@ func (c *Cosigner) follow(ctx context.Context, s *state, to *verify.Checkpoint) 
 			return err
 		}
 	}
-	for e, err := range tree.Entries(s.tree.N) {
-		if err != nil {
-			return err
-		}
-		leaf, err := formats.ParseLeaf(e.Data)
+	for e, err := range history.Forward(ctx, c.source, tree, s.tree.N, &s.Chain) {
 		if err == nil {
-			err = c.read(ctx, s, leaf)
+			err = c.read(ctx, s, e)
 		}
 		if _, refusal := errors.AsType[*Refusal](err); refusal {
 			return err
 		} else if err != nil {
-			return fmt.Errorf("entry %d of %s: %w", e.Index, c.source, err)
+			return fmt.Errorf("%s: %w", c.source, err)
 		}
 	}
 	s.tree = to.Tree
@@ -54,32 +49,19 @@ func (c *Cosigner) follow(ctx context.Context, s *state, to *verify.Checkpoint) 
 	return s.save(ctx)
 }
 
-func (c *Cosigner) read(ctx context.Context, s *state, leaf formats.Leaf) error {
-	switch leaf.Kind {
-	case formats.KindRelease:
-		r, err := blob.Parse(ctx, c.source, leaf.Ref, formats.ParseRelease)
-		if err != nil {
-			return err
+func (c *Cosigner) read(ctx context.Context, s *state, e history.Event) (err error) {
+	switch {
+	case e.Release != nil:
+		if err := s.Follows(s.origin, e.Release); err != nil {
+			return &Refusal{e.Release.Number, err.Error()}
 		}
-		if err := verify.Follows(s.origin, s.last, s.sealed, r); err != nil {
-			return &Refusal{r.Number, err.Error()}
-		}
-		s.last = r
-	case formats.KindSeal:
-		seal, err := blob.Parse(ctx, c.source, leaf.Ref, formats.ParseSeal)
-		if err != nil {
-			return err
-		}
-		if s.last == nil || seal.Release != s.last.Ref() {
-			return &Refusal{s.nextNumber(), "the log has a seal that is not of the release before it"}
-		}
-		s.sealed = s.last
-		if !s.lost && !s.remembers(s.last.Number) {
-			s.lost, err = c.signedIn(ctx, s.last, seal)
-		}
-		return err
+	case e.Seal == nil:
+	case !s.Seals(e.Seal):
+		return &Refusal{s.nextNumber(), "the log has a seal that is not of the release before it"}
+	case !s.lost && !s.remembers(s.Last.Number):
+		s.lost, err = c.signedIn(ctx, s.Last, e.Seal)
 	}
-	return nil
+	return err
 }
 
 func (c *Cosigner) checkpoint(ctx context.Context) (_ *verify.Checkpoint, err error) {

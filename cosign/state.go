@@ -16,6 +16,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 )
 
 // A state is what a cosigner remembers of a log. Its file has these sections:
@@ -28,9 +29,8 @@ type state struct {
 	origin string
 	tree   tlog.Tree
 
-	last   *formats.Release // the latest in the tree
-	sealed *formats.Release // the latest with a seal
-	signed *formats.Release // the latest that this cosigner approved
+	history.Chain                  // of the tree
+	signed        *formats.Release // the latest that this cosigner approved
 
 	// A state is lost while the key may have signed numbers that it knows nothing
 	// of. Once it has a floor, none of those is above it.
@@ -44,7 +44,7 @@ func (s *state) remembers(number uint64) bool {
 }
 
 func (s *state) releases() []**formats.Release {
-	return []**formats.Release{&s.last, &s.sealed, &s.signed}
+	return []**formats.Release{&s.Last, &s.Sealed, &s.signed}
 }
 
 func releaseSections() []string { return []string{"last", "sealed", "signed"} }
@@ -105,8 +105,8 @@ func (s *state) setFloor(ctx context.Context, number uint64) error {
 }
 
 func (s *state) nextNumber() uint64 {
-	if s.last == nil {
+	if s.Last == nil {
 		return 1
 	}
-	return s.last.Number + 1
+	return s.Last.Number + 1
 }

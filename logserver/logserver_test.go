@@ -152,7 +152,7 @@ func TestTiles(t *testing.T) {
 			}
 			i++
 		}
-		for e, err := range source.Tree(ctx, c.Tree).Backward() {
+		for e, err := range source.Tree(ctx, c.Tree).Backward(c.N) {
 			if i--; err != nil || !bytes.Equal(e.Data, entry(i)) {
 				t.Fatalf("entry %d of %d, backward, is %+v: %v", i, c.N, e, err)
 			} else if i < c.N-700 {

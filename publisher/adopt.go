@@ -9,6 +9,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logread/witnesses"
@@ -69,12 +70,7 @@ func (p *Publisher) adoptBundle(ctx context.Context, tree *public.Tree, b *forma
 	if ours, err := p.source.Bundle(ctx, public.LatestBundlePath); b == nil || err == nil && ours.Release.Number >= b.Release.Number {
 		return nil
 	}
-	c, err := verify.ReadCheckpoint(b.Checkpoint)
-	if err == nil && c.N > tree.N {
-		err = errors.New("it is ahead of the log")
-	} else if err == nil {
-		err = errors.Join(c.Proves(b), tree.Extends(c.Tree))
-	}
+	c, err := history.Within(tree, b)
 	if err != nil {
 		return fmt.Errorf("the bundle in the bucket: %w", err)
 	}

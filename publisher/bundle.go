@@ -10,20 +10,20 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/publish/assemble"
 )
 
 // publishBundle has the last seal witnessed and publishes its bundle, unless that is done.
-func (p *Publisher) publishBundle(ctx context.Context, h *assemble.Head) error {
+func (p *Publisher) publishBundle(ctx context.Context, h *history.Head) error {
 	if err := p.writeBundle(ctx, h); err != nil {
 		return err
 	}
 	return p.upload(ctx)
 }
 
-func (p *Publisher) writeBundle(ctx context.Context, h *assemble.Head) error {
+func (p *Publisher) writeBundle(ctx context.Context, h *history.Head) error {
 	var before int64
 	if b, err := p.source.Bundle(ctx, public.LatestBundlePath); err == nil {
 		if b.Seal.Release == h.Seal.Release {

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
@@ -41,7 +41,7 @@ type draft struct {
 }
 
 // draft gathers and judges the inputs of the release that follows h.
-func (p *Publisher) draft(ctx context.Context, h *assemble.Head, req Request, preview bool) (*draft, error) {
+func (p *Publisher) draft(ctx context.Context, h *history.Head, req Request, preview bool) (*draft, error) {
 	d, err := p.newDraft(ctx, h, req)
 	if err != nil {
 		return nil, err
@@ -95,25 +95,26 @@ func (p *Publisher) draft(ctx context.Context, h *assemble.Head, req Request, pr
 
 // newDraft starts a draft from the inputs that carry over. An unsealed release
 // from a wrong clock is passed over, since it has dropped what had not yet expired.
-func (p *Publisher) newDraft(ctx context.Context, h *assemble.Head, req Request) (*draft, error) {
+func (p *Publisher) newDraft(ctx context.Context, h *history.Head, req Request) (*draft, error) {
 	at, err := p.releaseTime(h, req)
 	if err != nil {
 		return nil, err
 	}
 	d := &draft{Draft: assemble.NewDraft(p.source, p.config.Origin, rules.Newest(), at), p: p, req: req, report: new(Report), client: p.fetchClient()}
 	d.shards, d.manifests = &derive.Shards{Blobs: d.Blobs}, map[formats.Issuer]*formats.Manifest{}
-	r := h.Last
-	for r != nil && r.Time.After(at) {
-		d.report.warn(fmt.Sprintf("release %d is dated later than this one, so the inputs that it brought must be given again", r.Number))
-		if r.Previous.IsZero() {
-			r = nil
-		} else if r, err = blob.Parse(ctx, d.Blobs, r.Previous, formats.ParseRelease); err != nil {
+	d.previousInputs = derive.NoInputs()
+	for r, err := range history.Before(ctx, d.Blobs, h.Last, 0) {
+		if err != nil {
 			return nil, err
 		}
+		if !r.Time.After(at) {
+			d.previous = r
+			break
+		}
+		d.report.warn(fmt.Sprintf("release %d is dated later than this one, so the inputs that it brought must be given again", r.Number))
 	}
-	d.previous, d.previousInputs = r, derive.NoInputs()
-	if r != nil {
-		if d.previousInputs, err = derive.Load(ctx, d.Blobs, r); err != nil {
+	if d.previous != nil {
+		if d.previousInputs, err = derive.Load(ctx, d.Blobs, d.previous); err != nil {
 			return nil, err
 		}
 	}

@@ -8,10 +8,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
-	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
@@ -72,7 +72,7 @@ func (s *scheduler) follow(ctx context.Context, p *Publisher, bucket storage.Sto
 
 // warm fetches the blobs that the next release will read, and drops from the folder
 // and the cache what it will not.
-func (p *Publisher) warm(ctx context.Context, h *assemble.Head) error {
+func (p *Publisher) warm(ctx context.Context, h *history.Head) error {
 	needed := map[formats.Ref]bool{}
 	var last *derive.Inputs
 	for _, r := range []*formats.Release{h.Sealed, h.Last} {

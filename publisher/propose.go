@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -93,7 +94,7 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 }
 
 // releaseTime returns the time of the next release.
-func (p *Publisher) releaseTime(h *assemble.Head, req Request) (time.Time, error) {
+func (p *Publisher) releaseTime(h *history.Head, req Request) (time.Time, error) {
 	now, at := p.opts.Now(), req.At
 	if at.IsZero() {
 		at = now
@@ -117,7 +118,7 @@ func (p *Publisher) releaseTime(h *assemble.Head, req Request) (time.Time, error
 // finishEarlier completes what an earlier run left undone, where that needs no
 // waiting: a seal without its bundle, or a release that has met its quorum since.
 // A release whose inputs the next will not carry must not be sealed.
-func (p *Publisher) finishEarlier(ctx context.Context, h *assemble.Head, seal bool) (*assemble.Head, error) {
+func (p *Publisher) finishEarlier(ctx context.Context, h *history.Head, seal bool) (*history.Head, error) {
 	var err error
 	if !h.Open() {
 		if h.Sealed != nil {

@@ -15,12 +15,12 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/logstore/retention"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
-	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/publish/inbox"
 	"github.com/limelite-pki/limelite/internal/publish/recovery"
@@ -201,10 +201,10 @@ func (p *Publisher) openCheckpoint(data []byte, err error) (*verify.Checkpoint, 
 	return c, nil
 }
 
-func (p *Publisher) readHead(ctx context.Context) (*assemble.Head, error) {
+func (p *Publisher) readHead(ctx context.Context) (*history.Head, error) {
 	c, err := p.checkpoint(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return assemble.ReadHead(ctx, p.source, c)
+	return history.ReadHead(ctx, p.source, c)
 }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/publish/assemble"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 )
 
 // Run publishes from the config's sources on its schedule until ctx ends, and
@@ -160,7 +160,7 @@ func (s *scheduler) write(ctx context.Context) (err error) {
 
 // untilDue returns the time left until the next release. An unsealed one from a
 // clock that ran ahead does not put it off.
-func (p *Publisher) untilDue(h *assemble.Head) time.Duration {
+func (p *Publisher) untilDue(h *history.Head) time.Duration {
 	now, last := p.opts.Now(), h.Last
 	if last != nil && last.Time.After(now) {
 		last = h.Sealed

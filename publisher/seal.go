@@ -13,7 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/blob"
-	"github.com/limelite-pki/limelite/internal/publish/assemble"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 )
 
 // ErrQuorum is the error of Seal when too few witnesses or cosigners answered.
@@ -101,7 +101,7 @@ func (p *Publisher) signers(roster formats.Roster, seal *formats.Seal) (*Sealed,
 }
 
 // collect waits for the cosignatures of the last release, and aggregates them.
-func (p *Publisher) collect(ctx context.Context, h *assemble.Head, roster formats.Roster, window time.Duration) (_ *formats.Seal, err error) {
+func (p *Publisher) collect(ctx context.Context, h *history.Head, roster formats.Roster, window time.Duration) (_ *formats.Seal, err error) {
 	const poll, askAgain, mention = 25 * time.Millisecond, 5 * time.Second, 2 * time.Second
 	r, checkpoint := h.Last, h.Checkpoint
 	seal := &formats.Seal{Number: r.Number, Release: r.Ref()}

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/publish/assemble"
 )
 
 // Publishers that share a log never talk to each other. Each reads from the log
@@ -23,7 +23,7 @@ const (
 )
 
 // duty returns what is to be done, and how long until that may change.
-func (s *scheduler) duty(ctx context.Context, p *Publisher, h *assemble.Head) (duty, time.Duration) {
+func (s *scheduler) duty(ctx context.Context, p *Publisher, h *history.Head) (duty, time.Duration) {
 	grace, now := s.opts.Standby, p.opts.Now()
 	left := p.untilDue(h) + grace
 	if h.Last == nil && grace > 0 {
@@ -47,7 +47,7 @@ func (s *scheduler) duty(ctx context.Context, p *Publisher, h *assemble.Head) (d
 	return finish, left
 }
 
-func (p *Publisher) hasBundle(ctx context.Context, h *assemble.Head) bool {
+func (p *Publisher) hasBundle(ctx context.Context, h *history.Head) bool {
 	b, err := p.source.Bundle(ctx, public.LatestBundlePath)
 	return err == nil && b.Seal.Release == h.Seal.Release
 }

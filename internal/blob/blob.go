@@ -34,13 +34,14 @@ func IsMalformed(err error) bool {
 }
 
 // Parse reads a blob and parses it.
-func Parse[T any](ctx context.Context, blobs Getter, ref formats.Ref, parse func([]byte) (T, error)) (value T, err error) {
+func Parse[T any](ctx context.Context, blobs Getter, ref formats.Ref, parse func([]byte) (T, error)) (none T, _ error) {
 	data, err := blobs.Blob(ctx, ref, nil)
 	if err != nil {
-		return value, err
+		return none, err
 	}
-	if value, err = parse(data); err != nil {
-		return value, &MalformedError{ref, err}
+	value, err := parse(data)
+	if err != nil {
+		return none, &MalformedError{ref, err}
 	}
 	return value, nil
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
@@ -88,7 +89,7 @@ func (s *Stage) WithLog(ctx context.Context, use func(logwriter.Log) error) erro
 }
 
 // Head returns where the log stands.
-func (s *Stage) Head(ctx context.Context) (*assemble.Head, error) {
+func (s *Stage) Head(ctx context.Context) (*history.Head, error) {
 	policy, _, err := datadir.ReadPolicy(s.Data.PolicyPath())
 	if err != nil {
 		return nil, err
@@ -102,7 +103,7 @@ func (s *Stage) Head(ctx context.Context) (*assemble.Head, error) {
 	if err != nil {
 		return nil, err
 	}
-	return assemble.ReadHead(ctx, source, c)
+	return history.ReadHead(ctx, source, c)
 }
 
 func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {

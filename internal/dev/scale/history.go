@@ -14,6 +14,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/radix"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
@@ -53,7 +54,7 @@ func (w *world) writeHistory(ctx context.Context) error {
 	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
 		return err
 	}
-	empty := &assemble.Head{Checkpoint: new(verify.Checkpoint)}
+	empty := &history.Head{Checkpoint: new(verify.Checkpoint)}
 	if err := d.Build(ctx, empty, assemble.Settings{Roster: assemble.Roster(policy)}); err != nil {
 		return err
 	}

@@ -119,16 +119,16 @@ func (t *Tree) Leaves(start int64) iter.Seq2[Leaf, error] {
 	}
 }
 
-// Backward yields the entries from the last to the first.
-func (t *Tree) Backward() iter.Seq2[Entry, error] {
+// Backward yields the entries before index end, from the last to the first.
+func (t *Tree) Backward(end int64) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
-		for next := t.N - 1; next >= 0; {
+		for next := end - 1; next >= 0; {
 			entries, err := t.entryBundle(next / tileWidth)
 			if err != nil {
 				yield(Entry{}, err)
 				return
 			}
-			for range entries {
+			for range entries[:next%tileWidth+1] {
 				if !yield(entries[next%tileWidth], nil) {
 					return
 				}

@@ -142,9 +142,16 @@ func (c *Checkpoint) Proves(b *formats.Bundle) error {
 	if b.Seal.Release != b.Release.Ref() || b.Seal.Number != b.Release.Number || b.SealProof.N <= b.ReleaseProof.N {
 		return errors.New("the seal is not that of the release")
 	}
-	return errors.Join(
-		c.includes(formats.Leaf{Kind: formats.KindRelease, Ref: b.Release.Ref()}, b.ReleaseProof),
-		c.includes(formats.Leaf{Kind: formats.KindSeal, Ref: formats.RefOf(b.Seal.Marshal())}, b.SealProof))
+	leaves := Leaves(b)
+	return errors.Join(c.includes(leaves[0], b.ReleaseProof), c.includes(leaves[1], b.SealProof))
+}
+
+// Leaves returns the leaves of a bundle's release and of its seal.
+func Leaves(b *formats.Bundle) [2]formats.Leaf {
+	return [2]formats.Leaf{
+		{Kind: formats.KindRelease, Ref: b.Release.Ref()},
+		{Kind: formats.KindSeal, Ref: formats.RefOf(b.Seal.Marshal())},
+	}
 }
 
 func (c *Checkpoint) includes(leaf formats.Leaf, p formats.Proof) error {

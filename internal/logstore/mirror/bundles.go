@@ -7,7 +7,7 @@ import (
 	"io/fs"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
@@ -58,37 +58,26 @@ func (c *Copy) bundles(ctx context.Context, tree *public.Tree, after uint64) (fo
 	if c.Bundle == nil {
 		return nil, nil
 	}
-	for r := c.Bundle.Release; r.Number > after; {
-		path, b := public.BundlePath(r.Number), bundle{Bundle: c.Bundle}
-		if r != c.Bundle.Release {
-			b.Bundle, err = c.From.Bundle(ctx, path)
+	for r, err := range history.Bases(ctx, c.From, c.Bundle.Release, after) {
+		if err != nil {
+			return nil, err
 		}
-		if err == nil {
-			if b.size, err = within(tree, r, b.Bundle); err != nil {
-				return nil, fmt.Errorf("%s: %w", c.From.Where(path), err)
+		b, path := c.Bundle, public.BundlePath(r.Number)
+		if r != b.Release {
+			if b, err = c.From.Bundle(ctx, path); errors.Is(err, fs.ErrNotExist) {
+				continue
+			} else if err != nil {
+				return nil, err
 			}
-			found = append(found, b)
-		} else if !errors.Is(err, fs.ErrNotExist) {
-			return nil, err
 		}
-		if r.BaseNumber <= after {
-			break
+		if b.Release.Ref() != r.Ref() {
+			return nil, fmt.Errorf("%s is not the bundle of the log's release %d", c.From.Where(path), r.Number)
 		}
-		if r, err = blob.Parse(ctx, c.From, r.Base, formats.ParseRelease); err != nil {
-			return nil, err
+		in, err := history.Within(tree, b)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", c.From.Where(path), err)
 		}
+		found = append(found, bundle{b, in.N})
 	}
 	return found, nil
-}
-
-// within checks that b is a bundle of r in an earlier state of tree, and returns that size.
-func within(tree *public.Tree, r *formats.Release, b *formats.Bundle) (int64, error) {
-	c, err := verify.ReadCheckpoint(b.Checkpoint)
-	switch {
-	case err != nil:
-		return 0, err
-	case b.Release.Ref() != r.Ref() || c.N > tree.N:
-		return 0, fmt.Errorf("it is not the bundle of the log's release %d", r.Number)
-	}
-	return c.N, errors.Join(c.Proves(b), tree.Extends(c.Tree))
 }

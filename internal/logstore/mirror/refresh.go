@@ -9,6 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/logstate"
@@ -71,15 +72,13 @@ func (m *Mirror) Refresh(ctx context.Context, now time.Time) (*Result, error) {
 	return result, err
 }
 
-func (m *Mirror) verifyLatest(ctx context.Context, c *Copy) (err error) {
-	if c.Bundle, err = m.From.Bundle(ctx, public.LatestBundlePath); err != nil {
-		return public.ExplainNoBundle(err)
+func (m *Mirror) verifyLatest(ctx context.Context, c *Copy) error {
+	latest, err := history.Latest(ctx, m.From, m.Policy)
+	if err != nil {
+		return err
 	}
-	r := c.Bundle.Release
-	if c.Checkpoint, err = verify.Logged(m.Policy, c.Bundle); err != nil {
-		return fmt.Errorf("%s: %w", m.From.Where(public.LatestBundlePath), err)
-	}
-	roster, err := blob.Parse(ctx, m.From, r.Roster.Full, formats.ParseRoster)
+	c.Bundle, c.Checkpoint = latest.Bundle, latest.In
+	roster, err := blob.Parse(ctx, m.From, latest.Release.Roster.Full, formats.ParseRoster)
 	if err != nil {
 		return err
 	}

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
@@ -32,22 +32,21 @@ type release struct {
 // ReadHistory reads the whole of tree. It calls logged, if set, with each leaf.
 func ReadHistory(ctx context.Context, source *public.Source, tree *public.Tree, logged func(formats.Leaf)) (*History, error) {
 	h := &History{source: source, tree: tree}
-	for leaf, err := range tree.Leaves(0) {
-		if err != nil {
-			return nil, err
-		}
+	var chain history.Chain
+	for e, err := range history.Forward(ctx, source, tree, 0, &chain) {
 		switch {
-		case leaf.Kind == formats.KindRelease:
-			r, err := blob.Parse(ctx, source, leaf.Ref, formats.ParseRelease)
-			if err != nil {
-				return nil, err
+		case err != nil:
+			return nil, err
+		case e.Release != nil:
+			h.releases = append(h.releases, release{Release: e.Release, ref: e.Leaf.Ref, index: e.Index})
+		case e.Seal != nil:
+			h.seals = append(h.seals, e.Leaf.Ref)
+			if chain.Seals(e.Seal) {
+				h.releases[len(h.releases)-1].sealed = true
 			}
-			h.releases = append(h.releases, release{Release: r, ref: leaf.Ref, index: leaf.Index})
-		case leaf.Kind == formats.KindSeal && len(h.releases) > 0:
-			h.seals, h.releases[len(h.releases)-1].sealed = append(h.seals, leaf.Ref), true
 		}
 		if logged != nil {
-			logged(leaf.Leaf)
+			logged(e.Leaf)
 		}
 	}
 	return h, nil

@@ -17,6 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/patch"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/publish/inbox"
 	"github.com/limelite-pki/limelite/internal/rules"
@@ -61,7 +62,7 @@ type Settings struct {
 
 // Build derives the tables and filters from d.Judged, and completes the release
 // as the one that follows h. It sheds d.Judged.
-func (d *Draft) Build(ctx context.Context, h *Head, s Settings) (err error) {
+func (d *Draft) Build(ctx context.Context, h *history.Head, s Settings) (err error) {
 	d.Judged.Shed()
 	r := d.Release
 	r.Number, r.Parameters = 1, d.Blobs.Put(s.Parameters)
@@ -153,7 +154,7 @@ func (d *Draft) store(ctx context.Context, store logwriter.Store, leaves []forma
 // Log stores and logs the draft's new blobs, and only then its release:
 // whoever sees the release's leaf can fetch all that it names. The leaves
 // in earlier are not logged again. It fails if the log is no longer at h.
-func (d *Draft) Log(ctx context.Context, log logwriter.Log, h *Head, store logwriter.Store, inbox *inbox.Inbox, earlier []formats.Leaf) error {
+func (d *Draft) Log(ctx context.Context, log logwriter.Log, h *history.Head, store logwriter.Store, inbox *inbox.Inbox, earlier []formats.Leaf) error {
 	r := d.Release
 	if _, err := formats.ParseRelease(r.Marshal()); err != nil {
 		return err

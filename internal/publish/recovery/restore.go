@@ -9,12 +9,12 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/logstate"
 	"github.com/limelite-pki/limelite/internal/logstore/mirror"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
-	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
@@ -54,7 +54,7 @@ func (f *Folder) Restore(ctx context.Context, copies []*public.Source, vouched b
 	if err := f.restoreState(c.Checkpoint); err != nil {
 		return nil, err
 	}
-	h, err := assemble.ReadHead(ctx, public.Folder(f.Dir), c.Checkpoint)
+	h, err := history.ReadHead(ctx, public.Folder(f.Dir), c.Checkpoint)
 	if err != nil {
 		return nil, err
 	}
@@ -151,7 +151,7 @@ func (f *Folder) checkpoints(ctx context.Context, sources []*public.Source) (kno
 
 // holds returns nil if s has every entry of c.
 func holds(ctx context.Context, s *public.Source, c *verify.Checkpoint) error {
-	for _, err := range s.Tree(ctx, c.Tree).Backward() {
+	for _, err := range s.Tree(ctx, c.Tree).Backward(c.N) {
 		if err != nil {
 			return err
 		}

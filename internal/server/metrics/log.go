@@ -12,9 +12,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
@@ -43,7 +43,7 @@ func (l *Log) head(ctx context.Context) (s *snapshot, state []byte, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if s.Head, err = assemble.ReadHead(ctx, s.source, c); err != nil {
+	if s.Head, err = history.ReadHead(ctx, s.source, c); err != nil {
 		return nil, nil, err
 	}
 	if s.bundle, _ = s.source.Bundle(ctx, public.LatestBundlePath); s.bundle != nil {

@@ -12,9 +12,9 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
@@ -23,7 +23,7 @@ import (
 
 // A snapshot is one state of a log, as gauges.
 type snapshot struct {
-	*assemble.Head
+	*history.Head
 	source   *public.Source
 	policy   *formats.Policy
 	bundle   *formats.Bundle // the latest, or nil

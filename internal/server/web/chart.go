@@ -45,7 +45,7 @@ type mark struct {
 const plotTop, plotBottom = 20, 170
 
 func (s *site) sizes(v *visit) *sizes {
-	entries, _ := s.history(v, v.last.Number, chartLength) // the list of releases tells of one that is lost
+	entries, _ := s.releasesFrom(v, v.last.Number, chartLength) // the list of releases tells of one that is lost
 	z := &sizes{Channel: charted(v.last).Name, Formats: registry.Preferred()}
 	z.Formats = slices.DeleteFunc(z.Formats, func(format string) bool {
 		return !slices.ContainsFunc(entries, func(e entry) bool { f, _ := e.Filter(z.Channel, format); return !f.Full.IsZero() })

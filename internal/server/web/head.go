@@ -9,10 +9,9 @@ import (
 	"os"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/publish/assemble"
 )
 
 // A head is the state of the three files that change: the policy, the
@@ -90,7 +89,7 @@ func (h *head) readLog(ctx context.Context, source *public.Source, checkpoint []
 		return err
 	}
 	h.origin = h.checkpoint.Origin
-	log, err := assemble.ReadHead(ctx, source, h.checkpoint)
+	log, err := history.ReadHead(ctx, source, h.checkpoint)
 	if err != nil {
 		return err
 	}
@@ -112,47 +111,36 @@ type entry struct {
 // maxWalk bounds the releases that a visit passes on its way to one.
 const maxWalk = 1024
 
-// history returns up to count releases from number top down, and what stopped it
+// releasesFrom returns up to count releases from number top down, and what stopped it
 // early. Only sealed releases have a bundle, so it starts from the nearest of
 // those, and follows each release to the one before.
-func (s *site) history(v *visit, top uint64, count int) (entries []entry, err error) {
+func (s *site) releasesFrom(v *visit, top uint64, count int) (entries []entry, err error) {
 	at := entry{v.last, v.last.Number == v.sealed}
 	for n := top; n < at.Number; n++ {
-		if b, err := s.bundleOf(v, n); err == nil {
+		if b, err := history.Numbered(v.ctx, s.source, n); err == nil {
 			at = entry{b.Release, true}
 		} else if n-top == maxWalk {
 			return nil, fmt.Errorf("none of the %d releases after release %d has a bundle to find it by", maxWalk, top)
 		}
 	}
-	for {
+	for r, err := range history.Before(v.ctx, s.source, at.Release, 0) {
+		if err != nil {
+			n := at.Number - 1
+			if _, lost := history.Numbered(v.ctx, s.source, n); lost != nil || n > top {
+				return entries, fmt.Errorf("release %d cannot be read: %w", n, err)
+			}
+			rest, err := s.releasesFrom(v, n, count-len(entries))
+			return append(entries, rest...), err
+		}
+		if r != at.Release {
+			at = entry{r, at.BaseNumber == r.Number}
+		}
 		if at.Number <= top {
 			entries = append(entries, at)
 		}
-		if len(entries) == count || at.Number == 1 {
-			return entries, nil
+		if len(entries) == count {
+			break
 		}
-		n := at.Number - 1
-		previous, err := s.releases.get(at.Previous, func() (*formats.Release, error) {
-			return blob.Parse(v.ctx, s.source, at.Previous, formats.ParseRelease)
-		})
-		if err != nil {
-			b, bundleErr := s.bundleOf(v, n)
-			if bundleErr != nil {
-				return entries, fmt.Errorf("release %d cannot be read: %w", n, err)
-			}
-			previous = b.Release
-		}
-		if previous.Number != n {
-			return entries, fmt.Errorf("release %d does not follow release %d", at.Number, n)
-		}
-		at = entry{previous, at.BaseNumber == n}
 	}
-}
-
-func (s *site) bundleOf(v *visit, number uint64) (*formats.Bundle, error) {
-	b, err := s.source.Bundle(v.ctx, public.BundlePath(number))
-	if err == nil && b.Release.Number != number {
-		return nil, fmt.Errorf("%s is of another release", public.BundlePath(number))
-	}
-	return b, err
+	return entries, nil
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/transparency-dev/formats/proof"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 )
 
 type releaseList struct {
@@ -33,7 +34,7 @@ func (s *site) releaseList(v *visit) (_ page, err error) {
 	}
 	lost := v.logErr
 	if total > 0 {
-		p.Entries, err = s.history(v, v.last.Number-uint64(p.Pager.From-1), pageLength)
+		p.Entries, err = s.releasesFrom(v, v.last.Number-uint64(p.Pager.From-1), pageLength)
 		lost = cmp.Or(err, lost)
 	}
 	p.Lost = s.explain(lost)
@@ -51,7 +52,7 @@ func (s *site) find(v *visit, number string) (entry, error) {
 	case err != nil || n < 1 || n > v.last.Number:
 		return entry{}, notFound("No such release", fmt.Sprintf("The last release of the log is number %d.", v.last.Number))
 	}
-	entries, err := s.history(v, n, 1)
+	entries, err := s.releasesFrom(v, n, 1)
 	if err != nil {
 		return entry{}, err
 	}
@@ -96,7 +97,7 @@ func (s *site) releasePage(v *visit) (page, error) {
 	p.AnyLost = slices.ContainsFunc(p.Files, func(b blobRow) bool { return b.Lost != "" })
 	p.Bound = s.bound(v, e.Release)
 	if e.Sealed {
-		p.Bundle, err = s.bundleOf(v, e.Number)
+		p.Bundle, err = history.Numbered(v.ctx, s.source, e.Number)
 		p.NoBundle = s.explain(err)
 	}
 	if p.Bundle != nil {
@@ -164,7 +165,7 @@ func (s *site) proof(v *visit) (page, error) {
 	if err != nil {
 		return page{}, err
 	}
-	b, err := s.bundleOf(v, e.Number)
+	b, err := history.Numbered(v.ctx, s.source, e.Number)
 	if err != nil {
 		return page{}, notFound("No such proof", fmt.Sprintf("Release %d has no bundle to take a proof from.", e.Number))
 	}

@@ -52,7 +52,6 @@ type site struct {
 	heads     *memo[headKey, *head]
 	clients   *memo[judgedKey, *checker]
 	seals     *memo[judgedKey, *sealing]
-	releases  *memo[formats.Ref, *formats.Release]
 	catalogs  *memo[formats.Ref, *catalog]
 	bounds    *memo[formats.Ref, bound]
 	manifests *memo[formats.Ref, *holdings]
@@ -76,7 +75,6 @@ func newHandler(dir datadir.Dir, now func() time.Time, logger *slog.Logger, limi
 		heads:     newMemo[headKey, *head](1, now),
 		clients:   newMemo[judgedKey, *checker](1, now),
 		seals:     newMemo[judgedKey, *sealing](64, now),
-		releases:  newMemo[formats.Ref, *formats.Release](1024, now),
 		catalogs:  newMemo[formats.Ref, *catalog](4, now),
 		bounds:    newMemo[formats.Ref, bound](256, now),
 		manifests: newMemo[formats.Ref, *holdings](2048, now),

@@ -12,11 +12,9 @@ import (
 	"io/fs"
 	"time"
 
-	"golang.org/x/mod/sumdb/tlog"
-
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
 
 // ErrInconclusive is wrapped by the error for data that is unreachable, missing,
@@ -60,27 +58,19 @@ func (b blobs) Blob(ctx context.Context, ref formats.Ref, buf []byte) ([]byte, e
 	return data, inconclusive(err)
 }
 
-// A head is the latest bundle, whose release is in a witnessed checkpoint.
-type head struct {
-	*formats.Bundle
-	checkpoint *verify.Checkpoint
-}
-
-func (l *Log) head(ctx context.Context) (*head, error) {
-	b, err := l.Source.Bundle(ctx, public.LatestBundlePath)
-	if err != nil {
-		return nil, inconclusive(public.ExplainNoBundle(err))
+// head returns the latest bundle.
+func (l *Log) head(ctx context.Context) (*history.Logged, error) {
+	h, err := history.Latest(ctx, l.Source, l.Policy)
+	if _, refused := errors.AsType[*history.RefusedError](err); refused {
+		return nil, err
+	} else if err != nil {
+		return nil, inconclusive(err)
 	}
-	c, err := verify.Logged(l.Policy, b)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", l.Source.Where(public.LatestBundlePath), err)
-	}
-	h := &head{b, c}
 	if l.Seen == nil {
 		return h, nil
 	}
-	if b.Release.Number < l.Seen.Number {
-		return nil, inconclusive(fmt.Errorf("%s offers release %d, and the database has release %d", l.Source, b.Release.Number, l.Seen.Number))
+	if h.Release.Number < l.Seen.Number {
+		return nil, inconclusive(fmt.Errorf("%s offers release %d, and the database has release %d", l.Source, h.Release.Number, l.Seen.Number))
 	}
 	seen, err := l.sealed(ctx, h, l.Seen.Number)
 	if err != nil {
@@ -94,35 +84,22 @@ func (l *Log) head(ctx context.Context) (*head, error) {
 
 // sealed returns a bundle whose release and seal are in h's checkpoint. Its own
 // checkpoint is not checked, since the keys that signed that may have left the policy.
-func (l *Log) sealed(ctx context.Context, h *head, number uint64) (*formats.Bundle, error) {
+func (l *Log) sealed(ctx context.Context, h *history.Logged, number uint64) (*formats.Bundle, error) {
 	if latest := h.Release.Number; number == latest {
 		return h.Bundle, nil
 	} else if number > latest {
 		return nil, fmt.Errorf("there is no sealed release %d: the latest is %d", number, latest)
 	}
-	path := public.BundlePath(number)
-	b, err := l.Source.Bundle(ctx, path)
+	b, err := history.Numbered(ctx, l.Source, number)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = fmt.Errorf("%w: release %d was never sealed, or is pruned or withheld", err, number)
+	} else if err == nil {
+		err = history.Place(l.Source.Tree(ctx, h.In.Tree), b)
 	}
-	if err != nil {
-		return nil, inconclusive(err)
+	if errors.Is(err, history.ErrMisplaced) {
+		err = fmt.Errorf("%s is %w: it is not release %d of the log", l.Source.Where(public.BundlePath(number)), public.ErrDamaged, number)
 	}
-	damaged := inconclusive(fmt.Errorf("%s is %w: it is not release %d of the log", l.Source.Where(path), public.ErrDamaged, number))
-	indexes := [2]int64{b.ReleaseProof.N, b.SealProof.N}
-	if b.Release.Number != number || b.Seal.Release != b.Release.Ref() || min(indexes[0], indexes[1]) < 0 || max(indexes[0], indexes[1]) >= h.checkpoint.N {
-		return nil, damaged
-	}
-	hashes, err := l.Source.Tree(ctx, h.checkpoint.Tree).ReadHashes([]int64{tlog.StoredHashIndex(0, indexes[0]), tlog.StoredHashIndex(0, indexes[1])})
-	if err != nil {
-		return nil, inconclusive(err)
-	}
-	release := formats.Leaf{Kind: formats.KindRelease, Ref: b.Release.Ref()}
-	seal := formats.Leaf{Kind: formats.KindSeal, Ref: formats.RefOf(b.Seal.Marshal())}
-	if hashes[0] != tlog.RecordHash(release.Marshal()) || hashes[1] != tlog.RecordHash(seal.Marshal()) {
-		return nil, damaged
-	}
-	return b, nil
+	return b, inconclusive(err)
 }
 
 func (l *Log) stale(r *formats.Release) bool { return l.Now.Sub(r.Time) > l.Policy.MaxAge }

@@ -29,11 +29,11 @@ func (l *Log) Prove(ctx context.Context, s *Subject) (*Proof, error) {
 		return nil, err
 	}
 	// Leaves after the last seal are logged too, though perhaps not witnessed yet.
-	newest, blind := l.newest(ctx, h.checkpoint)
+	newest, blind := l.newest(ctx, h.In)
 	if errors.Is(blind, public.ErrFork) {
 		return nil, blind
 	}
-	witnessed := h.checkpoint
+	witnessed := h.In
 	if newest.CheckQuorum() == nil {
 		witnessed = newest
 	}

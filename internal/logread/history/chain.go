@@ -1,10 +1,30 @@
-package verify
+package history
 
 import (
 	"fmt"
 
 	"github.com/limelite-pki/limelite/formats"
 )
+
+// A Chain is what a reader remembers of the releases so far.
+type Chain struct {
+	Last   *formats.Release // nil in a log without releases
+	Sealed *formats.Release // the latest with a seal, or nil
+}
+
+// Open reports whether the last release that a walk has passed still lacks its seal.
+func (c *Chain) Open() bool { return c.Last != c.Sealed }
+
+// Seals reports whether s is a seal of the last release. It checks no signature.
+func (c *Chain) Seals(s *formats.Seal) bool { return c.Last != nil && s.Release == c.Last.Ref() }
+
+func (c *Chain) pass(e Event) {
+	if e.Release != nil {
+		c.Last = e.Release
+	} else if e.Seal != nil && c.Seals(e.Seal) {
+		c.Sealed = c.Last
+	}
+}
 
 // A ChainError reports a release that does not follow the ones before it.
 type ChainError struct {
@@ -14,10 +34,9 @@ type ChainError struct {
 
 func (e *ChainError) Error() string { return e.text }
 
-// Follows checks that next may come after last, the latest release in the log
-// of origin, and sealed, the latest with a seal. Either is nil if there is none.
-// The error is a *ChainError.
-func Follows(origin string, last, sealed, next *formats.Release) error {
+// Follows checks that next may come after c in the log of origin. The error is a *ChainError.
+func (c *Chain) Follows(origin string, next *formats.Release) error {
+	last, sealed := c.Last, c.Sealed
 	broken := func(problem string) error {
 		return &ChainError{text: fmt.Sprintf("release %d %s", next.Number, problem)}
 	}
