@@ -5,9 +5,9 @@
 // random for any other, so the caller must know that a key is in the universe
 // before it asks.
 //
-// The formats are in the packages below this one: clubcard, cascade and vacuum.
-// They know nothing of X.509 or of logs. To check certificates against a
-// publisher's releases, use package client instead.
+// The formats are in the packages below this one. They know nothing of X.509
+// or of logs. To check certificates against a publisher's releases, use package
+// client instead.
 //
 // A publisher describes its keys as a [Universe] and gives that to
 // [Format.Build], with its last full filter if it wants a delta. A reader gives

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/filter/cascade"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 )
 
 // readParameters reads the cascades' parameters. The default ones are not logged,
@@ -19,7 +19,7 @@ func (d *draft) readParameters() error {
 	if err != nil || file == params.Default() {
 		return err
 	}
-	if !slices.ContainsFunc(d.p.formats, func(f filter.Format) bool { return f.Name() == cascade.Format{}.Name() }) {
+	if !slices.ContainsFunc(d.p.formats, func(f filter.Format) bool { return slices.Contains(registry.Tunable(), f.Name()) }) {
 		return fmt.Errorf("the parameters %s are for cascades, and %s has no cascade in its formats", name, d.p.dir.ConfigPath())
 	}
 	d.parameters = file.Marshal()

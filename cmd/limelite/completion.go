@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 )
 
 // addCompletion adds cobra's completion command, with examples.
@@ -31,13 +32,13 @@ func addCompletion(root *cobra.Command, groupID string) {
 // choices returns the values of a flag that takes only a few.
 func choices(cmd *cobra.Command, flag string) []string {
 	return map[string][]string{
-		"update --format":    {"clubcard", "cascade", "vacuum"},
+		"update --format":    registry.Preferred(),
 		"update --channel":   {"all", "priority"},
 		"export --format":    {"upki", "firefox"},
 		"keygen --role":      {"ca", "witness", "auditor"},
 		"keygen --algorithm": {"ed25519", "ml-dsa-44"},
 		"audit --ct":         {"all"},
-		"build --format":     {"clubcard", "cascade", "vacuum"},
+		"build --format":     registry.Preferred(),
 		"build --reasons":    {"all", "specified", "priority"},
 		"verify --reasons":   {"all", "specified", "priority"},
 		"compare --reasons":  {"all", "specified", "priority"},

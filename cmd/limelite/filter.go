@@ -8,6 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/tools/filterfile"
 )
 
@@ -18,8 +19,8 @@ func filterCommand() *cobra.Command {
 		Long: `Build, verify, query, inspect, compare and tune filters, with no log and no signatures.
 
 These commands read the folders of Mozilla's CRLite builder, and read and write
-Mozilla's formats: clubcards, cascades and stashes. The format vacuum, a cascade
-of vacuum filters, is Limelite's own.`,
+Mozilla's formats: clubcards, cascades and stashes.
+` + registry.About(),
 		Example: `  limelite filter build --format clubcard --known known --revoked revoked --out filter
   limelite filter inspect filter`,
 	}

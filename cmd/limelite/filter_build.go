@@ -2,9 +2,11 @@ package main
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/tools/filterfile"
 )
 
@@ -15,7 +17,7 @@ func filterBuildCommand() *cobra.Command {
 		asJSON bool
 	)
 	cmd := &cobra.Command{
-		Use:   "build --format clubcard|cascade|vacuum --known DIR --revoked DIR [--ct-logs FILE] --out FILE",
+		Use:   "build --format " + strings.Join(registry.Preferred(), "|") + " --known DIR --revoked DIR [--ct-logs FILE] --out FILE",
 		Short: "Build a filter from Mozilla's known and revoked folders",
 		Long: `Build a filter from Mozilla's known and revoked folders, and check it against
 every serial. The same serials always give the same bytes. As in Mozilla's
@@ -50,7 +52,7 @@ delta for a clubcard, and as a stash for the other formats.`,
 	jsonFlag(cmd, &asJSON)
 	flags := cmd.Flags()
 	pathFlag(cmd, &in.CTLogs, "ct-logs", "Mozilla's ct-logs.json, the `file` that gives a clubcard its coverage")
-	flags.StringVar(&out.Format, "format", "clubcard", "the `format` of the filter: clubcard, cascade or vacuum")
+	flags.StringVar(&out.Format, "format", "clubcard", "the `format` of the filter: "+registry.Choices())
 	flags.BoolVar(&out.V3, "v3", false, "write clubcards in version 3, for older readers")
 	pathFlag(cmd, &out.Parameters, "parameters", "a cascade's parameter `file`, or preset:thesis")
 	pathFlag(cmd, &out.Path, "out", "the `file` to write the filter to")

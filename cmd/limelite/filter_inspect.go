@@ -4,10 +4,10 @@ import (
 	"bufio"
 	"fmt"
 	"io"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/limelite-pki/limelite/internal/filterkit/loose"
 	"github.com/limelite-pki/limelite/internal/tools/filterfile"
 )
 
@@ -55,39 +55,17 @@ func printFilterLayout(w io.Writer, r filterfile.Inspection) {
 	if r.Version != 0 {
 		fmt.Fprintf(w, " version %d", r.Version)
 	}
-	if r.HashMode != 0 {
-		fmt.Fprintf(w, ", hash mode %d", r.HashMode)
-	}
-	if r.Inverted {
-		fmt.Fprint(w, ", inverted")
+	var table string
+	if r.Layout != nil {
+		table = r.Layout.Table()
+		for _, trait := range r.Layout.Traits() {
+			fmt.Fprint(w, ", ", trait)
+		}
 	}
 	fmt.Fprintf(w, ", %.0f bytes\n", r.Total.Bytes)
-
-	if len(r.Logs) > 0 {
-		fmt.Fprintf(w, "\n%-64s  %-24s  %s\n", "CT log", "covered from", "to")
+	if table != "" {
+		fmt.Fprint(w, "\n", table)
 	}
-	for _, log := range r.Logs {
-		fmt.Fprintf(w, "%s  %-24s  %s\n", log.ID, formatSCTTime(log.Low), formatSCTTime(log.High))
-	}
-	if len(r.Layers) > 0 {
-		fmt.Fprintf(w, "\n%5s %11s %6s %6s %10s\n", "layer", "bits", "probes", "ones", "bytes")
-	}
-	for i, l := range r.Layers {
-		fmt.Fprintf(w, "%5d %11d %6d %5.1f%% %10d\n", i+1, l.Bits, l.Probes, 100*float64(l.Ones)/float64(l.Bits), l.Bytes)
-	}
-	if len(r.Tables) > 0 {
-		fmt.Fprintf(w, "\n%5s %11s %6s %12s %10s\n", "layer", "buckets", "load", "lets through", "bytes")
-	}
-	for i, t := range r.Tables {
-		fmt.Fprintf(w, "%5d %11d %5.1f%% %11.3g%% %10d\n", i+1, t.Buckets, 25*float64(t.Fingerprints)/float64(t.Buckets), 100*t.Rate, t.Bytes)
-	}
-}
-
-func formatSCTTime(millis uint64) string {
-	if millis >= 1<<47 { // some thousand years from now
-		return fmt.Sprint(millis, " ms")
-	}
-	return time.UnixMilli(int64(millis)).UTC().Format("2006-01-02T15:04:05.000Z")
 }
 
 func printFilterCosts(w io.Writer, r filterfile.Inspection) {
@@ -96,7 +74,7 @@ func printFilterCosts(w io.Writer, r filterfile.Inspection) {
 	if r.Estimated {
 		mark = "~"
 	}
-	row := func(name string, c filterfile.Cost) {
+	row := func(name string, c loose.Cost) {
 		var ratio *float64
 		if c.Bound != nil && *c.Bound >= 1 {
 			ratio = new(c.Bytes / *c.Bound)
@@ -113,7 +91,7 @@ func printFilterCosts(w io.Writer, r filterfile.Inspection) {
 		fmt.Fprintln(w, "\n~ is an estimate from the file alone, and - is what it cannot tell. Give --known and --revoked for exact figures.")
 	}
 	if r.Apportioned {
-		fmt.Fprintln(w, "\nA cascade does not keep issuers apart: each is given a share by its revocations.")
+		fmt.Fprintf(w, "\nA %s does not keep issuers apart: each is given a share by its revocations.\n", r.Pooled)
 	}
 }
 

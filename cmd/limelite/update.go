@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/client"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
@@ -56,7 +57,7 @@ update fails, the database stays as it was.`,
 	at.register(cmd)
 	jsonFlag(cmd, &asJSON)
 	pathFlag(cmd, &policyPath, "policy", "the policy `file`")
-	cmd.Flags().StringVar(&opts.Format, "format", "", "the filter's `format`: clubcard, cascade or vacuum (default clubcard)")
+	cmd.Flags().StringVar(&opts.Format, "format", "", "the filter's `format`: "+registry.Choices()+" (default "+registry.Preferred()[0]+")")
 	cmd.Flags().StringVar(&opts.Channel, "channel", "", "the `channel`: all, or priority for only the gravest reasons (default all)")
 	cmd.Flags().BoolVar(&opts.Full, "full", false, "take the full filter, even if deltas are fewer bytes")
 	return cmd

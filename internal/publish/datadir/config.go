@@ -182,7 +182,7 @@ func (c *Config) complete() (err error) {
 	if err := text.CheckName(c.Origin); err != nil {
 		return fmt.Errorf("origin: %w", err)
 	}
-	if c.Formats, err = choice("formats", c.Formats, []string{"clubcard", "cascade"}, registry.Format); err != nil {
+	if c.Formats, err = choice("formats", c.Formats, registry.Defaults(), registry.Format); err != nil {
 		return err
 	}
 	if c.Channels, err = choice("channels", c.Channels, []string{formats.ChannelAll}, rules.Channel); err != nil {

@@ -19,8 +19,8 @@ const PrivatePKI Template = `
 # If set, only issuers that chain to one of these certificates are published.
 # roots = ["root.pem"]
 
-# The filters in each release. There is also the format "vacuum". Channels are
-# "all" and "priority".
+# The filters in each release. limelite update --help lists the formats.
+# Channels are "all" and "priority".
 # formats = ["clubcard", "cascade"]
 # channels = ["all"]
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
@@ -61,7 +62,7 @@ func (s *site) describeCurrent(v *visit, p *frontPage) {
 	p.Release, p.Age, p.Seal = r, ago(v.now, r.Time), s.sealing(v, v.bundle)
 	p.Signers = first(12, p.Seal.Signers)
 	if filters := charted(r).Filters; len(filters) > 0 {
-		p.Filter = filters[max(0, slices.IndexFunc(filters, func(f formats.Filter) bool { return f.Format == "clubcard" }))]
+		p.Filter = filters[max(0, slices.IndexFunc(filters, func(f formats.Filter) bool { return f.Format == registry.Preferred()[0] }))]
 	}
 	p.Bound = s.bound(v, r)
 

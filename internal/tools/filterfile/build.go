@@ -13,18 +13,19 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 )
 
 // An Output says what Build writes.
 type Output struct {
-	Format string // "clubcard", "cascade" or "vacuum"
-	V3     bool   // a clubcard of version 3 rather than 4
+	Format string
+	V3     bool // the version that older readers know
 	Path   string
 
-	Parameters string // of a cascade: a path or a preset
+	Parameters string // of a tunable format: a path or a preset
 
 	// DeltaPath is where the delta goes, if the input has Previous. By default
-	// it is Path with ".delta" added, or ".stash" for either cascade.
+	// it is Path with the format's suffix added.
 	DeltaPath string
 }
 
@@ -52,13 +53,13 @@ func Build(ctx context.Context, in Input, out Output) (Built, error) {
 	if err != nil {
 		return Built{}, err
 	}
-	encode, suffix, err := out.encoder(p)
+	format, err := out.format()
 	if err != nil {
 		return Built{}, err
 	}
 	withDelta := in.Previous != ""
 	if withDelta {
-		out.DeltaPath = cmp.Or(out.DeltaPath, out.Path+suffix)
+		out.DeltaPath = cmp.Or(out.DeltaPath, out.Path+format.DeltaSuffix)
 	} else if out.DeltaPath != "" {
 		return Built{}, errors.New("--delta-out needs --previous")
 	}
@@ -69,16 +70,21 @@ func Build(ctx context.Context, in Input, out Output) (Built, error) {
 	if err != nil {
 		return Built{}, err
 	}
-	full, delta, err := encode(ctx, u, withDelta)
+	encode := format.Encode
+	if out.V3 {
+		encode = format.EncodeV3
+	}
+	full, delta, err := encode(ctx, u, registry.Options{Delta: withDelta, Parameters: p.Marshal()})
 	if err != nil {
 		return Built{}, err
 	}
 
 	var revoked, fresh uint64
 	for _, b := range u.Blocks {
-		revoked, fresh = revoked+uint64(b.Revoked.Count()), fresh+uint64(b.Fresh.Count())
+		revoked += uint64(b.Revoked.Count())
+		fresh += uint64(b.Fresh.Count())
 	}
-	built := Built{Format: out.Format, Issuers: len(u.Blocks), Warnings: append(warnings(in, out, u), p.Hash.Warnings()...)}
+	built := Built{Format: out.Format, Issuers: len(u.Blocks), Warnings: append(warnings(in, format, u), p.Hash.Warnings()...)}
 	if withDelta {
 		written, err := write(out.DeltaPath, delta, fresh)
 		if err != nil {
@@ -93,6 +99,21 @@ func Build(ctx context.Context, in Input, out Output) (Built, error) {
 		return Built{}, err
 	}
 	return built, nil
+}
+
+// format returns the entry of the format, if that takes the options given.
+func (out Output) format() (registry.Entry, error) {
+	hasV3 := func(e registry.Entry) bool { return e.EncodeV3 != nil }
+	switch e, known := registry.Lookup(out.Format); {
+	case !known:
+		return e, fmt.Errorf("unknown format %q: use %s", out.Format, registry.Choices())
+	case out.Parameters != "" && !e.Tunable():
+		return e, fmt.Errorf("--parameters is for %s only", registry.Plurals(registry.Entry.Tunable))
+	case out.V3 && !hasV3(e):
+		return e, fmt.Errorf("--v3 is for %s only", registry.Plurals(hasV3))
+	default:
+		return e, nil
+	}
 }
 
 // checkPaths refuses, before the work is done, what a write would fail on or
@@ -134,11 +155,11 @@ func write(path string, data []byte, revoked uint64) (Written, error) {
 	return Written{path, len(data), hex.EncodeToString(digest[:]), revoked}, durable.Write(path, data, 0o644)
 }
 
-func warnings(in Input, out Output, u *filter.Universe) (list []string) {
+func warnings(in Input, format registry.Entry, u *filter.Universe) (list []string) {
 	if len(u.Blocks) == 0 {
 		list = append(list, in.Known+" has no issuers")
 	}
-	if out.Format == "clubcard" && len(u.Logs) == 0 {
+	if format.NeedsLogs && len(u.Logs) == 0 {
 		list = append(list, "the filter covers no CT log, so Firefox and upki will not use it: see --ct-logs")
 	}
 	if in.Previous != "" && in.PreviousKnown == "" {

@@ -3,93 +3,48 @@ package filterfile
 import (
 	"cmp"
 	"context"
-	"encoding/hex"
+	"encoding/json"
 	"fmt"
 	"slices"
 
-	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/filter/cascade"
-	"github.com/limelite-pki/limelite/filter/clubcard"
-	"github.com/limelite-pki/limelite/filter/vacuum"
+	"github.com/limelite-pki/limelite/internal/filterkit/loose"
 )
 
-// An Inspection says where a file's bytes go.
+// An Inspection says where a file's bytes go. Its issuers are largest first.
 type Inspection struct {
-	Path    string `json:"path"`
-	Format  string `json:"format"`            // "clubcard", "cascade", "vacuum" or "stash"
-	Version int    `json:"version,omitempty"` // a stash has none
+	Path string
+	loose.Description
 
-	// Estimated marks the counts and bounds as worked out from the file alone.
-	Estimated bool `json:"estimated"`
-
-	// Apportioned marks each issuer's bytes as a share by revocations, since a
-	// cascade does not keep issuers apart.
-	Apportioned bool `json:"apportioned,omitempty"`
-
-	Total   Cost         `json:"total"`
-	Issuers []IssuerCost `json:"issuers,omitempty"` // largest first
-	Logs    []Log        `json:"logs,omitempty"`    // of a clubcard
-	Layers  []Layer      `json:"layers,omitempty"`  // of a cascade
-	Tables  []Table      `json:"tables,omitempty"`  // of a cascade of vacuum filters
-
-	HashMode int  `json:"hash_mode,omitempty"` // of a cascade
-	Inverted bool `json:"inverted,omitempty"`  // of either cascade
+	// Apportioned marks each issuer's bytes as a share by revocations, since the
+	// file does not keep issuers apart.
+	Apportioned bool
 }
 
-// A Cost is a size beside its information bound. What a file cannot tell is nil.
-type Cost struct {
-	Certificates *uint64 `json:"certificates"`
-	Revoked      *uint64 `json:"revoked"`
-	Bytes        float64 `json:"bytes"`
-
-	// Bound is log2 of the number of ways to choose the revoked certificates,
-	// in bytes. That of a file is the sum over its issuers.
-	Bound *float64 `json:"bound_bytes"`
-}
-
-// An IssuerCost is one issuer's part of a file.
-type IssuerCost struct {
-	Issuer filter.Issuer `json:"issuer"`
-	Cost
-}
-
-// A Log is the interval, in milliseconds, that a clubcard covers of one CT log.
-type Log struct {
-	ID   string `json:"id"` // in hex
-	Low  uint64 `json:"low"`
-	High uint64 `json:"high"`
-}
-
-// A Layer is one Bloom filter of a cascade.
-type Layer struct {
-	Bits   uint32 `json:"bits"`
-	Probes uint32 `json:"probes"`
-	Ones   uint32 `json:"ones"`
-	Bytes  int    `json:"bytes"`
-}
-
-// A Table is one layer of a cascade of vacuum filters.
-type Table struct {
-	Buckets      int     `json:"buckets"`
-	Fingerprints int     `json:"fingerprints"`
-	Bytes        int     `json:"bytes"`
-	Rate         float64 `json:"false_positive_rate"`
+// MarshalJSON returns one object, with the layout's members last.
+func (r Inspection) MarshalJSON() ([]byte, error) {
+	common, err := json.Marshal(struct {
+		Path        string             `json:"path"`
+		Format      string             `json:"format"`
+		Version     int                `json:"version,omitempty"`
+		Estimated   bool               `json:"estimated"`
+		Apportioned bool               `json:"apportioned,omitempty"`
+		Total       loose.Cost         `json:"total"`
+		Issuers     []loose.IssuerCost `json:"issuers,omitempty"`
+	}{r.Path, r.Format, r.Version, r.Estimated, r.Apportioned, r.Total, r.Issuers})
+	if err != nil || r.Layout == nil {
+		return common, err
+	}
+	layout, err := json.Marshal(r.Layout)
+	if err != nil || string(layout) == "{}" {
+		return common, err
+	}
+	return slices.Concat(common[:len(common)-1], []byte(","), layout[1:]), nil
 }
 
 // Inspect describes the file. The counts and bounds are exact if in names its
 // folders, and estimated if in is the zero Input.
 func (f *File) Inspect(ctx context.Context, in Input) (Inspection, error) {
-	r := Inspection{Path: f.path, Estimated: true}
-	switch parsed := f.filter.(type) {
-	case *clubcard.Filter:
-		r.addClubcard(parsed)
-	case *cascade.Cascade:
-		r.addCascade(parsed.Info())
-	case *vacuum.Cascade:
-		r.addVacuum(parsed.Info())
-	case *cascade.Stash:
-		r.addStash(parsed)
-	}
+	r := Inspection{Path: f.path, Description: f.parsed.Describe()}
 	r.Total.Bytes = float64(f.size)
 	if in != (Input{}) {
 		if in.Known == "" || in.Revoked == "" {
@@ -99,51 +54,10 @@ func (f *File) Inspect(ctx context.Context, in Input) (Inspection, error) {
 			return Inspection{}, err
 		}
 	}
-	slices.SortFunc(r.Issuers, func(a, b IssuerCost) int {
+	slices.SortFunc(r.Issuers, func(a, b loose.IssuerCost) int {
 		return cmp.Or(cmp.Compare(b.Bytes, a.Bytes), a.Issuer.Compare(b.Issuer))
 	})
 	return r, nil
-}
-
-func (r *Inspection) addClubcard(card *clubcard.Filter) {
-	r.Format, r.Version = "clubcard", card.Version()
-	for _, log := range card.Logs() {
-		r.Logs = append(r.Logs, Log{hex.EncodeToString(log.Log[:]), log.Low, log.High})
-	}
-	blocks := card.Blocks()
-	for _, b := range blocks {
-		cost := estimateBlock(b)
-		cost.Bytes = float64(b.IndexBytes) + float64(b.ColumnBits)/8
-		r.Issuers = append(r.Issuers, IssuerCost{b.Issuer, cost})
-	}
-	r.sumIssuers()
-	r.settleTotals(blocks)
-}
-
-func (r *Inspection) addCascade(info cascade.Info) {
-	r.Format, r.Version, r.HashMode, r.Inverted = "cascade", info.Version, info.HashMode, info.Inverted
-	for _, l := range info.Layers {
-		r.Layers = append(r.Layers, Layer(l))
-	}
-	r.Total = estimateCascade(info)
-}
-
-func (r *Inspection) addVacuum(info vacuum.Info) {
-	r.Format, r.Version, r.Inverted = "vacuum", 1, info.Inverted
-	for _, l := range info.Layers {
-		r.Tables = append(r.Tables, Table(l))
-	}
-	r.Total = estimateVacuum(info)
-}
-
-func (r *Inspection) addStash(stash *cascade.Stash) {
-	const recordHeader = 4 + 1 + len(filter.Issuer{})
-	r.Format, r.Estimated = "stash", false
-	for issuer, serials := range stash.All() {
-		cost := Cost{Revoked: new(uint64(serials.Count())), Bytes: float64(recordHeader + len(serials))}
-		r.Issuers = append(r.Issuers, IssuerCost{issuer, cost})
-	}
-	r.sumIssuers()
 }
 
 // addInput replaces the estimates. An issuer that is only in the file keeps its
@@ -153,47 +67,32 @@ func (r *Inspection) addInput(ctx context.Context, in Input) error {
 	if err != nil {
 		return err
 	}
-	costs := make([]IssuerCost, len(u.Blocks))
+	costs := make([]loose.IssuerCost, len(u.Blocks))
 	for i, b := range u.Blocks {
 		known, err := countDistinct(ctx, b, hashesPerPass)
 		if err != nil {
 			return err
 		}
-		costs[i] = IssuerCost{b.Issuer, costOf(known, uint64(b.Revoked.Count()))}
+		costs[i] = loose.IssuerCost{Issuer: b.Issuer, Cost: loose.CostOf(known, uint64(b.Revoked.Count()))}
 	}
 	for _, inFile := range r.Issuers {
 		i, found := findBlock(u, inFile.Issuer)
 		if !found {
-			i, costs = len(costs), append(costs, IssuerCost{inFile.Issuer, costOf(0, 0)})
+			i = len(costs)
+			costs = append(costs, loose.IssuerCost{Issuer: inFile.Issuer, Cost: loose.CostOf(0, 0)})
 		}
 		costs[i].Bytes = inFile.Bytes
 	}
-	r.Estimated, r.Issuers, r.Total = false, costs, Cost{Bytes: r.Total.Bytes}
-	r.sumIssuers()
-	if r.Apportioned = r.Format == "cascade" || r.Format == "vacuum"; r.Apportioned {
+	total := loose.Sum(costs)
+	total.Bytes = r.Total.Bytes
+	r.Apportioned = r.Pooled != ""
+	if r.Apportioned {
 		for i, c := range costs {
-			costs[i].Bytes = r.Total.Bytes * float64(*c.Revoked) / float64(max(*r.Total.Revoked, 1))
+			costs[i].Bytes = total.Bytes * float64(*c.Revoked) / float64(max(*total.Revoked, 1))
 		}
 	}
+	r.Estimated = false
+	r.Issuers = costs
+	r.Total = total
 	return nil
-}
-
-// sumIssuers totals what is known of each issuer.
-func (r *Inspection) sumIssuers() {
-	for _, c := range r.Issuers {
-		r.Total.Certificates = add(r.Total.Certificates, c.Certificates)
-		r.Total.Revoked = add(r.Total.Revoked, c.Revoked)
-		r.Total.Bound = add(r.Total.Bound, c.Bound)
-	}
-}
-
-func add[T uint64 | float64](a, b *T) *T {
-	if a == nil || b == nil {
-		return cmp.Or(a, b)
-	}
-	return new(*a + *b)
-}
-
-func costOf(certificates, revoked uint64) Cost {
-	return Cost{Certificates: &certificates, Revoked: &revoked, Bound: new(bound(certificates, revoked))}
 }

@@ -10,6 +10,8 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/clubcard"
+	"github.com/limelite-pki/limelite/internal/filterkit/loose"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
@@ -81,7 +83,7 @@ func TestInspectDamagedFiles(t *testing.T) {
 		for range 1000 {
 			damaged := slices.Clone(data)
 			damaged[rng.IntN(1+rng.IntN(len(data)))] = byte(rng.Uint32())
-			parsed, err := parse(damaged)
+			parsed, err := registry.Sniff(damaged)
 			if err != nil {
 				continue
 			}
@@ -120,14 +122,13 @@ func TestEstimatesOfEachShape(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			card, err := clubcard.Parse(built.Full)
+			card, err := registry.Sniff(built.Full)
 			if err != nil {
 				t.Fatal(err)
 			}
-			var r Inspection
-			r.addClubcard(card)
-			check := func(c Cost, times float64) {
-				want := costOf(uint64(n), uint64(revoked))
+			r := card.Describe()
+			check := func(c loose.Cost, times float64) {
+				want := loose.CostOf(uint64(n), uint64(revoked))
 				if c.Bound != nil && !near(*c.Bound, times**want.Bound, 0.3) ||
 					c.Certificates != nil && !near(float64(*c.Certificates), times*float64(n), 0.4) ||
 					c.Revoked != nil && !near(float64(*c.Revoked), times*float64(revoked), 0.4) ||

@@ -10,9 +10,8 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/filter/cascade"
-	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/filterkit/loose"
 )
 
 // A Status is the first word of an answer.
@@ -66,7 +65,7 @@ func Query(files []*File, r io.Reader) iter.Seq2[Answer, error] {
 type question struct {
 	issuer     filter.Issuer
 	serial     []byte
-	timestamps []clubcard.Timestamp
+	timestamps []loose.Timestamp
 }
 
 func parseQuestion(fields []string) (q question, err error) {
@@ -83,46 +82,32 @@ func parseQuestion(fields []string) (q question, err error) {
 		logHex, decimal, _ := strings.Cut(field, ":")
 		log, logErr := hex.DecodeString(logHex)
 		millis, millisErr := strconv.ParseUint(decimal, 10, 64)
-		if logErr != nil || millisErr != nil || len(log) != len(clubcard.Timestamp{}.Log) {
+		if logErr != nil || millisErr != nil || len(log) != len(loose.Timestamp{}.Log) {
 			return question{}, fmt.Errorf("SCT %.100q is not 64 hex digits, a colon and milliseconds", field)
 		}
-		q.timestamps = append(q.timestamps, clubcard.Timestamp{Log: [32]byte(log), Millis: millis})
+		q.timestamps = append(q.timestamps, loose.Timestamp{Log: [32]byte(log), Millis: millis})
 	}
 	return q, nil
 }
 
-// answer takes the strongest of the files' statuses, in the order of
-// clubcard.Status. A cascade has neither coverage nor a list of issuers, so it
-// always answers. A stash speaks only of the keys that it holds.
+// answer takes the strongest of the files' verdicts.
 func (q question) answer(files []*File) Answer {
-	strongest, onlyStashes := clubcard.NotCovered, true
+	strongest := loose.Silent
 	for _, f := range files {
-		card, isCard := f.filter.(*clubcard.Filter)
-		_, isStash := f.filter.(*cascade.Stash)
-		onlyStashes = onlyStashes && isStash
-		switch {
-		case isCard && len(q.timestamps) > 0:
-			strongest = max(strongest, card.Status(q.issuer, q.serial, q.timestamps))
-		case isCard:
-			strongest = max(strongest, card.Lookup(q.issuer, q.serial))
-		case f.filter.Revoked(q.issuer, q.serial):
-			strongest = clubcard.Revoked
-		case !isStash:
-			strongest = max(strongest, clubcard.Good)
-		}
+		strongest = max(strongest, f.parsed.Ask(q.issuer, q.serial, q.timestamps))
 	}
 	a := Answer{Issuer: q.issuer, Serial: hex.EncodeToString(q.serial), Status: Unknown}
-	switch {
-	case strongest == clubcard.Revoked:
+	switch strongest {
+	case loose.Revoked:
 		a.Status = Revoked
-	case strongest == clubcard.Good:
+	case loose.Good:
 		a.Status = Good
-	case strongest == clubcard.NotEnrolled:
+	case loose.NotEnrolled:
 		a.Reason = "not enrolled: no filter has this issuer"
-	case onlyStashes:
-		a.Reason = "no filter: a stash lists revocations only"
-	default:
+	case loose.NotCovered:
 		a.Reason = "not covered: no SCT lies in a filter's coverage"
+	case loose.Silent:
+		a.Reason = "no filter: a stash lists revocations only"
 	}
 	return a
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
+	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
@@ -138,16 +139,16 @@ func TestKindsAreToldApart(t *testing.T) {
 	var serials filter.Serials
 	for n := range byte(6) {
 		data := cascade.BuildStash(&filter.Universe{Blocks: []filter.Block{{Fresh: serials}}})
-		f, err := parse(data)
-		if _, ok := f.(*cascade.Stash); !ok {
-			t.Errorf("stash of %d serials: got %T, %v", n, f, err)
+		f, err := registry.Sniff(data)
+		if _, ok := f.Filter.(*cascade.Stash); !ok {
+			t.Errorf("stash of %d serials: got %T, %v", n, f.Filter, err)
 		}
 		serials = serials.Append([]byte{n})
 	}
 	// The first byte of this cascade's salt is where a stash has 32.
-	f, err := parse([]byte{2, 0, 0, 1, 32, 3, 8, 0, 0, 0, 1, 0, 0, 0, 1, 0})
-	if _, ok := f.(*cascade.Cascade); !ok {
-		t.Errorf("salted cascade: got %T, %v", f, err)
+	f, err := registry.Sniff([]byte{2, 0, 0, 1, 32, 3, 8, 0, 0, 0, 1, 0, 0, 0, 1, 0})
+	if _, ok := f.Filter.(*cascade.Cascade); !ok {
+		t.Errorf("salted cascade: got %T, %v", f.Filter, err)
 	}
 }
 

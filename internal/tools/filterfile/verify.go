@@ -5,8 +5,8 @@ import (
 	"encoding/hex"
 
 	"github.com/limelite-pki/limelite/filter"
-	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/internal/filterkit/filtercheck"
+	"github.com/limelite-pki/limelite/internal/filterkit/loose"
 )
 
 // Verified is what Verify found.
@@ -19,8 +19,8 @@ type Verified struct {
 
 	Mismatches []Mismatch `json:"mismatches,omitempty"` // the lowest few
 
-	// Missing is the issuers that a clubcard has no block for. It says neither
-	// good nor revoked of their certificates.
+	// Missing is the issuers that the file does not have, if it lists its issuers.
+	// It says neither good nor revoked of their certificates.
 	Missing []filter.Issuer `json:"missing_issuers,omitempty"`
 }
 
@@ -37,7 +37,7 @@ func (f *File) Verify(ctx context.Context, in Input) (Verified, error) {
 	if err != nil {
 		return Verified{}, err
 	}
-	report, err := filtercheck.Verify(ctx, f.filter, u)
+	report, err := filtercheck.Verify(ctx, f.parsed.Filter, u)
 	if err != nil {
 		return Verified{}, err
 	}
@@ -49,11 +49,9 @@ func (f *File) Verify(ctx context.Context, in Input) (Verified, error) {
 		}
 		v.Mismatches = append(v.Mismatches, Mismatch{m.Issuer, hex.EncodeToString(m.Serial), want})
 	}
-	if card, ok := f.filter.(*clubcard.Filter); ok {
-		for _, b := range u.Blocks {
-			if card.Lookup(b.Issuer, nil) == clubcard.NotEnrolled {
-				v.Missing = append(v.Missing, b.Issuer)
-			}
+	for _, b := range u.Blocks {
+		if f.parsed.Ask(b.Issuer, nil, nil) == loose.NotEnrolled {
+			v.Missing = append(v.Missing, b.Issuer)
 		}
 	}
 	v.Matches = v.Wrong == 0 && len(v.Missing) == 0

@@ -2,24 +2,13 @@ package filterfile
 
 import (
 	"context"
-	"math"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/base/distinct"
+	"github.com/limelite-pki/limelite/internal/filterkit/loose"
 )
-
-// bound returns the information bound of one issuer, in bytes.
-func bound(certificates, revoked uint64) float64 {
-	logFactorial := func(n uint64) float64 {
-		log, _ := math.Lgamma(float64(n) + 1)
-		return log
-	}
-	good := max(certificates, revoked) - revoked
-	nats := logFactorial(revoked+good) - logFactorial(revoked) - logFactorial(good)
-	return max(nats, 0) / math.Ln2 / 8
-}
 
 // A Tally sums the counts and information bounds of blocks.
 type Tally struct {
@@ -55,6 +44,6 @@ func (t *Tally) Add(ctx context.Context, b filter.Block, limit uint64) error {
 	known, exact := all.Count()
 	known = max(known, revoked)
 	t.Certificates, t.Revoked = t.Certificates+known, t.Revoked+revoked
-	t.Bound, t.Sampled = t.Bound+bound(known, revoked), t.Sampled || !exact
+	t.Bound, t.Sampled = t.Bound+loose.Bound(known, revoked), t.Sampled || !exact
 	return nil
 }
