@@ -330,7 +330,7 @@ func TestJobCosigns(t *testing.T) {
 	j := newJob(t)
 	path, protect := filepath.Join(t.TempDir(), "key"), keys.Options{ConfigDir: filepath.Join(j.Dir, "age")}
 	card := st.Must(datadir.Keygen(path, "auditor", formats.RoleAuditor, protect))(t)
-	st.Must(j.Data.Enrol(t.Context(), card, 1))(t)
+	st.Must(datadir.Enrol(t.Context(), j.Data, card, 1))(t)
 	j.trust()
 	a := st.Must(auditor.Open(j.opts))(t)
 	defer a.Close()
@@ -374,7 +374,7 @@ func TestJobPruning(t *testing.T) {
 	j.opts.StateDir = ""
 	j.OwnCA()
 	old := j.next()
-	st.Check(t, j.Data.Dismiss(t.Context(), "ca", 0))
+	st.Check(t, datadir.Dismiss(t.Context(), j.Data, "ca", 0))
 	j.Cosigners = nil
 	j.Advance(20 * simpki.Day)
 	j.Issue(40, 0)

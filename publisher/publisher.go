@@ -86,7 +86,7 @@ type Publisher struct {
 func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err error) {
 	d := datadir.Dir(dir)
 	p := &Publisher{opts: opts.withDefaults(), dir: d, store: logwriter.Store{Dir: d.Public()}, inbox: d.Inbox(), source: public.Folder(d.Public())}
-	if p.config, err = d.Config(); err != nil {
+	if p.config, err = datadir.ReadConfig(d); err != nil {
 		return nil, err
 	}
 	if p.policy, _, err = datadir.ReadPolicy(d.PolicyPath()); err != nil {
@@ -110,7 +110,7 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	if p.bucket, err = p.openBucket(); err != nil {
 		return nil, err
 	}
-	if p.log, err = d.OpenLog(ctx, p.config, signers...); err != nil {
+	if p.log, err = datadir.OpenLog(ctx, d, p.config, signers...); err != nil {
 		return nil, err
 	}
 	if err := p.guard(ctx); err != nil {

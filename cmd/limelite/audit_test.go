@@ -152,7 +152,7 @@ func TestAuditWithKey(t *testing.T) {
 	w := audited{st.New(t)}
 	key := filepath.Join(t.TempDir(), "key")
 	card := st.Must(datadir.Keygen(key, "auditor", formats.RoleAuditor, keys.Options{ConfigDir: filepath.Join(w.Dir, "age")}))(t)
-	st.Must(w.Data.Enrol(t.Context(), card, 1))(t)
+	st.Must(datadir.Enrol(t.Context(), w.Data, card, 1))(t)
 	args := w.args("--key", key, "--identity", filepath.Join(w.Dir, "age", "identity.txt"), "--state", t.TempDir())
 	round := func(status int, text string, sealed bool) {
 		t.Helper()

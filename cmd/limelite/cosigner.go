@@ -46,7 +46,7 @@ A CA needs an --issuer for each issuer that it speaks for, and a witness needs i
 				return err
 			}
 			card.URL = url
-			counted, err := dir.Enrol(cmd.Context(), card, quorum)
+			counted, err := datadir.Enrol(cmd.Context(), dir, card, quorum)
 			if err != nil {
 				return err
 			}
@@ -79,11 +79,11 @@ Remove it for good once every verifier has the new policy.`,
 		Example: "  limelite cosigner remove --dir data example-ca",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			step, done := dir.Dismiss, "removed %s from %s\n"
+			step, done := datadir.Dismiss, "removed %s from %s\n"
 			if overlap {
-				step, done = dir.Leave, "%s still signs, but no longer counts in %s\n"
+				step, done = datadir.Leave, "%s still signs, but no longer counts in %s\n"
 			}
-			if err := step(cmd.Context(), args[0], quorum); err != nil {
+			if err := step(cmd.Context(), dir, args[0], quorum); err != nil {
 				return err
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), done, args[0], dir.PolicyPath())
@@ -110,7 +110,7 @@ Once every verifier has the new policy, --finish takes out the old key.`,
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if finish {
-				if err := dir.Retire(cmd.Context(), args[0]); err != nil {
+				if err := datadir.Retire(cmd.Context(), dir, args[0]); err != nil {
 					return err
 				}
 				fmt.Fprintf(cmd.OutOrStdout(), "removed the old key of %s from %s\n", args[0], dir.PolicyPath())
@@ -120,7 +120,7 @@ Once every verifier has the new policy, --finish takes out the old key.`,
 			if err != nil {
 				return err
 			}
-			if err := dir.Rotate(cmd.Context(), card); err != nil {
+			if err := datadir.Rotate(cmd.Context(), dir, card); err != nil {
 				return err
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "the %s %s has two keys: hand out %s\n", card.Role, card.Name, dir.PolicyPath())

@@ -27,21 +27,21 @@ empty log. It is usable at once, with no cosigners. Nothing is ever overwritten.
 	cmd.Flags().StringVar(&trillian, "trillian", "", "keep the log in the Trillian at this loopback `address`; for another, see limelite move")
 	protect := keyFlags(cmd, true)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		config := datadir.PrivatePKI
+		template := datadir.PrivatePKI
 		if webPKI {
-			config = datadir.WebPKI
+			template = datadir.WebPKI
 		}
 		if trillian != "" {
-			if config, err = config.WithTrillian(trillian); err != nil {
+			if template, err = template.WithTrillian(trillian); err != nil {
 				return fmt.Errorf("%w: run init without --trillian, and then limelite move", err)
 			}
 		}
-		if err := dir.Init(cmd.Context(), origin, config, *protect); err != nil {
+		if err := datadir.Init(cmd.Context(), dir, origin, template, *protect); err != nil {
 			return err
 		}
 		noteNewLog(cmd, dir, origin)
 		if trillian != "" {
-			if _, err := dir.MoveToTrillian(cmd.Context(), false, *protect); err != nil {
+			if _, err := datadir.MoveToTrillian(cmd.Context(), dir, false, *protect); err != nil {
 				return fmt.Errorf("%s is made, but its log is not in Trillian yet, so run limelite move --to trillian: %w", dir, err)
 			}
 		}

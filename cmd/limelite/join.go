@@ -24,7 +24,7 @@ It reads the log from Trillian, and checks it against the bucket.`,
 	dirFlag(cmd, &dir)
 	protect := keyFlags(cmd, false)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		root, err := dir.Join(cmd.Context(), *protect)
+		root, err := datadir.Join(cmd.Context(), dir, *protect)
 		if err == nil {
 			fmt.Fprintf(cmd.OutOrStdout(), "joined the log, with size %d and root %s\n", root.N, root.Hash)
 		}

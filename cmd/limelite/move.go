@@ -36,13 +36,13 @@ database has lost.`,
 		where := "Trillian"
 		switch {
 		case to == "trillian":
-			root, err = dir.MoveToTrillian(cmd.Context(), newTree, *protect)
+			root, err = datadir.MoveToTrillian(cmd.Context(), dir, newTree, *protect)
 		case to != "folder":
 			err = fmt.Errorf("--to is trillian or folder, not %q", to)
 		case newTree:
 			err = errors.New("--new-tree goes with --to trillian")
 		default:
-			root, err = dir.MoveToFolder(cmd.Context(), *protect)
+			root, err = datadir.MoveToFolder(cmd.Context(), dir, *protect)
 			where = dir.Public()
 		}
 		if err == nil {

@@ -34,18 +34,18 @@ entries, the log cannot go on: start a new one under another origin.`,
 	jsonFlag(cmd, &asJSON)
 	cmd.Flags().BoolVar(&vouch, "vouch", false, "give your word that the log went no further, where too few witnesses can say")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		config, err := dir.Config()
+		settings, err := datadir.ReadConfig(dir)
 		if err != nil {
 			return err
 		}
 		f := recovery.Folder{
-			Dir: dir.Public(), Origin: config.Origin, Note: recovery.NoteIn(noteDir(), dir.Public(), config.Origin),
-			Tree: config.Trillian.Tree, Client: public.Client(nil), Logger: logger(cmd.ErrOrStderr(), false),
+			Dir: dir.Public(), Origin: settings.Origin, Note: recovery.NoteIn(noteDir(), dir.Public(), settings.Origin),
+			Tree: settings.Trillian.Tree, Client: public.Client(nil), Logger: logger(cmd.ErrOrStderr(), false),
 		}
 		if f.Policy, _, err = datadir.ReadPolicy(dir.PolicyPath()); err != nil {
 			return err
 		}
-		copies, err := openCopies(args, config.Bucket)
+		copies, err := openCopies(args, settings.Bucket)
 		if err != nil {
 			return err
 		}

@@ -26,11 +26,11 @@ takes the old key out of the policy and deletes it.`,
 	cmd.Flags().BoolVar(&finish, "finish", false, "end the overlap, and delete the old key")
 	protect := keyFlags(cmd, true)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		step, done := dir.RotateKey, "both keys sign from the next release: hand out %s, and restart a serve that publishes\n"
+		step, done := datadir.RotateKey, "both keys sign from the next release: hand out %s, and restart a serve that publishes\n"
 		if finish {
-			step, done = dir.FinishRotation, "deleted the old key: verifiers trust it until they have the new %s\n"
+			step, done = datadir.FinishRotation, "deleted the old key: verifiers trust it until they have the new %s\n"
 		}
-		if err := step(cmd.Context(), *protect); err != nil {
+		if err := step(cmd.Context(), dir, *protect); err != nil {
 			return err
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), done, dir.PolicyPath())

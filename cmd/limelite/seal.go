@@ -65,9 +65,9 @@ func (s *sealer) open(cmd *cobra.Command, withKey bool) (*publisher.Publisher, e
 	s.bars = progress.New(cmd.ErrOrStderr())
 	opts := publisher.Options{NoteDir: noteDir(), Logger: logger(s.bars.Writer(), false), Progress: s.bars.Track, Now: s.now}
 	// A folder that init did not make should not be reported as a missing key.
-	_, err := s.dir.Config()
+	_, err := datadir.ReadConfig(s.dir)
 	if err == nil && withKey {
-		opts.Signer, opts.NextSigner, err = s.dir.Signers(*s.protect)
+		opts.Signer, opts.NextSigner, err = datadir.Signers(s.dir, *s.protect)
 	}
 	if err != nil {
 		return nil, err

@@ -36,26 +36,26 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 	durationFlag(cmd, &grace, "standby", 0, "publish only once another publisher of the log is this late")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		config, err := dir.Config()
+		settings, err := datadir.ReadConfig(dir)
 		if err != nil {
 			return err
 		}
 		if cmd.Flags().Changed("standby") {
-			if err := config.CheckStandby(); err != nil {
+			if err := settings.CheckStandby(); err != nil {
 				return err
-			} else if grace <= 0 || config.Schedule.Duration == 0 {
+			} else if grace <= 0 || settings.Schedule.Duration == 0 {
 				return errors.New("--standby needs a grace above zero, and a schedule in the config")
 			}
 		}
 		bars := progress.New(cmd.ErrOrStderr())
 		defer bars.Close()
 		opts := publisher.Options{NoteDir: noteDir(), Logger: logger(bars.Writer(), true), Progress: bars.Track, Standby: grace}
-		scheduled := config.Schedule.Duration > 0
+		scheduled := settings.Schedule.Duration > 0
 		if scheduled {
 			if !at.at.IsZero() {
 				return errors.New("--at stops the clock, so it does not go with a schedule in the config")
 			}
-			if opts.Signer, opts.NextSigner, err = dir.Signers(*protect); err != nil {
+			if opts.Signer, opts.NextSigner, err = datadir.Signers(dir, *protect); err != nil {
 				return err
 			}
 		}
@@ -64,12 +64,12 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 			return err
 		}
 		out := cmd.OutOrStdout()
-		fmt.Fprintf(out, "serving %s at %s\n", config.Origin, server.URL)
+		fmt.Fprintf(out, "serving %s at %s\n", settings.Origin, server.URL)
 		if !scheduled {
 			return server.Wait(cmd.Context())
 		}
 		return serveBeside(cmd.Context(), server, func(ctx context.Context) {
-			opts.Logger.Info("publishing on a schedule", "every", config.Schedule.Duration)
+			opts.Logger.Info("publishing on a schedule", "every", settings.Schedule.Duration)
 			publisher.Run(ctx, string(dir), opts, func(r *publisher.Report, sealed *publisher.Sealed) {
 				bars.Close()
 				printProblems(cmd.ErrOrStderr(), dir, r)

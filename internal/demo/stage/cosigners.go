@@ -89,6 +89,6 @@ func (s *Stage) AddCA(ctx context.Context, name string, ca cosign.CA, quorum int
 
 func (s *Stage) enrol(ctx context.Context, c *Cosigner, quorum int) error {
 	s.Cosigners = append(s.Cosigners, c)
-	_, err := s.Data.Enrol(ctx, c.Card, quorum)
+	_, err := datadir.Enrol(ctx, s.Data, c.Card, quorum)
 	return err
 }

@@ -107,13 +107,13 @@ func (s *Stage) Head(ctx context.Context) (*history.Head, error) {
 }
 
 func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
-	config, err1 := s.Data.Config()
+	c, err1 := datadir.ReadConfig(s.Data)
 	policy, _, err2 := datadir.ReadPolicy(s.Data.PolicyPath())
 	h, err := s.Head(ctx)
 	if err := errors.Join(err1, err2, err); err != nil {
 		return err
 	}
-	d := assemble.NewDraft(public.Folder(s.Data.Public()), config.Origin, rules.Newest(), s.Now())
+	d := assemble.NewDraft(public.Folder(s.Data.Public()), c.Origin, rules.Newest(), s.Now())
 	in := derive.NoInputs()
 	logged := slices.Clone(f.Unlogged)
 	if h.Last != nil {
@@ -131,7 +131,7 @@ func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
 	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
 		return err
 	}
-	settings := assemble.Settings{Channels: config.Channels, Formats: s.Formats, Roster: assemble.Roster(policy), Deltas: true}
+	settings := assemble.Settings{Channels: c.Channels, Formats: s.Formats, Roster: assemble.Roster(policy), Deltas: true}
 	if settings.Formats == nil {
 		settings.Formats = []filter.Format{cascade.Format{}, clubcard.Format{}}
 	}

@@ -49,10 +49,10 @@ type Stage struct {
 func New(ctx context.Context, dir, origin string, now time.Time) (_ *Stage, err error) {
 	s := &Stage{Dir: dir, Data: datadir.Dir(filepath.Join(dir, "publisher")), protect: keys.Options{ConfigDir: filepath.Join(dir, "age")}}
 	s.SetTime(now)
-	if err := s.Data.Init(ctx, origin, datadir.PrivatePKI, s.protect); err != nil {
+	if err := datadir.Init(ctx, s.Data, origin, datadir.PrivatePKI, s.protect); err != nil {
 		return nil, err
 	}
-	if s.Signer, err = s.Data.Signer(s.protect); err != nil {
+	if s.Signer, err = datadir.Signer(s.Data, s.protect); err != nil {
 		return nil, err
 	}
 	return s, s.start(ctx)

@@ -87,7 +87,7 @@ func (j job) do(ctx context.Context) (result, error) {
 }
 
 func (j job) publish(ctx context.Context) (r result, err error) {
-	signer, err := j.data().Signer(protection(j.Dir))
+	signer, err := datadir.Signer(j.data(), protection(j.Dir))
 	if err != nil {
 		return r, err
 	}

@@ -95,7 +95,7 @@ log_list = "logs.json"
 		} else {
 			card.Issuers = []formats.Issuer{w.ownCA.Issuer}
 		}
-		if _, err := w.Data.Enrol(ctx, card, 1); err != nil {
+		if _, err := datadir.Enrol(ctx, w.Data, card, 1); err != nil {
 			return err
 		}
 	}

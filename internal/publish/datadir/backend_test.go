@@ -15,11 +15,11 @@ func TestSetTree(t *testing.T) {
 			t.Fatal(err)
 		}
 		for _, tree := range []int64{1<<63 - 1, 7, 7, 0} {
-			if err := d.setTree(tree); err != nil {
+			if err := SetTree(d, tree); err != nil {
 				t.Fatal(err)
 			}
 			data, _ := os.ReadFile(d.ConfigPath())
-			if c, err := d.Config(); err != nil || c.Trillian.Tree != tree || strings.Count(string(data), "# kept") != 2 {
+			if c, err := ReadConfig(d); err != nil || c.Trillian.Tree != tree || strings.Count(string(data), "# kept") != 2 {
 				t.Errorf("with tree %d: %v\n%s", tree, err, data)
 			}
 		}
@@ -37,7 +37,7 @@ func TestTrillianConfigRefused(t *testing.T) {
 		if err := os.WriteFile(d.ConfigPath(), []byte("origin = \"example.com/log\"\n"+config), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if err := d.setTree(2); err == nil || !strings.Contains(err.Error(), want) {
+		if err := SetTree(d, 2); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s\ngives %v, want %q", config, err, want)
 		}
 	}

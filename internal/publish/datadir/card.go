@@ -20,7 +20,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/keys"
-	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 // A Card is what a cosigner sends a publisher in order to be enrolled. Its file
@@ -117,20 +116,4 @@ func ReadCard(path string) (c Card, err error) {
 		return c, fmt.Errorf("%s: %w", path, err)
 	}
 	return c, nil
-}
-
-// check returns an error unless the card is ready to be enrolled.
-func (c Card) check() error {
-	if _, err := bls.ParsePublicKey(c.Key.Key, c.Key.Proof); err != nil {
-		return err
-	}
-	switch {
-	case (c.Role == formats.RoleCA) != (len(c.Issuers) > 0):
-		return errors.New("a CA, and only a CA, needs --issuer for each issuer that it speaks for")
-	case (c.Role == formats.RoleWitness) != (c.URL != ""):
-		return errors.New("a witness, and only a witness, needs --url")
-	case c.URL != "":
-		return public.CheckURL(c.URL)
-	}
-	return text.CheckName(c.Name)
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -83,8 +82,8 @@ func (d *Duration) UnmarshalText(value []byte) (err error) {
 	return nil
 }
 
-// Config reads the folder's config.
-func (d Dir) Config() (*Config, error) {
+// ReadConfig reads the folder's config.
+func ReadConfig(d Dir) (*Config, error) {
 	data, err := os.ReadFile(d.ConfigPath())
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s is missing: is this a folder that limelite init made?", d.ConfigPath())
@@ -118,18 +117,6 @@ func (d Dir) Config() (*Config, error) {
 	}
 	return c, nil
 }
-
-// Resolve returns a URL or an absolute path as it is, and finds any other path
-// from the folder.
-func (d Dir) Resolve(location string) string {
-	if IsURL(location) || filepath.IsAbs(location) {
-		return location
-	}
-	return filepath.Join(string(d), location)
-}
-
-// IsURL tells a URL from a path.
-func IsURL(location string) bool { return strings.Contains(location, "://") }
 
 func parseConfig(data []byte) (*Config, error) {
 	data, err := text.Decode(data)
@@ -197,7 +184,7 @@ func (c *Config) complete() (err error) {
 		}
 	}
 	if c.Trillian != (TrillianConfig{}) {
-		if err := c.Trillian.driver().Check(); err != nil {
+		if err := c.Trillian.Driver().Check(); err != nil {
 			return err
 		}
 	}

@@ -10,19 +10,12 @@
 package datadir
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
-
-	"github.com/limelite-pki/limelite/internal/base/text"
+	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/keys"
-	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/publish/inbox"
 )
 
@@ -38,6 +31,9 @@ func (d Dir) PolicyPath() string { return filepath.Join(string(d), "policy") }
 // KeyPath returns the path of the log's key.
 func (d Dir) KeyPath() string { return filepath.Join(string(d), "log.key") }
 
+// NextKeyPath returns the path of the key that a rotation brings in.
+func (d Dir) NextKeyPath() string { return filepath.Join(string(d), "log.next.key") }
+
 // Public returns the path of the public folder.
 func (d Dir) Public() string { return filepath.Join(string(d), "public") }
 
@@ -49,36 +45,17 @@ func (d Dir) Inbox() *inbox.Inbox {
 	return &inbox.Inbox{Dir: filepath.Join(string(d), "inbox")}
 }
 
-// Init makes a data folder with a new key and an empty log, whose config is from
-// one of the templates. It overwrites nothing.
-func (d Dir) Init(ctx context.Context, origin string, config Template, protect keys.Options) error {
-	if err := text.CheckName(origin); err != nil {
-		return fmt.Errorf("origin: %w", err)
+// Resolve returns a URL or an absolute path as it is, and finds any other path
+// from the folder.
+func (d Dir) Resolve(location string) string {
+	if IsURL(location) || filepath.IsAbs(location) {
+		return location
 	}
-	for _, path := range []string{d.ConfigPath(), d.PolicyPath(), d.KeyPath()} {
-		if _, err := os.Lstat(path); err == nil {
-			return fmt.Errorf("%s exists already, and init overwrites nothing%s", path, d.unfinished())
-		} else if !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-	}
-	if entries, _ := os.ReadDir(d.Public()); len(entries) > 0 {
-		return fmt.Errorf("%s is not empty, and init overwrites nothing", d.Public())
-	}
-	// Of two at once, only one can create the key.
-	key, err := createLogKey(d.KeyPath(), origin, protect)
-	if err != nil {
-		return err
-	}
-	if err := logwriter.Create(ctx, d.Public(), key); err != nil {
-		// The key has signed nothing that anyone has seen, and would block another try.
-		return errors.Join(err, d.undoInit())
-	}
-	if err := durable.Create(d.PolicyPath(), fmt.Appendf(nil, policyTemplate, key.vkey), 0o644); err != nil {
-		return err
-	}
-	return durable.Create(d.ConfigPath(), fmt.Appendf(nil, "version = 1\norigin = %q\n%s", origin, config), 0o644)
+	return filepath.Join(string(d), location)
 }
+
+// IsURL tells a URL from a path.
+func IsURL(location string) bool { return strings.Contains(location, "://") }
 
 // ReadPolicy reads a policy file, and returns its text too.
 func ReadPolicy(path string) (*formats.Policy, []byte, error) {

@@ -24,7 +24,7 @@ func TestConfig(t *testing.T) {
 		if err := os.WriteFile(d.ConfigPath(), []byte(data), 0o644); err != nil {
 			t.Fatal(err)
 		}
-		return d.Config()
+		return ReadConfig(d)
 	}
 	want, err := read(clean)
 	if err != nil || want.Window.Duration != 90*time.Second || want.Inputs[0] != filepath.Join(string(d), "pki") || len(want.Formats) != 2 {

@@ -9,8 +9,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"slices"
 	"strings"
 
 	"golang.org/x/mod/sumdb/note"
@@ -19,8 +17,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 )
-
-func (d Dir) nextKeyPath() string { return filepath.Join(string(d), "log.next.key") }
 
 // A logKey is both halves of a log's key.
 type logKey struct {
@@ -56,17 +52,17 @@ func readLogKey(path string, protect keys.Options) (logKey, error) {
 }
 
 // Signer decrypts the log's key.
-func (d Dir) Signer(protect keys.Options) (note.Signer, error) {
+func Signer(d Dir, protect keys.Options) (note.Signer, error) {
 	k, err := readLogKey(d.KeyPath(), protect)
 	return k.Signer, err
 }
 
 // Signers decrypts the log's key and, during a rotation, the next one.
-func (d Dir) Signers(protect keys.Options) (current, next note.Signer, err error) {
-	if current, err = d.Signer(protect); err != nil {
+func Signers(d Dir, protect keys.Options) (current, next note.Signer, err error) {
+	if current, err = Signer(d, protect); err != nil {
 		return nil, nil, err
 	}
-	k, err := readLogKey(d.nextKeyPath(), protect)
+	k, err := readLogKey(d.NextKeyPath(), protect)
 	if errors.Is(err, fs.ErrNotExist) {
 		return current, nil, nil
 	}
@@ -75,43 +71,26 @@ func (d Dir) Signers(protect keys.Options) (current, next note.Signer, err error
 
 // RotateKey makes the log's next key and adds it to the policy. Both keys sign
 // until FinishRotation. After a crash it may be repeated.
-func (d Dir) RotateKey(ctx context.Context, protect keys.Options) error {
-	config, err := d.Config()
+func RotateKey(ctx context.Context, d Dir, protect keys.Options) error {
+	c, err := ReadConfig(d)
 	if err != nil {
 		return err
 	}
-	next, err := readLogKey(d.nextKeyPath(), protect)
+	next, err := readLogKey(d.NextKeyPath(), protect)
 	if errors.Is(err, fs.ErrNotExist) {
-		next, err = createLogKey(d.nextKeyPath(), config.Origin, protect)
+		next, err = createLogKey(d.NextKeyPath(), c.Origin, protect)
 	}
 	if err != nil {
 		return err
 	}
-	return d.editPolicy(ctx, func(t *policyText) error {
-		if t.find("log", next.vkey) >= 0 {
-			return errors.New("the log's key is being rotated already: end that with --finish")
-		}
-		i := slices.IndexFunc(t.lines, func(line string) bool { return isKeyOf(config.Origin, line) })
-		if i < 0 {
-			return fmt.Errorf("it has no key for the log %s", config.Origin)
-		}
-		words := strings.Fields(t.lines[i])
-		words[1] = next.vkey
-		t.lines = slices.Insert(t.lines, i+1, strings.Join(words, " "))
-		return nil
-	})
-}
-
-func isKeyOf(origin, line string) bool {
-	words := strings.Fields(line)
-	return len(words) > 1 && words[0] == "log" && strings.HasPrefix(words[1], origin+"+")
+	return AddLogKey(ctx, d, c.Origin, next.vkey)
 }
 
 // FinishRotation makes the next key the log's only one. It refuses while the
 // latest bundle lacks that key's signature, which would leave a client with the
 // new policy nothing to fetch. After a crash it may be repeated.
-func (d Dir) FinishRotation(ctx context.Context, protect keys.Options) (err error) {
-	next, err := readLogKey(d.nextKeyPath(), protect)
+func FinishRotation(ctx context.Context, d Dir, protect keys.Options) (err error) {
+	next, err := readLogKey(d.NextKeyPath(), protect)
 	if errors.Is(err, fs.ErrNotExist) {
 		return errors.New("the log's key is not being rotated: start without --finish")
 	} else if err != nil {
@@ -128,33 +107,25 @@ func (d Dir) FinishRotation(ctx context.Context, protect keys.Options) (err erro
 	if err != nil {
 		return fmt.Errorf("the new key has not signed the latest release, so publish one first: %w", err)
 	}
-	config, err := d.Config()
+	c, err := ReadConfig(d)
 	if err != nil {
 		return err
 	}
 	// Holding the log keeps a publisher from signing with the old key meanwhile.
-	log, err := d.OpenLog(ctx, config, next)
+	log, err := OpenLog(ctx, d, c, next)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, log.Close()) }()
-	if err := d.editPolicy(ctx, func(t *policyText) error {
-		if t.find("log", next.vkey) < 0 {
-			return errors.New("it lacks the new key: run rotate without --finish, and hand out the policy")
-		}
-		t.lines = slices.DeleteFunc(t.lines, func(line string) bool {
-			return isKeyOf(next.Name(), line) && strings.Fields(line)[1] != next.vkey
-		})
-		return nil
-	}); err != nil {
+	if err := KeepLogKey(ctx, d, next.Name(), next.vkey); err != nil {
 		return err
 	}
-	file, err := os.ReadFile(d.nextKeyPath())
+	file, err := os.ReadFile(d.NextKeyPath())
 	if err != nil {
 		return err
 	}
 	if err := durable.Write(d.KeyPath(), file, 0o600); err != nil {
 		return err
 	}
-	return os.Remove(d.nextKeyPath())
+	return os.Remove(d.NextKeyPath())
 }

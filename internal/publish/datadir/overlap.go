@@ -28,8 +28,8 @@ func (t *policyText) keysOf(name string) ([]formats.PolicyCosigner, error) {
 
 // Rotate gives the cosigner that c names a second key. Both are in the roster
 // until Retire, so a policy that has either one is met.
-func (d Dir) Rotate(ctx context.Context, c Card) error {
-	return d.editPolicy(ctx, func(t *policyText) error {
+func Rotate(ctx context.Context, d Dir, c Card) error {
+	return editPolicy(ctx, d, func(t *policyText) error {
 		old, err := t.keysOf(c.Name)
 		switch {
 		case err != nil:
@@ -59,8 +59,8 @@ func witnessLine(name string, rest []string) string {
 }
 
 // Retire ends a cosigner's rotation, by taking out its old key.
-func (d Dir) Retire(ctx context.Context, name string) error {
-	return d.editPolicy(ctx, func(t *policyText) error {
+func Retire(ctx context.Context, d Dir, name string) error {
+	return editPolicy(ctx, d, func(t *policyText) error {
 		if lines, err := t.keysOf(name); err != nil {
 			return err
 		} else if len(lines) == 1 {
@@ -83,8 +83,8 @@ func (t *policyText) retire(name string) {
 // Leave takes a cosigner out of every quorum. It stays in the roster until
 // Dismiss, and so goes on signing for the verifiers whose policy needs it.
 // quorum is as for Enrol.
-func (d Dir) Leave(ctx context.Context, name string, quorum int) error {
-	return d.editPolicy(ctx, func(t *policyText) error {
+func Leave(ctx context.Context, d Dir, name string, quorum int) error {
+	return editPolicy(ctx, d, func(t *policyText) error {
 		lines, err := t.keysOf(name)
 		if err != nil {
 			return err
@@ -102,8 +102,8 @@ func (d Dir) Leave(ctx context.Context, name string, quorum int) error {
 }
 
 // Dismiss removes a cosigner from the policy. quorum is as for Enrol.
-func (d Dir) Dismiss(ctx context.Context, name string, quorum int) error {
-	return d.editPolicy(ctx, func(t *policyText) error {
+func Dismiss(ctx context.Context, d Dir, name string, quorum int) error {
+	return editPolicy(ctx, d, func(t *policyText) error {
 		if line := t.remove("leaving", name); line != nil {
 			if formats.Role(line[2]) == formats.RoleWitness {
 				t.remove("witness", name)

@@ -26,11 +26,11 @@ func TestRotatingWitnessCountsOnce(t *testing.T) {
 	}
 	check(os.WriteFile(d.PolicyPath(), []byte("quorum none\n"), 0o644))
 	for _, name := range []string{"a", "b"} {
-		_, err := d.Enrol(ctx, card(name), 0)
+		_, err := Enrol(ctx, d, card(name), 0)
 		check(err)
 	}
-	check(d.Rotate(ctx, card("a")))
-	if d.Rotate(ctx, card("a")) == nil || d.Rotate(ctx, card("c")) == nil || d.Leave(ctx, "a", 0) == nil {
+	check(Rotate(ctx, d, card("a")))
+	if Rotate(ctx, d, card("a")) == nil || Rotate(ctx, d, card("c")) == nil || Leave(ctx, d, "a", 0) == nil {
 		t.Error("a third key, a stranger, or leaving with two keys was accepted")
 	}
 	p, _, err := ReadPolicy(d.PolicyPath())
@@ -38,7 +38,7 @@ func TestRotatingWitnessCountsOnce(t *testing.T) {
 	if p.Witnessed([]string{"a+old", "a+new"}) || !p.Witnessed([]string{"a+old", "b"}) || !p.Witnessed([]string{"a+new", "b"}) || p.Require[formats.RoleWitness] != 2 {
 		t.Errorf("the wrong quorum: %+v, %v", p.Groups, p.Require)
 	}
-	check(d.Dismiss(ctx, "a", 0))
+	check(Dismiss(ctx, d, "a", 0))
 	p, _, err = ReadPolicy(d.PolicyPath())
 	check(err)
 	if len(p.Witnesses) != 1 || len(p.Cosigners) != 1 || len(p.Groups) != 1 || !p.Witnessed([]string{"b"}) {

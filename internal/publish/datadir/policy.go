@@ -2,11 +2,15 @@ package datadir
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/limelite-pki/limelite/cosign/bls"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
@@ -77,7 +81,7 @@ func (t *policyText) regroup(quorum string, change func(members []string) []stri
 }
 
 // editPolicy rewrites the policy, unless the result would not parse.
-func (d Dir) editPolicy(ctx context.Context, edit func(*policyText) error) error {
+func editPolicy(ctx context.Context, d Dir, edit func(*policyText) error) error {
 	unlock, err := durable.Lock(ctx, filepath.Join(string(d), ".policy.lock"))
 	if err != nil {
 		return err
@@ -102,8 +106,8 @@ func (d Dir) editPolicy(ctx context.Context, edit func(*policyText) error) error
 }
 
 // AddAnchors adds anchors to the policy.
-func (d Dir) AddAnchors(ctx context.Context, anchors []formats.Issuer) error {
-	return d.editPolicy(ctx, func(t *policyText) error {
+func AddAnchors(ctx context.Context, d Dir, anchors []formats.Issuer) error {
+	return editPolicy(ctx, d, func(t *policyText) error {
 		for _, a := range anchors {
 			if !slices.Contains(t.Anchors, a) {
 				t.lines = append(t.lines, "anchor "+a.String())
@@ -116,12 +120,12 @@ func (d Dir) AddAnchors(ctx context.Context, anchors []formats.Issuer) error {
 // Enrol adds a cosigner to the policy after checking its proof of possession.
 // A quorum above zero becomes the number of its role that must sign. Enrol
 // reports false if it added a witness that the policy's quorum leaves out.
-func (d Dir) Enrol(ctx context.Context, c Card, quorum int) (counted bool, err error) {
-	if err := c.check(); err != nil {
+func Enrol(ctx context.Context, d Dir, c Card, quorum int) (counted bool, err error) {
+	if err := checkCard(c); err != nil {
 		return false, err
 	}
 	counted = true
-	err = d.editPolicy(ctx, func(t *policyText) error {
+	err = editPolicy(ctx, d, func(t *policyText) error {
 		for _, other := range slices.Concat(t.Cosigners, t.Leaving) {
 			if other.Name == c.Name || other.Key.Key == c.Key.Key {
 				return fmt.Errorf("the cosigner %s has that name or key already: to replace its key, use cosigner rotate", other.Name)
@@ -136,6 +140,22 @@ func (d Dir) Enrol(ctx context.Context, c Card, quorum int) (counted bool, err e
 		return nil
 	})
 	return counted, err
+}
+
+// checkCard returns an error unless the card is ready to be enrolled.
+func checkCard(c Card) error {
+	if _, err := bls.ParsePublicKey(c.Key.Key, c.Key.Proof); err != nil {
+		return err
+	}
+	switch {
+	case (c.Role == formats.RoleCA) != (len(c.Issuers) > 0):
+		return errors.New("a CA, and only a CA, needs --issuer for each issuer that it speaks for")
+	case (c.Role == formats.RoleWitness) != (c.URL != ""):
+		return errors.New("a witness, and only a witness, needs --url")
+	case c.URL != "":
+		return public.CheckURL(c.URL)
+	}
+	return text.CheckName(c.Name)
 }
 
 func quorumText(quorum int) string {

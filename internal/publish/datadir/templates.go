@@ -1,12 +1,5 @@
 package datadir
 
-const policyTemplate = `# What a verifier of this log trusts. Give this file to clients, cosigners and
-# auditors, by some way other than the log's own server.
-log %s
-quorum none
-max-age 3d
-`
-
 // A Template is the start of a config, after its version and origin.
 type Template string
 

@@ -14,7 +14,7 @@ import (
 // unfinished returns advice if the folder looks as an interrupted Init leaves
 // it: with a key, and neither a config nor an entry. So does a backup of the key
 // alone, which is why Init does not start again by itself.
-func (d Dir) unfinished() string {
+func unfinished(d Dir) string {
 	exists := func(path string) bool {
 		_, err := os.Lstat(path)
 		return !errors.Is(err, fs.ErrNotExist)
@@ -27,7 +27,7 @@ func (d Dir) unfinished() string {
 
 // undoInit removes the key and the empty log of an Init that has failed. The
 // public folder itself stays, since it may be a mount point.
-func (d Dir) undoInit() error {
+func undoInit(d Dir) error {
 	in := func(name string) string { return filepath.Join(d.Public(), name) }
 	return errors.Join(os.RemoveAll(in(logstate.Dir)), os.RemoveAll(in(public.CheckpointPath)), os.Remove(d.KeyPath()))
 }

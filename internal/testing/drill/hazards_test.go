@@ -129,7 +129,7 @@ func TestTwoKeysSignOneRelease(t *testing.T) {
 	card := st.Must(datadir.Keygen(path, "ca", formats.RoleCA, protect))(t)
 	card.Issuers = []formats.Issuer{w.CA.Issuer}
 	next := st.Must(keys.Read(path, protect))(t).BLS
-	st.Check(t, w.Data.Rotate(ctx, card))
+	st.Check(t, datadir.Rotate(ctx, w.Data, card))
 	forks := [2]*st.World{w.Fork(), w.Fork()}
 	for i, fork := range forks {
 		st.Must(fork.Release(ctx, publisher.Request{Paths: w.Everything(), At: w.Now().Add(time.Duration(i) * time.Second)}))(t)
