@@ -22,7 +22,7 @@ import (
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -93,7 +93,7 @@ func (h *history) unsealed(req publisher.Request) {
 	if len(h.Cosigners) == 0 {
 		h.OwnCA().Down.Store(true)
 	} else {
-		st.Must(datadir.Enrol(h.T.Context(), h.Data, h.Cosigners[0].Card, 0))(h.T)
+		st.Must(policyfile.Enrol(h.T.Context(), h.Data, h.Cosigners[0].Card, 0))(h.T)
 	}
 	h.propose(req)
 	h.dismiss("ca")
@@ -101,7 +101,7 @@ func (h *history) unsealed(req publisher.Request) {
 
 func (h *history) dismiss(name string) {
 	h.T.Helper()
-	st.Check(h.T, datadir.Dismiss(h.T.Context(), h.Data, name, 0))
+	st.Check(h.T, policyfile.Dismiss(h.T.Context(), h.Data, name, 0))
 }
 
 func (h *history) of(files ...[]byte) publisher.Request {

@@ -22,7 +22,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
@@ -329,8 +329,8 @@ func TestJobWebhook(t *testing.T) {
 func TestJobCosigns(t *testing.T) {
 	j := newJob(t)
 	path, protect := filepath.Join(t.TempDir(), "key"), keys.Options{ConfigDir: filepath.Join(j.Dir, "age")}
-	card := st.Must(datadir.Keygen(path, "auditor", formats.RoleAuditor, protect))(t)
-	st.Must(datadir.Enrol(t.Context(), j.Data, card, 1))(t)
+	card := st.Must(keys.Keygen(path, "auditor", formats.RoleAuditor, protect))(t)
+	st.Must(policyfile.Enrol(t.Context(), j.Data, card, 1))(t)
 	j.trust()
 	a := st.Must(auditor.Open(j.opts))(t)
 	defer a.Close()
@@ -374,7 +374,7 @@ func TestJobPruning(t *testing.T) {
 	j.opts.StateDir = ""
 	j.OwnCA()
 	old := j.next()
-	st.Check(t, datadir.Dismiss(t.Context(), j.Data, "ca", 0))
+	st.Check(t, policyfile.Dismiss(t.Context(), j.Data, "ca", 0))
 	j.Cosigners = nil
 	j.Advance(20 * simpki.Day)
 	j.Issue(40, 0)

@@ -11,7 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/universe"
 	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
@@ -40,7 +40,7 @@ func (p *Publisher) workers(ctx context.Context) (_ *ct.Workers, disconnect func
 // drops a log that it rejects, perhaps for losing entries, so absence counts too.
 func (d *draft) withdrawn(id formats.Digest) bool {
 	listed := slices.ContainsFunc(d.remote.logs, func(l ct.Log) bool { return l.ID() == id && l.State.Accepted() })
-	return !listed || slices.Contains(d.p.config.CT.Withdraw, datadir.LogID(id))
+	return !listed || slices.Contains(d.p.config.CT.Withdraw, config.LogID(id))
 }
 
 // followed is how the reading of one log went.
@@ -181,7 +181,7 @@ func (d *draft) reportLogs() {
 		}
 	}
 	for _, id := range slices.SortedFunc(maps.Keys(logs), formats.Digest.Compare) {
-		report := LogReport{ID: datadir.LogID(id), Name: logs[id].String(), Withdrawn: d.withdrawn(id)}
+		report := LogReport{ID: config.LogID(id), Name: logs[id].String(), Withdrawn: d.withdrawn(id)}
 		f, tried := d.remote.followed[id]
 		if !tried {
 			f.Backlog = ct.BacklogOf(d.readings[id])

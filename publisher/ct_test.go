@@ -17,7 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
@@ -26,7 +26,7 @@ import (
 )
 
 func logReport(r *stage.Round, log *cttest.Log) publisher.LogReport {
-	return r.Logs[slices.IndexFunc(r.Logs, func(l publisher.LogReport) bool { return l.ID == datadir.LogID(log.ID) })]
+	return r.Logs[slices.IndexFunc(r.Logs, func(l publisher.LogReport) bool { return l.ID == config.LogID(log.ID) })]
 }
 
 func TestCoverageByCT(t *testing.T) {
@@ -40,7 +40,7 @@ func TestCoverageByCT(t *testing.T) {
 
 	r, db := w.after(time.Hour)
 	w.Expect(db, "good", both, presigned)
-	w.wantDetail(db, slow, datadir.LogID(w.older.ID)+" is too new by 23h0m", datadir.LogID(unfollowed.ID)+" is of a log that the release does not follow")
+	w.wantDetail(db, slow, config.LogID(w.older.ID)+" is too new by 23h0m", config.LogID(unfollowed.ID)+" is of a log that the release does not follow")
 	w.wantDetail(db, neither, "no embedded SCT")
 	w.Expect(db, "not-covered", early)
 	if i := slices.IndexFunc(r.Issuers, func(is publisher.IssuerReport) bool { return is.Issuer == w.full.Issuer }); r.Issuers[i].Certificates != 4 {
@@ -97,7 +97,7 @@ func TestLogsThatFail(t *testing.T) {
 		t.Errorf("%+v", r.Logs)
 	}
 
-	w.Configure(fmt.Sprintf("withdraw = [%q]", datadir.LogID(w.static.ID)))
+	w.Configure(fmt.Sprintf("withdraw = [%q]", config.LogID(w.static.ID)))
 	_, db = w.after(time.Hour)
 	w.Expect(db, "not-covered", before)
 	w.ExpectClean()
@@ -124,7 +124,7 @@ func TestLogThatHangsDelaysNoOther(t *testing.T) {
 func TestEndsOfALog(t *testing.T) {
 	t.Parallel()
 	w := newWebPKI(t, "")
-	w.Configure(fmt.Sprintf("start = {%q = 1}", datadir.LogID(w.static.ID)))
+	w.Configure(fmt.Sprintf("start = {%q = 1}", config.LogID(w.static.ID)))
 	var c []*simpki.Certificate
 	for range 4 {
 		c = append(c, w.issue(w.full, w.static))

@@ -12,7 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
@@ -34,7 +34,7 @@ func (s *scheduler) follow(ctx context.Context, p *Publisher, bucket storage.Sto
 			return err
 		}
 	}
-	log, err := datadir.OpenLog(ctx, p.dir, p.config, signers...)
+	log, err := ownlog.Open(ctx, p.dir, p.config, signers...)
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/sources/ccadb"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
@@ -138,7 +139,7 @@ func (d *draft) useLogList(data []byte) (warnings []string, err error) {
 		err = errors.New("it has no usable log")
 	}
 	for i, l := range d.remote.logs {
-		d.remote.logs[i].Start = d.p.config.CT.Start[datadir.LogID(l.ID())]
+		d.remote.logs[i].Start = d.p.config.CT.Start[config.LogID(l.ID())]
 	}
 	return warnings, err
 }

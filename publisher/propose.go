@@ -9,7 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -78,7 +78,7 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	}
 	d.report.describe(d.Release)
 	if len(d.report.NewAnchors) > 0 {
-		if err := datadir.AddAnchors(ctx, p.dir, d.report.NewAnchors); err != nil {
+		if err := policyfile.AddAnchors(ctx, p.dir, d.report.NewAnchors); err != nil {
 			return nil, err
 		}
 		p.policy.Anchors = append(p.policy.Anchors, d.report.NewAnchors...)

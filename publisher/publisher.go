@@ -21,8 +21,10 @@ import (
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/logstore/retention"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/publish/inbox"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/publish/recovery"
 )
 
@@ -66,7 +68,7 @@ func (o Options) withDefaults() Options {
 type Publisher struct {
 	opts    Options
 	dir     datadir.Dir
-	config  *datadir.Config
+	config  *config.Config
 	policy  *formats.Policy
 	formats []filter.Format
 
@@ -86,7 +88,7 @@ type Publisher struct {
 func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err error) {
 	d := datadir.Dir(dir)
 	p := &Publisher{opts: opts.withDefaults(), dir: d, store: logwriter.Store{Dir: d.Public()}, inbox: d.Inbox(), source: public.Folder(d.Public())}
-	if p.config, err = datadir.ReadConfig(d); err != nil {
+	if p.config, err = config.Read(d); err != nil {
 		return nil, err
 	}
 	if p.policy, _, err = datadir.ReadPolicy(d.PolicyPath()); err != nil {
@@ -110,7 +112,7 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 	if p.bucket, err = p.openBucket(); err != nil {
 		return nil, err
 	}
-	if p.log, err = datadir.OpenLog(ctx, d, p.config, signers...); err != nil {
+	if p.log, err = ownlog.Open(ctx, d, p.config, signers...); err != nil {
 		return nil, err
 	}
 	if err := p.guard(ctx); err != nil {

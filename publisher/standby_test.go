@@ -20,7 +20,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/testing/storagetest"
@@ -48,11 +48,11 @@ func newPair(t *testing.T, enrol func(*st.World)) *pair {
 	enrol(w)
 	revokeOne(w)
 	w.Publish(w.Everything()...)
-	st.Must(datadir.MoveToTrillian(t.Context(), w.Data, false, p.protect))(t)
+	st.Must(ownlog.MoveToTrillian(t.Context(), w.Data, false, p.protect))(t)
 
 	p.second = w.Fork()
 	st.Check(t, os.RemoveAll(p.second.Data.Public()))
-	st.Must(datadir.Join(t.Context(), p.second.Data, p.protect))(t)
+	st.Must(ownlog.Join(t.Context(), p.second.Data, p.protect))(t)
 	return p
 }
 
@@ -226,7 +226,7 @@ func TestOlderTrillianAndOlderFolder(t *testing.T) {
 		_, err = publisher.Stepper(string(w.Data), publisher.Options{Signer: w.Signer, Now: w.Now, Standby: grace})(t.Context())
 		st.WantError(t, err, "older backup")
 	}
-	st.Must(datadir.MoveToTrillian(t.Context(), p.Data, false, p.protect))(t)
+	st.Must(ownlog.MoveToTrillian(t.Context(), p.Data, false, p.protect))(t)
 	p.second.Publish()
 	readFrom(p.World, p.s3.URL)
 }
@@ -243,24 +243,24 @@ func TestMoveAndRotateUnnoticed(t *testing.T) {
 	}
 	publish()
 	config := st.Must(os.ReadFile(p.Data.ConfigPath()))(t)
-	st.Must(datadir.MoveToFolder(ctx, p.Data, p.protect))(t)
+	st.Must(ownlog.MoveToFolder(ctx, p.Data, p.protect))(t)
 	publish()
 	_, err := p.second.Publisher(ctx)
 	st.WantError(t, err, "the log has left")
-	st.Must(datadir.MoveToTrillian(ctx, p.Data, false, p.protect))(t)
+	st.Must(ownlog.MoveToTrillian(ctx, p.Data, false, p.protect))(t)
 	publish()
 	if now := st.Must(os.ReadFile(p.Data.ConfigPath()))(t); len(now) != len(config) {
 		t.Errorf("more than the tree has changed in the config:\n%s", now)
 	}
 
-	st.Check(t, datadir.RotateKey(ctx, p.Data, p.protect))
+	st.Check(t, ownlog.RotateKey(ctx, p.Data, p.protect))
 	opts := publisher.Options{Now: p.Now}
-	opts.Signer, opts.NextSigner, err = datadir.Signers(p.Data, p.protect)
+	opts.Signer, opts.NextSigner, err = ownlog.Signers(p.Data, p.protect)
 	st.Check(t, err)
 	both := st.Must(publisher.Open(ctx, string(p.Data), opts))(t)
 	st.Must(both.Propose(ctx, publisher.Request{}))(t)
 	st.Check(t, p.Cosigners[0].Poll(ctx))
 	st.Must(both.Seal(ctx, 0))(t)
-	st.Check(t, errors.Join(both.Close(), datadir.FinishRotation(ctx, p.Data, p.protect)))
+	st.Check(t, errors.Join(both.Close(), ownlog.FinishRotation(ctx, p.Data, p.protect)))
 	p.ExpectClean()
 }

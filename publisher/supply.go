@@ -8,7 +8,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/files"
 )
@@ -18,14 +18,14 @@ type supply struct {
 	*files.Set
 	paths   []string
 	roots   []*pki.Certificate
-	issuers map[formats.Issuer]datadir.IssuerConfig
+	issuers map[formats.Issuer]config.IssuerConfig
 	owners  map[string]formats.Issuer // of the lists that the config names, by path
 
 	sorted map[formats.Issuer][]files.List // what sortLists returned
 }
 
 func (p *Publisher) readSupply(ctx context.Context, req Request) (_ *supply, err error) {
-	s := &supply{paths: slices.Concat(req.Paths, p.config.Inputs), issuers: map[formats.Issuer]datadir.IssuerConfig{}, owners: map[string]formats.Issuer{}}
+	s := &supply{paths: slices.Concat(req.Paths, p.config.Inputs), issuers: map[formats.Issuer]config.IssuerConfig{}, owners: map[string]formats.Issuer{}}
 	var lists []string
 	for _, c := range p.config.Issuers {
 		issuer, err := files.ReadIssuer(ctx, c.Certificate)

@@ -29,7 +29,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/mirror"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/config"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/publish/recovery"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/testing/storagetest"
@@ -44,7 +45,7 @@ func lose(w *st.World, from string) {
 	st.Check(t, os.RemoveAll(w.Data.Public()))
 	f := recovery.Folder{
 		Dir: w.Data.Public(), Origin: st.Origin, Policy: st.Must(formats.ParsePolicy(w.Policy()))(t),
-		Tree: st.Must(datadir.ReadConfig(w.Data))(t).Trillian.Tree, Client: public.Client(nil), Logger: slog.New(slog.DiscardHandler),
+		Tree: st.Must(config.Read(w.Data))(t).Trillian.Tree, Client: public.Client(nil), Logger: slog.New(slog.DiscardHandler),
 	}
 	st.Must(f.Restore(t.Context(), []*public.Source{st.Must(public.Open(from, nil))(t)}, false))(t)
 }
@@ -61,7 +62,7 @@ func TestWitnessesSeeOnlyWhatTheBucketHas(t *testing.T) {
 	restore := p.trillian.Backup()
 	loseAllButTheBucket(p.World, p.s3, func() {
 		restore()
-		st.Must(datadir.MoveToTrillian(t.Context(), p.Data, false, p.protect))(t)
+		st.Must(ownlog.MoveToTrillian(t.Context(), p.Data, false, p.protect))(t)
 	})
 }
 
@@ -121,7 +122,7 @@ func TestRecoverFolderAndDatabase(t *testing.T) {
 
 	restore()
 	lose(p.World, p.s3.URL)
-	st.Must(datadir.MoveToTrillian(t.Context(), p.Data, false, p.protect))(t)
+	st.Must(ownlog.MoveToTrillian(t.Context(), p.Data, false, p.protect))(t)
 	if p.Publish(); readFrom(p.World, p.s3.URL).Info().Release != 4 {
 		t.Error("releases are lost")
 	}

@@ -18,7 +18,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/keys"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -151,8 +151,8 @@ func TestAuditWithKey(t *testing.T) {
 	t.Parallel()
 	w := audited{st.New(t)}
 	key := filepath.Join(t.TempDir(), "key")
-	card := st.Must(datadir.Keygen(key, "auditor", formats.RoleAuditor, keys.Options{ConfigDir: filepath.Join(w.Dir, "age")}))(t)
-	st.Must(datadir.Enrol(t.Context(), w.Data, card, 1))(t)
+	card := st.Must(keys.Keygen(key, "auditor", formats.RoleAuditor, keys.Options{ConfigDir: filepath.Join(w.Dir, "age")}))(t)
+	st.Must(policyfile.Enrol(t.Context(), w.Data, card, 1))(t)
 	args := w.args("--key", key, "--identity", filepath.Join(w.Dir, "age", "identity.txt"), "--state", t.TempDir())
 	round := func(status int, text string, sealed bool) {
 		t.Helper()
@@ -170,7 +170,7 @@ func TestAuditWithKey(t *testing.T) {
 
 	// With both keys it signs for the clients of the policy from before, too.
 	before, next := w.Policy(), filepath.Join(t.TempDir(), "next")
-	st.Must(datadir.Keygen(next, "auditor", formats.RoleAuditor, keys.Options{ConfigDir: filepath.Join(w.Dir, "age")}))(t)
+	st.Must(keys.Keygen(next, "auditor", formats.RoleAuditor, keys.Options{ConfigDir: filepath.Join(w.Dir, "age")}))(t)
 	w.expect(0, "auditor", []string{"cosigner", "rotate", "--dir", string(w.Data), next + ".pub"})
 	args = append(args, "--key", next, "--old-key", key)
 	round(0, "signed", true)

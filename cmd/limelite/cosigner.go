@@ -7,7 +7,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 )
 
 func cosignerCommand() *cobra.Command {
@@ -38,7 +40,7 @@ A CA needs an --issuer for each issuer that it speaks for, and a witness needs i
   limelite cosigner add --dir data --url https://witness.example --quorum 2 witness.key.pub`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			card, err := datadir.ReadCard(args[0])
+			card, err := keys.ReadCard(args[0])
 			if err != nil {
 				return err
 			}
@@ -46,7 +48,7 @@ A CA needs an --issuer for each issuer that it speaks for, and a witness needs i
 				return err
 			}
 			card.URL = url
-			counted, err := datadir.Enrol(cmd.Context(), dir, card, quorum)
+			counted, err := policyfile.Enrol(cmd.Context(), dir, card, quorum)
 			if err != nil {
 				return err
 			}
@@ -79,9 +81,9 @@ Remove it for good once every verifier has the new policy.`,
 		Example: "  limelite cosigner remove --dir data example-ca",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			step, done := datadir.Dismiss, "removed %s from %s\n"
+			step, done := policyfile.Dismiss, "removed %s from %s\n"
 			if overlap {
-				step, done = datadir.Leave, "%s still signs, but no longer counts in %s\n"
+				step, done = policyfile.Leave, "%s still signs, but no longer counts in %s\n"
 			}
 			if err := step(cmd.Context(), dir, args[0], quorum); err != nil {
 				return err
@@ -110,17 +112,17 @@ Once every verifier has the new policy, --finish takes out the old key.`,
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if finish {
-				if err := datadir.Retire(cmd.Context(), dir, args[0]); err != nil {
+				if err := policyfile.Retire(cmd.Context(), dir, args[0]); err != nil {
 					return err
 				}
 				fmt.Fprintf(cmd.OutOrStdout(), "removed the old key of %s from %s\n", args[0], dir.PolicyPath())
 				return nil
 			}
-			card, err := datadir.ReadCard(args[0])
+			card, err := keys.ReadCard(args[0])
 			if err != nil {
 				return err
 			}
-			if err := datadir.Rotate(cmd.Context(), dir, card); err != nil {
+			if err := policyfile.Rotate(cmd.Context(), dir, card); err != nil {
 				return err
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "the %s %s has two keys: hand out %s\n", card.Role, card.Name, dir.PolicyPath())

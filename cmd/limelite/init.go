@@ -5,7 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 )
 
 func initCommand() *cobra.Command {
@@ -27,21 +29,21 @@ empty log. It is usable at once, with no cosigners. Nothing is ever overwritten.
 	cmd.Flags().StringVar(&trillian, "trillian", "", "keep the log in the Trillian at this loopback `address`; for another, see limelite move")
 	protect := keyFlags(cmd, true)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		template := datadir.PrivatePKI
+		template := config.PrivatePKI
 		if webPKI {
-			template = datadir.WebPKI
+			template = config.WebPKI
 		}
 		if trillian != "" {
 			if template, err = template.WithTrillian(trillian); err != nil {
 				return fmt.Errorf("%w: run init without --trillian, and then limelite move", err)
 			}
 		}
-		if err := datadir.Init(cmd.Context(), dir, origin, template, *protect); err != nil {
+		if err := ownlog.Init(cmd.Context(), dir, origin, template, *protect); err != nil {
 			return err
 		}
 		noteNewLog(cmd, dir, origin)
 		if trillian != "" {
-			if _, err := datadir.MoveToTrillian(cmd.Context(), dir, false, *protect); err != nil {
+			if _, err := ownlog.MoveToTrillian(cmd.Context(), dir, false, *protect); err != nil {
 				return fmt.Errorf("%s is made, but its log is not in Trillian yet, so run limelite move --to trillian: %w", dir, err)
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 )
 
 func joinCommand() *cobra.Command {
@@ -24,7 +25,7 @@ It reads the log from Trillian, and checks it against the bucket.`,
 	dirFlag(cmd, &dir)
 	protect := keyFlags(cmd, false)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		root, err := datadir.Join(cmd.Context(), dir, *protect)
+		root, err := ownlog.Join(cmd.Context(), dir, *protect)
 		if err == nil {
 			fmt.Fprintf(cmd.OutOrStdout(), "joined the log, with size %d and root %s\n", root.N, root.Hash)
 		}

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/keys"
 )
 
 func keygenCommand() *cobra.Command {
@@ -31,9 +31,9 @@ it holds the public key and its proof of possession. Nothing is ever overwritten
 		case cmd.Flags().Changed("algorithm") && formats.Role(role) != formats.RoleWitness:
 			err = errors.New("only a witness has an --algorithm: releases are always signed with BLS")
 		case algorithm == "ed25519":
-			_, err = datadir.Keygen(out, name, formats.Role(role), *protect)
+			_, err = keys.Keygen(out, name, formats.Role(role), *protect)
 		case algorithm == "ml-dsa-44":
-			_, err = datadir.KeygenMLDSA(out, name, *protect)
+			_, err = keys.KeygenMLDSA(out, name, *protect)
 		default:
 			err = fmt.Errorf("algorithm %q is not ed25519 or ml-dsa-44", algorithm)
 		}

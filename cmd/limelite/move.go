@@ -8,6 +8,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 )
 
 func moveCommand() *cobra.Command {
@@ -36,13 +37,13 @@ database has lost.`,
 		where := "Trillian"
 		switch {
 		case to == "trillian":
-			root, err = datadir.MoveToTrillian(cmd.Context(), dir, newTree, *protect)
+			root, err = ownlog.MoveToTrillian(cmd.Context(), dir, newTree, *protect)
 		case to != "folder":
 			err = fmt.Errorf("--to is trillian or folder, not %q", to)
 		case newTree:
 			err = errors.New("--new-tree goes with --to trillian")
 		default:
-			root, err = datadir.MoveToFolder(cmd.Context(), dir, *protect)
+			root, err = ownlog.MoveToFolder(cmd.Context(), dir, *protect)
 			where = dir.Public()
 		}
 		if err == nil {

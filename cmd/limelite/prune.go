@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -34,7 +34,7 @@ publish and serve do this by themselves after each release.`,
 			return err
 		}
 		defer func() { err = cmp.Or(err, p.Close()) }()
-		if settings, err := datadir.ReadConfig(s.dir); err == nil && settings.Retention.Duration == 0 {
+		if settings, err := config.Read(s.dir); err == nil && settings.Retention.Duration == 0 {
 			return fmt.Errorf(`%s keeps every blob: give it a line such as retention = "90d"`, s.dir.ConfigPath())
 		}
 		pruned, err := p.Prune(cmd.Context())

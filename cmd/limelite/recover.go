@@ -10,6 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/publish/recovery"
 )
@@ -34,7 +35,7 @@ entries, the log cannot go on: start a new one under another origin.`,
 	jsonFlag(cmd, &asJSON)
 	cmd.Flags().BoolVar(&vouch, "vouch", false, "give your word that the log went no further, where too few witnesses can say")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		settings, err := datadir.ReadConfig(dir)
+		settings, err := config.Read(dir)
 		if err != nil {
 			return err
 		}
@@ -61,7 +62,7 @@ entries, the log cannot go on: start a new one under another origin.`,
 	return cmd
 }
 
-func openCopies(locations []string, bucket datadir.BucketConfig) (copies []*public.Source, _ error) {
+func openCopies(locations []string, bucket config.BucketConfig) (copies []*public.Source, _ error) {
 	for _, location := range locations {
 		source, err := public.Open(location, nil)
 		if err != nil {

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 )
 
 func rotateCommand() *cobra.Command {
@@ -26,9 +27,9 @@ takes the old key out of the policy and deletes it.`,
 	cmd.Flags().BoolVar(&finish, "finish", false, "end the overlap, and delete the old key")
 	protect := keyFlags(cmd, true)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		step, done := datadir.RotateKey, "both keys sign from the next release: hand out %s, and restart a serve that publishes\n"
+		step, done := ownlog.RotateKey, "both keys sign from the next release: hand out %s, and restart a serve that publishes\n"
 		if finish {
-			step, done = datadir.FinishRotation, "deleted the old key: verifiers trust it until they have the new %s\n"
+			step, done = ownlog.FinishRotation, "deleted the old key: verifiers trust it until they have the new %s\n"
 		}
 		if err := step(cmd.Context(), dir, *protect); err != nil {
 			return err

@@ -11,7 +11,9 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/base/progress"
 	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -65,9 +67,9 @@ func (s *sealer) open(cmd *cobra.Command, withKey bool) (*publisher.Publisher, e
 	s.bars = progress.New(cmd.ErrOrStderr())
 	opts := publisher.Options{NoteDir: noteDir(), Logger: logger(s.bars.Writer(), false), Progress: s.bars.Track, Now: s.now}
 	// A folder that init did not make should not be reported as a missing key.
-	_, err := datadir.ReadConfig(s.dir)
+	_, err := config.Read(s.dir)
 	if err == nil && withKey {
-		opts.Signer, opts.NextSigner, err = datadir.Signers(s.dir, *s.protect)
+		opts.Signer, opts.NextSigner, err = ownlog.Signers(s.dir, *s.protect)
 	}
 	if err != nil {
 		return nil, err

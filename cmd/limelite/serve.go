@@ -9,7 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/internal/base/progress"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/server/site"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -36,7 +38,7 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 	durationFlag(cmd, &grace, "standby", 0, "publish only once another publisher of the log is this late")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		settings, err := datadir.ReadConfig(dir)
+		settings, err := config.Read(dir)
 		if err != nil {
 			return err
 		}
@@ -55,7 +57,7 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 			if !at.at.IsZero() {
 				return errors.New("--at stops the clock, so it does not go with a schedule in the config")
 			}
-			if opts.Signer, opts.NextSigner, err = datadir.Signers(dir, *protect); err != nil {
+			if opts.Signer, opts.NextSigner, err = ownlog.Signers(dir, *protect); err != nil {
 				return err
 			}
 		}

@@ -12,12 +12,13 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	"github.com/limelite-pki/limelite/witness"
 )
 
 // A Cosigner is a witness or a CA.
 type Cosigner struct {
-	datadir.Card
+	keys.Card
 	Secret keys.Key
 	Down   atomic.Bool // it neither answers nor signs
 	Poll   func(context.Context) error
@@ -25,14 +26,14 @@ type Cosigner struct {
 
 func (s *Stage) newCosigner(name string, role formats.Role) (c *Cosigner, dir string, err error) {
 	c, dir = new(Cosigner), filepath.Join(s.Dir, "cosigners", name)
-	if c.Card, err = datadir.Keygen(filepath.Join(dir, "key"), name, role, s.protect); err != nil {
+	if c.Card, err = keys.Keygen(filepath.Join(dir, "key"), name, role, s.protect); err != nil {
 		return nil, "", err
 	}
 	c.Secret, err = keys.Read(filepath.Join(dir, "key"), s.protect)
 	return c, dir, err
 }
 
-// AddWitness starts a witness and enrols it. quorum is as for datadir.Dir.Enrol.
+// AddWitness starts a witness and enrols it. quorum is as for policyfile.Enrol.
 func (s *Stage) AddWitness(ctx context.Context, name string, quorum int) (*Cosigner, error) {
 	c, dir, err := s.newCosigner(name, formats.RoleWitness)
 	if err != nil {
@@ -89,6 +90,6 @@ func (s *Stage) AddCA(ctx context.Context, name string, ca cosign.CA, quorum int
 
 func (s *Stage) enrol(ctx context.Context, c *Cosigner, quorum int) error {
 	s.Cosigners = append(s.Cosigners, c)
-	_, err := datadir.Enrol(ctx, s.Data, c.Card, quorum)
+	_, err := policyfile.Enrol(ctx, s.Data, c.Card, quorum)
 	return err
 }

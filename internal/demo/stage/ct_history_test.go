@@ -10,7 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
@@ -154,7 +154,7 @@ func (h *ctHistory) disturb(n int) {
 			l.withdrawn = !l.withdrawn
 		}
 		if l.withdrawn {
-			withdraw = append(withdraw, fmt.Sprintf("%q", datadir.LogID(l.ID)))
+			withdraw = append(withdraw, fmt.Sprintf("%q", config.LogID(l.ID)))
 		} else if !down {
 			l.covered = h.Now().Add(-ctclaim.MinMergeDelay(l.protocol))
 		}

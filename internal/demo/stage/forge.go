@@ -17,6 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
@@ -107,7 +108,7 @@ func (s *Stage) Head(ctx context.Context) (*history.Head, error) {
 }
 
 func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
-	c, err1 := datadir.ReadConfig(s.Data)
+	c, err1 := config.Read(s.Data)
 	policy, _, err2 := datadir.ReadPolicy(s.Data.PolicyPath())
 	h, err := s.Head(ctx)
 	if err := errors.Join(err1, err2, err); err != nil {

@@ -21,7 +21,9 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/httpd"
 	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/server/web"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -49,10 +51,10 @@ type Stage struct {
 func New(ctx context.Context, dir, origin string, now time.Time) (_ *Stage, err error) {
 	s := &Stage{Dir: dir, Data: datadir.Dir(filepath.Join(dir, "publisher")), protect: keys.Options{ConfigDir: filepath.Join(dir, "age")}}
 	s.SetTime(now)
-	if err := datadir.Init(ctx, s.Data, origin, datadir.PrivatePKI, s.protect); err != nil {
+	if err := ownlog.Init(ctx, s.Data, origin, config.PrivatePKI, s.protect); err != nil {
 		return nil, err
 	}
-	if s.Signer, err = datadir.Signer(s.Data, s.protect); err != nil {
+	if s.Signer, err = ownlog.Signer(s.Data, s.protect); err != nil {
 		return nil, err
 	}
 	return s, s.start(ctx)
@@ -96,7 +98,7 @@ func (s *Stage) Write(name string, data []byte) (string, error) {
 
 // Publisher opens the publisher. The caller closes it.
 func (s *Stage) Publisher(ctx context.Context) (*publisher.Publisher, error) {
-	return publisher.Open(datadir.WithFormats(ctx, s.Formats), string(s.Data), publisher.Options{Signer: s.Signer, NoteDir: s.NoteDir, Now: s.Now})
+	return publisher.Open(config.WithFormats(ctx, s.Formats), string(s.Data), publisher.Options{Signer: s.Signer, NoteDir: s.NoteDir, Now: s.Now})
 }
 
 // A Round is the course of one release.

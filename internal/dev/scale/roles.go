@@ -23,6 +23,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/publisher"
 	"github.com/limelite-pki/limelite/witness"
 )
@@ -87,7 +88,7 @@ func (j job) do(ctx context.Context) (result, error) {
 }
 
 func (j job) publish(ctx context.Context) (r result, err error) {
-	signer, err := datadir.Signer(j.data(), protection(j.Dir))
+	signer, err := ownlog.Signer(j.data(), protection(j.Dir))
 	if err != nil {
 		return r, err
 	}

@@ -20,7 +20,8 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
 
@@ -86,7 +87,7 @@ log_list = "logs.json"
 		return err
 	}
 	for _, role := range []formats.Role{formats.RoleWitness, formats.RoleCA} {
-		card, err := datadir.Keygen(filepath.Join(w.Dir, string(role), "key"), string(role)+".example", role, protection(w.Dir))
+		card, err := keys.Keygen(filepath.Join(w.Dir, string(role), "key"), string(role)+".example", role, protection(w.Dir))
 		if err != nil {
 			return err
 		}
@@ -95,7 +96,7 @@ log_list = "logs.json"
 		} else {
 			card.Issuers = []formats.Issuer{w.ownCA.Issuer}
 		}
-		if _, err := datadir.Enrol(ctx, w.Data, card, 1); err != nil {
+		if _, err := policyfile.Enrol(ctx, w.Data, card, 1); err != nil {
 			return err
 		}
 	}

@@ -19,7 +19,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/publish/recovery"
 	"github.com/limelite-pki/limelite/internal/testing/drill"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
@@ -270,13 +270,13 @@ func TestBackupFromBeforeARotation(t *testing.T) {
 	w.NoteDir = t.TempDir()
 	w.Publish(w.Everything()...)
 	backup, old, protect := copyOf(t, string(w.Data)), w.Signer, keys.Options{ConfigDir: filepath.Join(w.Dir, "age")}
-	st.Check(t, datadir.RotateKey(ctx, w.Data, protect))
-	_, next, err := datadir.Signers(w.Data, protect)
+	st.Check(t, ownlog.RotateKey(ctx, w.Data, protect))
+	_, next, err := ownlog.Signers(w.Data, protect)
 	st.Check(t, err)
 	both := st.Must(publisher.Open(ctx, string(w.Data), publisher.Options{Signer: old, NextSigner: next, Now: w.Now}))(t)
 	st.Must(both.Propose(ctx, publisher.Request{}))(t)
 	st.Must(both.Seal(ctx, 0))(t)
-	st.Check(t, errors.Join(both.Close(), datadir.FinishRotation(ctx, w.Data, protect)))
+	st.Check(t, errors.Join(both.Close(), ownlog.FinishRotation(ctx, w.Data, protect)))
 	w.Signer = next
 	w.Publish() // although the note is under the old key
 

@@ -15,7 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
@@ -134,7 +134,7 @@ func (s *snapshot) measureCT(ctx context.Context) error {
 	head := s.gauges("ct_head_timestamp_seconds", "The time of the newest tree head seen from a CT log.", "log", "name")
 	for _, id := range slices.SortedFunc(maps.Keys(readings), formats.Digest.Compare) {
 		if r := readings[id]; !r.Withdrawn && r.Retired.IsZero() {
-			labels := []string{datadir.LogID(id), text.Printable(r.Description)}
+			labels := []string{config.LogID(id), text.Printable(r.Description)}
 			backlog.WithLabelValues(labels...).Set(float64(ct.BacklogOf(r).Left))
 			head.WithLabelValues(labels...).Set(float64(r.Head.Millis / 1000))
 		}

@@ -25,7 +25,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/logstore/mirror"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	"github.com/limelite-pki/limelite/internal/testing/drill"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
@@ -126,10 +126,10 @@ func TestTwoKeysSignOneRelease(t *testing.T) {
 	w, ctx := st.New(t), t.Context()
 	old := w.OwnCA().Secret.BLS
 	path, protect := filepath.Join(w.Dir, "new.key"), keys.Options{ConfigDir: t.TempDir()}
-	card := st.Must(datadir.Keygen(path, "ca", formats.RoleCA, protect))(t)
+	card := st.Must(keys.Keygen(path, "ca", formats.RoleCA, protect))(t)
 	card.Issuers = []formats.Issuer{w.CA.Issuer}
 	next := st.Must(keys.Read(path, protect))(t).BLS
-	st.Check(t, datadir.Rotate(ctx, w.Data, card))
+	st.Check(t, policyfile.Rotate(ctx, w.Data, card))
 	forks := [2]*st.World{w.Fork(), w.Fork()}
 	for i, fork := range forks {
 		st.Must(fork.Release(ctx, publisher.Request{Paths: w.Everything(), At: w.Now().Add(time.Duration(i) * time.Second)}))(t)

@@ -12,7 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 )
 
@@ -27,7 +27,7 @@ func TestWebPKI(t *testing.T) {
 	argon, paged, unfollowed := replayArgon(t), cttest.New(t, "Paged", p.now), cttest.New(t, "Unfollowed", p.now)
 	paged.Set(cttest.Faults{PageSize: 3, Strict: true})
 	list := cttest.List(first.Log, second.Log, argon, paged.Describe(formats.RFC6962))
-	start := fmt.Sprintf("start = {%q = %d}", datadir.LogID(argon.ID()), argon.Start)
+	start := fmt.Sprintf("start = {%q = %d}", config.LogID(argon.ID()), argon.Start)
 	p.configure("6h", list, start)
 
 	// release lets time pass for the CAs and the given logs, breaks what outage
@@ -53,7 +53,7 @@ func TestWebPKI(t *testing.T) {
 		}
 	}
 	const onlyNoCRL = "revoked, 1 gap\n" // of the CA that has only OCSP
-	tooNew := func(log formats.Digest) string { return datadir.LogID(log) + " is too new by" }
+	tooNew := func(log formats.Digest) string { return config.LogID(log) + " is too new by" }
 
 	t.Log("Within the merge delay nothing is covered, revoked or not.")
 	kept, early, late := p.issue(first, paged), p.issue(first), p.issue(first)
@@ -69,7 +69,7 @@ func TestWebPKI(t *testing.T) {
 	p.good(slices.Concat(kept.all(), late.all(), more.all())...)
 	p.revoked(early.all()...)
 	p.unknown(tooNew(paged.ID), slow.all()...)
-	p.unknown(datadir.LogID(unfollowed.ID)+" is of a log that the release does not follow", slow.full, stray.full)
+	p.unknown(config.LogID(unfollowed.ID)+" is of a log that the release does not follow", slow.full, stray.full)
 	p.unknown("no embedded SCT", bare.full)
 
 	t.Log("Everything fails, while the last CRLs and responses are fresh.")
@@ -83,7 +83,7 @@ func TestWebPKI(t *testing.T) {
 	}, "using the last good copy", "keeping the last good CT log list", "still fresh", "CT log Second: ")
 	p.good(kept.all()...)
 	p.revoked(early.all()...)
-	p.unknown(datadir.LogID(second.Log.ID())+" is of a log of which the release covers nothing yet", newer.full, newerRevoked.online)
+	p.unknown(config.LogID(second.Log.ID())+" is of a log of which the release covers nothing yet", newer.full, newerRevoked.online)
 
 	t.Log("The logs return. One shard and the responder stay down until their data is stale.")
 	first.Down.Store(false)
@@ -108,7 +108,7 @@ func TestWebPKI(t *testing.T) {
 	p.unknown(tooNew(paged.ID), last.full)
 
 	t.Log("A log is withdrawn, and a CA is revoked.")
-	p.configure("6h", list, start, fmt.Sprintf("withdraw = [%q]", datadir.LogID(first.Log.ID())))
+	p.configure("6h", list, start, fmt.Sprintf("withdraw = [%q]", config.LogID(first.Log.ID())))
 	p.full.Self.Revoke(p.now(), simpki.KeyCompromise)
 	last.shard0.Revoke(p.now(), simpki.Superseded)
 	release(simpki.Day, both, nil, "First: 16 read, backlog 0, withdrawn", onlyNoCRL)

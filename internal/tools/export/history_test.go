@@ -11,7 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
-	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/tools/export"
@@ -96,7 +96,7 @@ func (h *history) publish(n int, files [][]byte) {
 	var withdrawn []string
 	for _, l := range h.logs {
 		if l.Set(cttest.Faults{Down: n > 0 && h.rng.IntN(4) == 0}); h.rng.IntN(8) == 0 {
-			withdrawn = append(withdrawn, fmt.Sprintf("%q", datadir.LogID(l.ID)))
+			withdrawn = append(withdrawn, fmt.Sprintf("%q", config.LogID(l.ID)))
 		}
 	}
 	config := []string{"withdraw = [" + strings.Join(withdrawn, ",") + "]"}

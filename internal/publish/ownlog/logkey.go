@@ -1,4 +1,4 @@
-package datadir
+package ownlog
 
 import (
 	"context"
@@ -16,6 +16,9 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/publish/config"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 )
 
 // A logKey is both halves of a log's key.
@@ -52,13 +55,13 @@ func readLogKey(path string, protect keys.Options) (logKey, error) {
 }
 
 // Signer decrypts the log's key.
-func Signer(d Dir, protect keys.Options) (note.Signer, error) {
+func Signer(d datadir.Dir, protect keys.Options) (note.Signer, error) {
 	k, err := readLogKey(d.KeyPath(), protect)
 	return k.Signer, err
 }
 
 // Signers decrypts the log's key and, during a rotation, the next one.
-func Signers(d Dir, protect keys.Options) (current, next note.Signer, err error) {
+func Signers(d datadir.Dir, protect keys.Options) (current, next note.Signer, err error) {
 	if current, err = Signer(d, protect); err != nil {
 		return nil, nil, err
 	}
@@ -71,8 +74,8 @@ func Signers(d Dir, protect keys.Options) (current, next note.Signer, err error)
 
 // RotateKey makes the log's next key and adds it to the policy. Both keys sign
 // until FinishRotation. After a crash it may be repeated.
-func RotateKey(ctx context.Context, d Dir, protect keys.Options) error {
-	c, err := ReadConfig(d)
+func RotateKey(ctx context.Context, d datadir.Dir, protect keys.Options) error {
+	c, err := config.Read(d)
 	if err != nil {
 		return err
 	}
@@ -83,13 +86,13 @@ func RotateKey(ctx context.Context, d Dir, protect keys.Options) error {
 	if err != nil {
 		return err
 	}
-	return AddLogKey(ctx, d, c.Origin, next.vkey)
+	return policyfile.AddLogKey(ctx, d, c.Origin, next.vkey)
 }
 
 // FinishRotation makes the next key the log's only one. It refuses while the
 // latest bundle lacks that key's signature, which would leave a client with the
 // new policy nothing to fetch. After a crash it may be repeated.
-func FinishRotation(ctx context.Context, d Dir, protect keys.Options) (err error) {
+func FinishRotation(ctx context.Context, d datadir.Dir, protect keys.Options) (err error) {
 	next, err := readLogKey(d.NextKeyPath(), protect)
 	if errors.Is(err, fs.ErrNotExist) {
 		return errors.New("the log's key is not being rotated: start without --finish")
@@ -107,17 +110,17 @@ func FinishRotation(ctx context.Context, d Dir, protect keys.Options) (err error
 	if err != nil {
 		return fmt.Errorf("the new key has not signed the latest release, so publish one first: %w", err)
 	}
-	c, err := ReadConfig(d)
+	c, err := config.Read(d)
 	if err != nil {
 		return err
 	}
 	// Holding the log keeps a publisher from signing with the old key meanwhile.
-	log, err := OpenLog(ctx, d, c, next)
+	log, err := Open(ctx, d, c, next)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, log.Close()) }()
-	if err := KeepLogKey(ctx, d, next.Name(), next.vkey); err != nil {
+	if err := policyfile.KeepLogKey(ctx, d, next.Name(), next.vkey); err != nil {
 		return err
 	}
 	file, err := os.ReadFile(d.NextKeyPath())

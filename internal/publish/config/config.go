@@ -1,4 +1,5 @@
-package datadir
+// Package config reads limelite.toml, the settings in a publisher's data folder.
+package config
 
 import (
 	"bytes"
@@ -19,6 +20,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
 	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/rules"
 )
 
@@ -82,8 +84,8 @@ func (d *Duration) UnmarshalText(value []byte) (err error) {
 	return nil
 }
 
-// ReadConfig reads the folder's config.
-func ReadConfig(d Dir) (*Config, error) {
+// Read reads the folder's config.
+func Read(d datadir.Dir) (*Config, error) {
 	data, err := os.ReadFile(d.ConfigPath())
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%s is missing: is this a folder that limelite init made?", d.ConfigPath())

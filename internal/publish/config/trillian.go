@@ -1,4 +1,4 @@
-package datadir
+package config
 
 import (
 	"errors"
@@ -11,6 +11,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/logstore/trilog"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
 // A TrillianConfig names a Trillian server, and the tree once the log is in it.
@@ -45,7 +46,7 @@ func (t Template) WithTrillian(address string) (Template, error) {
 }
 
 // SetTree writes the tree in the config, or with zero takes it out.
-func SetTree(d Dir, tree int64) error {
+func SetTree(d datadir.Dir, tree int64) error {
 	data, err := configWithTree(d, tree)
 	if err != nil || data == nil {
 		return err
@@ -58,13 +59,13 @@ func SetTree(d Dir, tree int64) error {
 }
 
 // CheckTree returns an error if SetTree could not write that tree.
-func CheckTree(d Dir, tree int64) error {
+func CheckTree(d datadir.Dir, tree int64) error {
 	_, err := configWithTree(d, tree)
 	return err
 }
 
 // configWithTree returns the config with that one line changed, or nil if it names the tree.
-func configWithTree(d Dir, tree int64) ([]byte, error) {
+func configWithTree(d datadir.Dir, tree int64) ([]byte, error) {
 	data, err := os.ReadFile(d.ConfigPath())
 	if err != nil {
 		return nil, err

@@ -1,4 +1,4 @@
-package datadir
+package keys
 
 import (
 	"bytes"
@@ -19,7 +19,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/keys"
 )
 
 // A Card is what a cosigner sends a publisher in order to be enrolled. Its file
@@ -34,14 +33,14 @@ type Card struct {
 
 const cardHeader = "limelite/cosigner/v1"
 
-// Keygen makes a cosigner's keys. It writes them encrypted to path and their
+// Keygen makes a cosigner's  It writes them encrypted to path and their
 // card to path.pub, and overwrites neither.
-func Keygen(path, name string, role formats.Role, protect keys.Options) (Card, error) {
+func Keygen(path, name string, role formats.Role, protect Options) (Card, error) {
 	return keygen(path, name, role, protect, generateEd25519)
 }
 
 // KeygenMLDSA is Keygen for a witness that cosigns checkpoints with ML-DSA-44.
-func KeygenMLDSA(path, name string, protect keys.Options) (Card, error) {
+func KeygenMLDSA(path, name string, protect Options) (Card, error) {
 	return keygen(path, name, formats.RoleWitness, protect, fnote.GenerateMLDSAKey)
 }
 
@@ -52,7 +51,7 @@ func generateEd25519(name string) (skey, vkey string, err error) {
 	return skey, vkey, err
 }
 
-func keygen(path, name string, role formats.Role, protect keys.Options, checkpointKey func(name string) (skey, vkey string, err error)) (c Card, err error) {
+func keygen(path, name string, role formats.Role, protect Options, checkpointKey func(name string) (skey, vkey string, err error)) (c Card, err error) {
 	if err := text.CheckName(name); err != nil {
 		return c, err
 	}
@@ -64,7 +63,7 @@ func keygen(path, name string, role formats.Role, protect keys.Options, checkpoi
 			return c, fmt.Errorf("%s exists already, and keygen overwrites nothing", p)
 		}
 	}
-	k := keys.Key{Name: name, Role: string(role)}
+	k := Key{Name: name, Role: string(role)}
 	if k.BLS, err = bls.GenerateKey(rand.Reader); err != nil {
 		return c, err
 	}
@@ -74,7 +73,7 @@ func keygen(path, name string, role formats.Role, protect keys.Options, checkpoi
 			return c, err
 		}
 	}
-	if err := keys.Write(path, k, protect); err != nil {
+	if err := Write(path, k, protect); err != nil {
 		return c, err
 	}
 	return c, durable.Create(path+".pub", []byte(c.String()+"\n"), 0o644)

@@ -1,4 +1,4 @@
-package datadir
+package config
 
 // A Template is the start of a config, after its version and origin.
 type Template string

@@ -1,4 +1,6 @@
-package datadir
+// Package ownlog makes and opens the log of a data folder. It knows the log's keys,
+// and moves the log between back ends.
+package ownlog
 
 import (
 	"context"
@@ -12,6 +14,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
+	"github.com/limelite-pki/limelite/internal/publish/config"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
 const policyTemplate = `# What a verifier of this log trusts. Give this file to clients, cosigners and
@@ -23,7 +27,7 @@ max-age 3d
 
 // Init makes a data folder with a new key and an empty log, whose config is from
 // one of the templates. It overwrites nothing.
-func Init(ctx context.Context, d Dir, origin string, template Template, protect keys.Options) error {
+func Init(ctx context.Context, d datadir.Dir, origin string, template config.Template, protect keys.Options) error {
 	if err := text.CheckName(origin); err != nil {
 		return fmt.Errorf("origin: %w", err)
 	}

@@ -1,4 +1,4 @@
-package datadir
+package ownlog
 
 import (
 	"context"
@@ -15,18 +15,20 @@ import (
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
 	"github.com/limelite-pki/limelite/internal/logstore/trilog"
+	"github.com/limelite-pki/limelite/internal/publish/config"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
-// OpenLog opens the log in the back end that the config names.
-func OpenLog(ctx context.Context, d Dir, c *Config, signers ...note.Signer) (logwriter.Log, error) {
+// Open opens the log in the back end that the config names.
+func Open(ctx context.Context, d datadir.Dir, c *config.Config, signers ...note.Signer) (logwriter.Log, error) {
 	if c.Shared() {
 		return trilog.Folder{Dir: d.Public(), Signers: signers}.Open(ctx, c.Trillian.Driver())
 	}
 	return logwriter.Open(ctx, d.Public(), signers[0], signers[1:]...)
 }
 
-func trillian(d Dir, protect keys.Options) (*Config, trilog.Folder, error) {
-	c, err := ReadConfig(d)
+func trillian(d datadir.Dir, protect keys.Options) (*config.Config, trilog.Folder, error) {
+	c, err := config.Read(d)
 	if err != nil {
 		return nil, trilog.Folder{}, err
 	}
@@ -47,33 +49,33 @@ func trillian(d Dir, protect keys.Options) (*Config, trilog.Folder, error) {
 // MoveToTrillian moves the log, writes its tree in the config, and returns its root.
 // With afresh, a log that is in Trillian already goes to a new tree. After a crash it
 // may be repeated.
-func MoveToTrillian(ctx context.Context, d Dir, afresh bool, protect keys.Options) (tlog.Tree, error) {
+func MoveToTrillian(ctx context.Context, d datadir.Dir, afresh bool, protect keys.Options) (tlog.Tree, error) {
 	c, f, err := trillian(d, protect)
 	if err != nil {
 		return tlog.Tree{}, err
 	}
 	// A config that could not take the tree is refused before anything moves.
-	if err := CheckTree(d, 1); err != nil {
+	if err := config.CheckTree(d, 1); err != nil {
 		return tlog.Tree{}, err
 	}
-	return f.MoveIn(ctx, c.Trillian.Driver(), afresh, func(tree int64) error { return SetTree(d, tree) })
+	return f.MoveIn(ctx, c.Trillian.Driver(), afresh, func(tree int64) error { return config.SetTree(d, tree) })
 }
 
 // MoveToFolder undoes MoveToTrillian. After a crash it may be repeated.
-func MoveToFolder(ctx context.Context, d Dir, protect keys.Options) (tlog.Tree, error) {
+func MoveToFolder(ctx context.Context, d datadir.Dir, protect keys.Options) (tlog.Tree, error) {
 	c, f, err := trillian(d, protect)
 	if err != nil {
 		return tlog.Tree{}, err
 	}
-	if err := CheckTree(d, 0); err != nil {
+	if err := config.CheckTree(d, 0); err != nil {
 		return tlog.Tree{}, err
 	}
-	return f.MoveOut(ctx, c.Trillian.Driver(), func(tree int64) error { return SetTree(d, tree) })
+	return f.MoveOut(ctx, c.Trillian.Driver(), func(tree int64) error { return config.SetTree(d, tree) })
 }
 
 // Join turns copies of a publisher's config, policy and key into a data folder that
 // shares its log. The bucket says how much Trillian must have.
-func Join(ctx context.Context, d Dir, protect keys.Options) (tlog.Tree, error) {
+func Join(ctx context.Context, d datadir.Dir, protect keys.Options) (tlog.Tree, error) {
 	c, f, err := trillian(d, protect)
 	if err != nil {
 		return tlog.Tree{}, err
@@ -81,7 +83,7 @@ func Join(ctx context.Context, d Dir, protect keys.Options) (tlog.Tree, error) {
 	if err := c.CheckStandby(); err != nil {
 		return tlog.Tree{}, err
 	}
-	policy, _, err1 := ReadPolicy(d.PolicyPath())
+	policy, _, err1 := datadir.ReadPolicy(d.PolicyPath())
 	bucket, err2 := storage.OpenBucket(c.Bucket.URL, c.Bucket.Region)
 	if err := errors.Join(err1, err2); err != nil {
 		return tlog.Tree{}, err

@@ -1,4 +1,4 @@
-package datadir
+package policyfile
 
 import (
 	"context"
@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
 // While a witness rotates, its name is that of a group of its two keys. That is
@@ -28,7 +30,7 @@ func (t *policyText) keysOf(name string) ([]formats.PolicyCosigner, error) {
 
 // Rotate gives the cosigner that c names a second key. Both are in the roster
 // until Retire, so a policy that has either one is met.
-func Rotate(ctx context.Context, d Dir, c Card) error {
+func Rotate(ctx context.Context, d datadir.Dir, c keys.Card) error {
 	return editPolicy(ctx, d, func(t *policyText) error {
 		old, err := t.keysOf(c.Name)
 		switch {
@@ -59,7 +61,7 @@ func witnessLine(name string, rest []string) string {
 }
 
 // Retire ends a cosigner's rotation, by taking out its old key.
-func Retire(ctx context.Context, d Dir, name string) error {
+func Retire(ctx context.Context, d datadir.Dir, name string) error {
 	return editPolicy(ctx, d, func(t *policyText) error {
 		if lines, err := t.keysOf(name); err != nil {
 			return err
@@ -83,7 +85,7 @@ func (t *policyText) retire(name string) {
 // Leave takes a cosigner out of every quorum. It stays in the roster until
 // Dismiss, and so goes on signing for the verifiers whose policy needs it.
 // quorum is as for Enrol.
-func Leave(ctx context.Context, d Dir, name string, quorum int) error {
+func Leave(ctx context.Context, d datadir.Dir, name string, quorum int) error {
 	return editPolicy(ctx, d, func(t *policyText) error {
 		lines, err := t.keysOf(name)
 		if err != nil {
@@ -102,7 +104,7 @@ func Leave(ctx context.Context, d Dir, name string, quorum int) error {
 }
 
 // Dismiss removes a cosigner from the policy. quorum is as for Enrol.
-func Dismiss(ctx context.Context, d Dir, name string, quorum int) error {
+func Dismiss(ctx context.Context, d datadir.Dir, name string, quorum int) error {
 	return editPolicy(ctx, d, func(t *policyText) error {
 		if line := t.remove("leaving", name); line != nil {
 			if formats.Role(line[2]) == formats.RoleWitness {

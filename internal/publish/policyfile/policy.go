@@ -1,4 +1,6 @@
-package datadir
+// Package policyfile edits the policy in a data folder, and keeps its comments and
+// its order.
+package policyfile
 
 import (
 	"context"
@@ -15,6 +17,8 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
 // witnessGroup is the group that enrolment keeps up to date. An operator who
@@ -81,13 +85,13 @@ func (t *policyText) regroup(quorum string, change func(members []string) []stri
 }
 
 // editPolicy rewrites the policy, unless the result would not parse.
-func editPolicy(ctx context.Context, d Dir, edit func(*policyText) error) error {
+func editPolicy(ctx context.Context, d datadir.Dir, edit func(*policyText) error) error {
 	unlock, err := durable.Lock(ctx, filepath.Join(string(d), ".policy.lock"))
 	if err != nil {
 		return err
 	}
 	defer unlock()
-	p, data, err := ReadPolicy(d.PolicyPath())
+	p, data, err := datadir.ReadPolicy(d.PolicyPath())
 	if err != nil {
 		return err
 	}
@@ -106,7 +110,7 @@ func editPolicy(ctx context.Context, d Dir, edit func(*policyText) error) error 
 }
 
 // AddAnchors adds anchors to the policy.
-func AddAnchors(ctx context.Context, d Dir, anchors []formats.Issuer) error {
+func AddAnchors(ctx context.Context, d datadir.Dir, anchors []formats.Issuer) error {
 	return editPolicy(ctx, d, func(t *policyText) error {
 		for _, a := range anchors {
 			if !slices.Contains(t.Anchors, a) {
@@ -120,7 +124,7 @@ func AddAnchors(ctx context.Context, d Dir, anchors []formats.Issuer) error {
 // Enrol adds a cosigner to the policy after checking its proof of possession.
 // A quorum above zero becomes the number of its role that must sign. Enrol
 // reports false if it added a witness that the policy's quorum leaves out.
-func Enrol(ctx context.Context, d Dir, c Card, quorum int) (counted bool, err error) {
+func Enrol(ctx context.Context, d datadir.Dir, c keys.Card, quorum int) (counted bool, err error) {
 	if err := checkCard(c); err != nil {
 		return false, err
 	}
@@ -143,7 +147,7 @@ func Enrol(ctx context.Context, d Dir, c Card, quorum int) (counted bool, err er
 }
 
 // checkCard returns an error unless the card is ready to be enrolled.
-func checkCard(c Card) error {
+func checkCard(c keys.Card) error {
 	if _, err := bls.ParsePublicKey(c.Key.Key, c.Key.Proof); err != nil {
 		return err
 	}

@@ -1,4 +1,4 @@
-package datadir
+package config
 
 import (
 	"encoding/base64"

@@ -1,16 +1,18 @@
-package datadir
+package config
 
 import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
 func TestSetTree(t *testing.T) {
 	const start, table = "origin = \"example.com/log\" # kept\n", "[ trillian ] # kept\naddress = \"127.0.0.1:1\"\n"
 	wide := func(s string) string { return "\xff\xfe" + strings.Join(strings.Split(s, ""), "\x00") + "\x00" }
 	for _, config := range []string{start + table, start + table + "tree=3\n[fetch]\nrate = 1", wide(strings.ReplaceAll(start+table, "\n", "\r\n"))} {
-		d := Dir(t.TempDir())
+		d := datadir.Dir(t.TempDir())
 		if err := os.WriteFile(d.ConfigPath(), []byte(config), 0o600); err != nil {
 			t.Fatal(err)
 		}
@@ -19,7 +21,7 @@ func TestSetTree(t *testing.T) {
 				t.Fatal(err)
 			}
 			data, _ := os.ReadFile(d.ConfigPath())
-			if c, err := ReadConfig(d); err != nil || c.Trillian.Tree != tree || strings.Count(string(data), "# kept") != 2 {
+			if c, err := Read(d); err != nil || c.Trillian.Tree != tree || strings.Count(string(data), "# kept") != 2 {
 				t.Errorf("with tree %d: %v\n%s", tree, err, data)
 			}
 		}
@@ -33,7 +35,7 @@ func TestTrillianConfigRefused(t *testing.T) {
 		"[trillian]\naddress = \"trillian.example:1\"":        "needs a certificate",
 		"[trillian]\naddress = \"127.0.0.1:1\"\ntree = \"1\"": "a whole number",
 	} {
-		d := Dir(t.TempDir())
+		d := datadir.Dir(t.TempDir())
 		if err := os.WriteFile(d.ConfigPath(), []byte("origin = \"example.com/log\"\n"+config), 0o600); err != nil {
 			t.Fatal(err)
 		}

@@ -1,4 +1,4 @@
-package datadir
+package ownlog
 
 import (
 	"errors"
@@ -9,12 +9,13 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logstore/logstate"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
 // unfinished returns advice if the folder looks as an interrupted Init leaves
 // it: with a key, and neither a config nor an entry. So does a backup of the key
 // alone, which is why Init does not start again by itself.
-func unfinished(d Dir) string {
+func unfinished(d datadir.Dir) string {
 	exists := func(path string) bool {
 		_, err := os.Lstat(path)
 		return !errors.Is(err, fs.ErrNotExist)
@@ -27,7 +28,7 @@ func unfinished(d Dir) string {
 
 // undoInit removes the key and the empty log of an Init that has failed. The
 // public folder itself stays, since it may be a mount point.
-func undoInit(d Dir) error {
+func undoInit(d datadir.Dir) error {
 	in := func(name string) string { return filepath.Join(d.Public(), name) }
 	return errors.Join(os.RemoveAll(in(logstate.Dir)), os.RemoveAll(in(public.CheckpointPath)), os.Remove(d.KeyPath()))
 }

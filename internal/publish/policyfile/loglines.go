@@ -1,4 +1,4 @@
-package datadir
+package policyfile
 
 import (
 	"context"
@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
 // AddLogKey adds a second key of the log, with the URL that the first has.
-func AddLogKey(ctx context.Context, d Dir, origin, vkey string) error {
+func AddLogKey(ctx context.Context, d datadir.Dir, origin, vkey string) error {
 	return editPolicy(ctx, d, func(t *policyText) error {
 		if t.find("log", vkey) >= 0 {
 			return errors.New("the log's key is being rotated already: end that with --finish")
@@ -31,7 +33,7 @@ func isKeyOf(origin, line string) bool {
 }
 
 // KeepLogKey removes every key of the log but vkey.
-func KeepLogKey(ctx context.Context, d Dir, origin, vkey string) error {
+func KeepLogKey(ctx context.Context, d datadir.Dir, origin, vkey string) error {
 	return editPolicy(ctx, d, func(t *policyText) error {
 		if t.find("log", vkey) < 0 {
 			return errors.New("it lacks the new key: run rotate without --finish, and hand out the policy")

@@ -1,4 +1,4 @@
-package datadir
+package config
 
 import (
 	"os"
@@ -11,6 +11,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/publish/datadir"
 )
 
 func TestConfig(t *testing.T) {
@@ -19,12 +20,12 @@ func TestConfig(t *testing.T) {
 	for _, unit := range utf16.Encode([]rune(strings.ReplaceAll(clean, "\n", "\r\n"))) {
 		wide = append(wide, byte(unit), byte(unit>>8))
 	}
-	d := Dir(t.TempDir())
+	d := datadir.Dir(t.TempDir())
 	read := func(data string) (*Config, error) {
 		if err := os.WriteFile(d.ConfigPath(), []byte(data), 0o644); err != nil {
 			t.Fatal(err)
 		}
-		return ReadConfig(d)
+		return Read(d)
 	}
 	want, err := read(clean)
 	if err != nil || want.Window.Duration != 90*time.Second || want.Inputs[0] != filepath.Join(string(d), "pki") || len(want.Formats) != 2 {
