@@ -55,7 +55,7 @@ func TestDist(t *testing.T) {
 
 	commit := strings.TrimSpace(b.run(0, "", "git -C origin rev-parse --short=12 HEAD"))
 	b.run(0, commit, `mkdir far; tar -C far --strip-components 1 -xzf one/dist/*.tar.gz; rm -rf one "else where"; far/limelite version`)
-	b.run(0, "filippo.io/age", "cd far; test -f docs/guides/publisher.md; test -f LICENSE; cat THIRD-PARTY-LICENSES")
+	b.run(0, "filippo.io/age", "cd far; test -f docs/start/tutorial.md; test -f LICENSE; cat THIRD-PARTY-LICENSES")
 	b.run(0, "The auditor names the serial", "cd far; ./limelite demo --certs 500 --days 1")
 }
 

@@ -8,10 +8,9 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -32,9 +31,10 @@ type browser struct {
 // startFirefox starts a Firefox that trusts root and watches the folder "out". Its
 // script comes from the folder "first", and its preferences from the manual.
 func startFirefox(t *testing.T, sh *shell, root *simpki.CA) *browser {
-	manual := st.Must(os.ReadFile("../../../docs/guides/enforcing.md"))(t)
-	prefs := regexp.MustCompile("(?s)```js\n(.*?)```").FindSubmatch(manual)
-	if prefs == nil {
+	const prefsFile = "firefox/defaults/pref/limelite.js"
+	steps := st.Must(parseGuide(readPage(t, "guides/enforcing.md")))(t)
+	prefs := slices.IndexFunc(steps, func(s guideStep) bool { return s.file == prefsFile })
+	if prefs < 0 {
 		t.Fatal("the manual has no preferences")
 	}
 	installed := filepath.Dir(st.Must(filepath.EvalSymlinks(st.Must(exec.LookPath("firefox-esr"))(t)))(t))
@@ -42,7 +42,7 @@ func startFirefox(t *testing.T, sh *shell, root *simpki.CA) *browser {
 	sh.run(0, "", fmt.Sprintf(`mkdir -p firefox/defaults/pref profile
 		for f in %[1]q/*; do case $f in */defaults) ;; */firefox-esr) cp "$f" firefox ;; *) ln -s "$f" firefox ;; esac; done
 		cp first/limelite.cfg firefox`, installed))
-	sh.write("firefox/defaults/pref/limelite.js", []byte(strings.Replace(string(prefs[1]), "/var/lib/limelite/firefox", filepath.Join(sh.dir, "out"), 1)))
+	sh.write(prefsFile, []byte(strings.Replace(steps[prefs].text, "/var/lib/limelite/firefox", filepath.Join(sh.dir, "out"), 1)))
 	sh.write("profile/user.js", []byte(`user_pref("limelite.interval", 1);
 user_pref("network.dns.localDomains", "www.example.com");
 user_pref("security.pki.certificate_transparency.mode", 0);

@@ -5,6 +5,7 @@ package integration_test
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"os"
 	"os/exec"
@@ -12,6 +13,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -19,28 +21,32 @@ import (
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
-const guidesDir = "../../../docs/guides"
+const docsDir = "../../../docs"
 
-// TestGuides follows the guides in the order of their index, as a reader would.
+func readPage(t *testing.T, name string) string {
+	return string(st.Must(os.ReadFile(filepath.Join(docsDir, name)))(t))
+}
+
+// TestGuides follows the tutorial and the guides that go on from it, as a reader would.
 // Each role has its own folder and HOME, and each address gets a free port.
 func TestGuides(t *testing.T) {
-	read := func(name string) string { return string(st.Must(os.ReadFile(filepath.Join(guidesDir, name)))(t)) }
-	pages := []string{"README.md"}
-	for _, m := range regexp.MustCompile(`(?m)^\| \[.+?\]\((\w+\.md)\)`).FindAllStringSubmatch(read(pages[0]), -1) {
-		pages = append(pages, m[1])
-	}
-	if all := st.Must(filepath.Glob(guidesDir + "/*.md"))(t); len(all) != len(pages) {
-		t.Fatalf("the index leads to %v, and there are %v", pages, all)
+	story := []string{"start/tutorial.md", "guides/publisher.md", "guides/ca.md", "guides/witness-and-auditor.md", "guides/enforcing.md"}
+	// These need other servers, and the tests of those servers follow them.
+	apart := []string{"guides/web-pki.md", "guides/operating.md"}
+	for _, name := range st.Must(fs.Glob(os.DirFS(docsDir), "guides/*.md"))(t) {
+		if !slices.Contains(story, name) && !slices.Contains(apart, name) {
+			t.Errorf("no test follows docs/%s", name)
+		}
 	}
 
 	r := newGuideReader(t)
-	for _, name := range pages {
-		steps, err := parseGuide(loopbackAddress.ReplaceAllStringFunc(read(name), r.address))
+	for _, name := range story {
+		steps, err := parseGuide(loopbackAddress.ReplaceAllStringFunc(readPage(t, name), r.address))
 		if err != nil || len(steps) == 0 {
 			t.Fatalf("%s has %d steps: %v", name, len(steps), err)
 		}
 		for _, s := range steps {
-			r.follow(fmt.Sprintf("docs/guides/%s:%d", name, s.line), s)
+			r.follow(fmt.Sprintf("docs/%s:%d", name, s.line), s)
 		}
 	}
 }
@@ -52,12 +58,13 @@ type guideReader struct {
 	*shell
 	env       []string
 	addresses map[string]net.Listener // each holds a port for an address in the guides
+	stopLast  map[string]func()       // by role: stops the command that it last left running
 }
 
 func newGuideReader(t *testing.T) *guideReader {
-	r := &guideReader{shell: newShell(t), addresses: map[string]net.Listener{}}
+	r := &guideReader{shell: newShell(t), addresses: map[string]net.Listener{}, stopLast: map[string]func(){}}
 	r.env = []string{"CHECKOUT=" + st.Must(filepath.Abs("../../.."))(t), "GOPROXY=off", "TZ=UTC"}
-	for _, name := range []string{"GOCACHE", "GOMODCACHE", "CGO_ENABLED"} {
+	for _, name := range []string{"GOCACHE", "GOMODCACHE", "CGO_ENABLED", "GOFLAGS"} {
 		value := st.Must(exec.CommandContext(t.Context(), "go", "env", name).Output())(t)
 		r.env = append(r.env, name+"="+strings.TrimSpace(string(value)))
 	}
@@ -76,6 +83,11 @@ func (r *guideReader) address(written string) string {
 func (r *guideReader) follow(where string, s guideStep) {
 	if s.file != "" {
 		r.write(s.file, []byte(s.text))
+		return
+	}
+	// Each command has a shell of its own, which would not know $!.
+	if s.text == "kill $!" {
+		r.stopLast[s.role]()
 		return
 	}
 	script := s.text
@@ -117,7 +129,7 @@ func (r *guideReader) follow(where string, s guideStep) {
 		return
 	}
 
-	r.t.Cleanup(func() {
+	r.stopLast[s.role] = sync.OnceFunc(func() {
 		if cmd.Process.Signal(syscall.SIGTERM) != nil {
 			report("it did not keep running")
 		}
@@ -125,6 +137,7 @@ func (r *guideReader) follow(where string, s guideStep) {
 			report(fmt.Sprintf("it stopped with %v", cmd.ProcessState))
 		}
 	})
+	r.t.Cleanup(r.stopLast[s.role])
 	for !shows(s.shown+"...\n", printed()) {
 		select {
 		case <-ended:

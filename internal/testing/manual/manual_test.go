@@ -93,7 +93,7 @@ func TestPagesThatTheCodeNames(t *testing.T) {
 	}
 }
 
-// The guides end with messages to look up, which their commands do not provoke.
+// The guides have tables of messages to look up, which their commands do not provoke.
 func TestMessagesThatTheGuidesQuote(t *testing.T) {
 	var code strings.Builder
 	for name, source := range read(t, ".go", ".") {
@@ -102,9 +102,12 @@ func TestMessagesThatTheGuidesQuote(t *testing.T) {
 		}
 	}
 	var quotes []string
+	failures := regexp.MustCompile(`(?m)^#+ When .* fails$`)
 	for _, page := range read(t, ".md", "docs/guides") {
-		for _, table := range Tables(page, "## When it fails") {
-			quotes = append(quotes, codeSpan.FindAllString(strings.Join(table.Cells, "\n"), -1)...)
+		for _, title := range failures.FindAllString(page, -1) {
+			for _, table := range Tables(page, title) {
+				quotes = append(quotes, codeSpan.FindAllString(strings.Join(table.Cells, "\n"), -1)...)
+			}
 		}
 	}
 	if len(quotes) == 0 {
