@@ -22,14 +22,14 @@ import (
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
-// A natsServer is set up on loopback by the commands of docs/guides/web-pki.md, with TLS
-// and a password.
+// A natsServer is set up on loopback by the commands under "Starting workers" in
+// docs/guides/web-pki.md, with TLS and a password.
 type natsServer struct {
 	*shell
 	address string
 	cmd     *exec.Cmd
 
-	// The rest of that page's setup.
+	// The rest of that section's setup.
 	workerLine, queueTable string
 }
 
@@ -49,7 +49,9 @@ func startNATS(s *shell) *natsServer {
 	n := &natsServer{shell: s, address: free.Addr().String()}
 	page := strings.NewReplacer("nats.example.com:4222", n.address, "DNS:nats.example.com", "IP:127.0.0.1").
 		Replace(string(st.Must(os.ReadFile("../../../docs/guides/web-pki.md"))(s.t)))
-	blocks := regexp.MustCompile("(?s)```\\w+\n(.*?)\n```").FindAllStringSubmatch(page, -1)
+	_, section, _ := strings.Cut(page, "\n### Starting workers\n")
+	section, _, _ = strings.Cut(section, "\n##")
+	blocks := regexp.MustCompile("(?s)```\\w+\n(.*?)\n```").FindAllStringSubmatch(section, -1)
 	if len(blocks) != 3 || !strings.Contains(blocks[0][1], fmt.Sprintf("listen: %q", n.address)) ||
 		!strings.Contains(blocks[1][1], n.address) || !strings.Contains(blocks[2][1], n.address) {
 		s.t.Fatalf("docs/guides/web-pki.md does not set up a server, a worker and a publisher at one address: %q", blocks)
