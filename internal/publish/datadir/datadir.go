@@ -5,7 +5,8 @@
 //	log.key          the log's key, age-encrypted
 //	log.next.key     during a rotation, the key that will replace it
 //	inbox/           cosignatures on their way from the server to the publisher
-//	cache/           CT entries that wait for a release, and HTTP validators; may be lost
+//	cache/           CT entries that wait for a release and HTTP validators, which may be lost;
+//	                 and the marks of forked CT logs and lying workers, which must not be
 //	public/          all that is served
 package datadir
 

@@ -11,8 +11,9 @@
 // With [Workers], other machines download and parse the entries, and the spool
 // comes to hold the same bytes.
 //
-// The logged Reading alone says where a log stands. The spool is a cache: if
-// any of it is lost or damaged, those entries are read again.
+// The logged Reading alone says where a log stands. Entries that the spool loses
+// are read again. Its marks of a forked log and of a lying worker must be kept,
+// since reading again may not bring them back.
 //
 // docs/spec/derivation.md gives the rules and the reasons for them.
 package ct
