@@ -2,8 +2,9 @@
 // it from the top of the repository, on a quiet machine:
 //
 //	go run ./internal/dev/bench [-workload DIR] [-n CERTIFICATES] [-runs N]
+//	go run ./internal/dev/bench -generate DIR [-n CERTIFICATES]
 //
-// Without -workload it runs the generator in ../shared/tools/workload.
+// Without -workload it generates one. -generate only writes that, to keep.
 // If $PEER names Mozilla's rust-create-cascade, that runs on the same input.
 //
 // Times drift between machines, so CPU cost is given in units of one
@@ -77,11 +78,19 @@ func main() {
 
 func run(ctx context.Context) (err error) {
 	given := flag.String("workload", "", "use the workload in `DIR` rather than generate one")
+	keep := flag.String("generate", "", "write a workload to the new folder `DIR`, and measure nothing")
 	n := flag.Int("n", referenceCertificates, "how many certificates to generate")
 	runs := flag.Int("runs", 3, "run each timed command this often, and keep the run with the least CPU time")
 	flag.Parse()
 	if flag.NArg() > 0 || *n < 1 || *runs < 1 {
 		return errors.New("want no arguments, and -n and -runs of at least 1")
+	}
+	if *keep != "" {
+		if err := os.Mkdir(*keep, 0o755); err != nil {
+			return err
+		}
+		_, err := generate(*keep, *n)
+		return err
 	}
 
 	b := &bench{peer: os.Getenv("PEER"), runs: *runs, progress: os.Stderr}
@@ -116,7 +125,7 @@ func (b *bench) prepare(ctx context.Context, given string, n int) (err error) {
 	if given != "" {
 		b.workload, err = openWorkload(given)
 	} else {
-		b.workload, err = b.generate(ctx, n)
+		b.workload, err = generate(filepath.Join(b.dir, "workload"), n)
 	}
 	b.unit = timeUnit()
 	return err

@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"context"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -15,7 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/tools/crlitedir"
 )
 
-// The size targets hold for the generator's default output at this many
+// The size targets hold for the generator's output at this many
 // certificates, which has this many revocations.
 const (
 	referenceCertificates = 30_000_000
@@ -29,20 +28,6 @@ type workload struct {
 }
 
 func (w workload) path(name string) string { return filepath.Join(w.dir, name) }
-
-// generate makes a workload of n certificates, shaped like the Web PKI.
-func (b *bench) generate(ctx context.Context, n int) (workload, error) {
-	dir, err := filepath.Abs(filepath.Join(b.dir, "workload"))
-	if err != nil {
-		return workload{}, err
-	}
-	_, err = b.command(ctx, "go", "run", "-C", filepath.Join("..", "shared", "tools", "workload"), ".",
-		"-out", dir, "-n", strconv.Itoa(n))
-	if err != nil {
-		return workload{}, err
-	}
-	return openWorkload(dir)
-}
 
 // openWorkload takes the counts from the generator's issuers.csv, whose columns
 // are issuer, certs, revoked and new.
