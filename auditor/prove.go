@@ -38,7 +38,7 @@ func prove(ctx context.Context, policy *formats.Policy, e *formats.Evidence, blo
 		DroppedRevocation: p.droppedRevocation, DroppedCRL: p.droppedCRL, DroppedCertificate: p.droppedCertificate, DroppedIssuer: p.droppedIssuer,
 	}[Code(e.Claim.Code)]
 	if !ok {
-		return Finding{}, fmt.Errorf("its claim is %q: %w", e.Claim.Code, formats.ErrVersion)
+		return Finding{}, fmt.Errorf("the evidence has the claim %q: %w", e.Claim.Code, formats.ErrVersion)
 	}
 	if err := p.checkEntries(); err != nil {
 		return Finding{}, err

@@ -52,7 +52,7 @@ func (a *Auditor) post(ctx context.Context, origin string, f Finding) error {
 		return fmt.Errorf("HTTP status %d", resp.StatusCode)
 	}
 	if resp.Request != nil && resp.Request.Method != http.MethodPost {
-		return errors.New("it redirects, and so loses the body")
+		return errors.New("the webhook redirects, and so loses the body")
 	}
 	return nil
 }

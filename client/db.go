@@ -39,7 +39,7 @@ type settings struct {
 }
 
 // ErrNoDatabase is the error of Open where no update has succeeded yet.
-var ErrNoDatabase = errors.New("no release has been fetched into it yet")
+var ErrNoDatabase = errors.New("no release has been fetched yet")
 
 // Open reads the database in the folder dir.
 func Open(dir string) (*DB, error) {

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -15,7 +16,11 @@ func (u *updater) fetchLists(ctx context.Context, r *formats.Release, steps []*f
 	if err != nil {
 		return nil, err
 	}
-	return formats.ParseLists(data)
+	lists, err := formats.ParseLists(data)
+	if err != nil {
+		return nil, fmt.Errorf("release %d: %w", r.Number, err)
+	}
+	return lists, nil
 }
 
 // tableCost returns the bytes that take a table from its state in one release

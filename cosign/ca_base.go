@@ -56,7 +56,7 @@ func (c *caCheck) checkDeparture(ctx context.Context, issuer formats.Issuer) err
 		return err
 	}
 	if derive.Alive(c.Release.Time, d, m) {
-		return c.refuse("it drops the issuer %s, which has not expired, without announcing that", issuer)
+		return c.refuse("the release drops the issuer %s, which has not expired, without announcing that", issuer)
 	}
 	return nil
 }

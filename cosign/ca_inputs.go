@@ -16,12 +16,12 @@ import (
 // tables that clients read say just what the CA has judged the inputs to say.
 func (c *caCheck) checkInputs(ctx context.Context) error {
 	if !slices.Equal(c.tables.Lists.Logs, c.logged.Followed) {
-		return c.refuse("its coverage by CT is not that of its logged readings")
+		return c.refuse("the release's coverage by CT is not that of its logged readings")
 	}
 	for _, issuer := range c.Issuers {
 		is := c.logged.Find(issuer)
 		if logged := is != nil; logged != (c.tables.Issuers.Find(issuer) != nil) || logged != (c.tables.Lists.Find(issuer) != nil) {
-			return c.refuse("its tables and its inputs disagree on whether it has the issuer %s", issuer)
+			return c.refuse("the release's tables and its inputs disagree on whether it has the issuer %s", issuer)
 		}
 		if is == nil {
 			if err := c.checkDeparture(ctx, issuer); err != nil {
@@ -33,7 +33,7 @@ func (c *caCheck) checkInputs(ctx context.Context) error {
 			return err
 		}
 		if age := c.Release.Time.Sub(is.AsOf); c.MaxCRLAge > 0 && len(is.Scopes) > 0 && age > c.MaxCRLAge {
-			return c.refuse("it rests on a CRL of the issuer %s from %s, which is older than the CA's limit of %s",
+			return c.refuse("the release rests on a CRL of the issuer %s from %s, which is older than the CA's limit of %s",
 				issuer, is.AsOf.UTC().Format(time.RFC3339), c.MaxCRLAge)
 		}
 		c.checkListed(is)
@@ -49,13 +49,13 @@ func (c *caCheck) checkRows(is *derive.Issuer) error {
 	unlogged := func(s formats.Scope) bool { return !pki.HasScope(info.Scopes, s) }
 	switch {
 	case !slices.Equal(gotInfo.Anchors, info.Anchors):
-		return c.refuse("its issuer table does not give the anchors that the manifest of the issuer %s has", is.Issuer)
+		return c.refuse("the release's issuer table does not give the anchors that the manifest of the issuer %s has", is.Issuer)
 	case slices.ContainsFunc(gotInfo.Scopes, unlogged):
-		return c.refuse("it claims a fresh CRL of the issuer %s that it has not logged", is.Issuer)
+		return c.refuse("the release claims a fresh CRL of the issuer %s that it has not logged", is.Issuer)
 	case !bytes.Equal(formats.Issuers{gotInfo}.Marshal(), formats.Issuers{info}.Marshal()):
-		return c.refuse("its issuer table does not give the names and scopes that the inputs of the issuer %s have", is.Issuer)
+		return c.refuse("the release's issuer table does not give the names and scopes that the inputs of the issuer %s have", is.Issuer)
 	case !bytes.Equal(encodeRow(gotLists), encodeRow(lists)):
-		return c.refuse("its lists for the issuer %s are not those that the inputs give", is.Issuer)
+		return c.refuse("the release's lists for the issuer %s are not those that the inputs give", is.Issuer)
 	}
 	return nil
 }

@@ -47,7 +47,7 @@ func loadPaths(ctx context.Context, p Proposal, tables *view.Stack) (paths []pat
 		}
 	}
 	if len(paths) == 0 {
-		return nil, &Refusal{p.Release.Number, "it has no filter"}
+		return nil, &Refusal{p.Release.Number, "the release has no filter"}
 	}
 	return paths, nil
 }
@@ -70,7 +70,7 @@ func loadStacks(ctx context.Context, p Proposal, tables *view.Stack, channel for
 		old, _ = p.Base.Filter(channel.Name, f.Format)
 	}
 	if old.Full.IsZero() {
-		return nil, nil, &Refusal{p.Release.Number, "it has a delta with no filter to start from"}
+		return nil, nil, &Refusal{p.Release.Number, "the release has a delta with no filter to start from"}
 	}
 	baseLists, err := blob.Parse(ctx, p.Blobs, p.Base.Lists.Full, formats.ParseLists)
 	if err != nil {

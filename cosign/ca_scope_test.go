@@ -52,7 +52,7 @@ func TestCARefusesAMintedSigner(t *testing.T) {
 		wantRefusal(t, withRow(func(row *formats.IssuerInfo) { row.Anchors = nil }), "does not give the anchors")
 		wantRefusal(t, withRow(func(row *formats.IssuerInfo) { row.Scopes[0].Anchored = false }), "claims a fresh CRL")
 		wantRefusal(t, withRow(func(row *formats.IssuerInfo) { row.Names = [][]byte{{0x30, 0}} }), "names and scopes")
-		wantRefusal(t, w.forge(withLists(t, func(l *formats.Lists) { l.Find(w.CA.Issuer).Anchored = formats.NewList(nil) })), "its lists")
+		wantRefusal(t, w.forge(withLists(t, func(l *formats.Lists) { l.Find(w.CA.Issuer).Anchored = formats.NewList(nil) })), "the release's lists")
 	}
 }
 

@@ -47,7 +47,7 @@ func (c *Cosigner) approve(ctx context.Context, s *state) error {
 		return err
 	}
 	if age := now.Sub(r.Time); age < -rules.ClockSkew || age > c.config.Policy.MaxAge {
-		return &Refusal{r.Number, fmt.Sprintf("it is dated %s, and the time is %s", r.Time.Format(time.RFC3339), now.UTC().Format(time.RFC3339))}
+		return &Refusal{r.Number, fmt.Sprintf("the release is dated %s, and the time is %s", r.Time.Format(time.RFC3339), now.UTC().Format(time.RFC3339))}
 	}
 	roster, err := c.rosterOf(ctx, r)
 	if err == nil && len(c.keysIn(roster)) == 0 {

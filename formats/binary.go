@@ -54,7 +54,7 @@ func (d *decoder) require(ok bool, otherwise string) {
 
 // take returns the next n bytes, or nil.
 func (d *decoder) take(n uint64) []byte {
-	if d.require(n <= uint64(len(d.rest)), "it is cut short"); d.err != nil {
+	if d.require(n <= uint64(len(d.rest)), "the data is cut short"); d.err != nil {
 		return nil
 	}
 	b := d.rest[:n:n]
@@ -81,7 +81,7 @@ func (d *decoder) issuer() Issuer { return Issuer(d.digest()) }
 
 func (d *decoder) flags(flags ...*bool) {
 	b := d.uint(1)
-	d.require(b>>len(flags) == 0, "it has an unknown flag")
+	d.require(b>>len(flags) == 0, "an unknown flag is set")
 	for i, f := range flags {
 		*f = b>>i&1 == 1
 	}
@@ -96,6 +96,6 @@ func decodeList[T any](d *decoder, one func() T) (list []T) {
 }
 
 func (d *decoder) close() error {
-	d.require(len(d.rest) == 0, "it has trailing bytes")
+	d.require(len(d.rest) == 0, "the data has trailing bytes")
 	return d.err
 }

@@ -79,7 +79,7 @@ func (c *Claim) parse(data []byte) error {
 		case "serial":
 			serial, err := hex.DecodeString(f.word())
 			if c.Serial = Serial(serial); err != nil || len(serial) > 255 {
-				f.check(errors.New("it is not a serial"))
+				f.check(errors.New("expected a serial of up to 255 bytes in hex"))
 			}
 		case "filter":
 			c.Channel, c.Format, c.Part = f.name(), f.name(), f.name()

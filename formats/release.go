@@ -210,15 +210,15 @@ func (r *Release) validate() error {
 	case r.Number == 0 || (r.Number == 1) != r.Previous.IsZero():
 		return errors.New("exactly the releases after number 1 name a previous one")
 	case r.BaseNumber >= r.Number || (r.BaseNumber == 0) != r.Base.IsZero():
-		return errors.New("its base is not an earlier release")
+		return errors.New("the base is not an earlier release")
 	case r.Parameters.Size > params.MaxSize:
-		return errors.New("its parameters are too large")
+		return errors.New("the parameters are too large")
 	case !ascending(r.Channels, func(a, b Channel) int { return strings.Compare(a.Name, b.Name) }):
-		return errors.New("its channels are out of order")
+		return errors.New("the channels are out of order")
 	}
 	for _, c := range r.Channels {
 		if !ascending(c.Filters, func(a, b Filter) int { return strings.Compare(a.Format, b.Format) }) {
-			return errors.New("its filters are out of order")
+			return fmt.Errorf("the filters of the channel %s are out of order", c.Name)
 		}
 	}
 	return text.CheckName(r.Origin)

@@ -72,12 +72,12 @@ func ParseShard(data []byte) (*Shard, error) {
 	d := newDecoder(data, "shard")
 	s := &Shard{Issuer: d.issuer(), earliest: int64(d.uint(8))}
 	n := d.uint(4)
-	d.require(n > 0 && n <= MaxShardEntries, "it is empty or too large")
-	d.require(s.earliest >= 0 && s.earliest < 1<<62, "its expiry is out of range")
+	d.require(n > 0 && n <= MaxShardEntries, "the list of serials is empty or too large")
+	d.require(s.earliest >= 0 && s.earliest < 1<<62, "the earliest expiry is out of range")
 	s.expiries = d.take(4 * n)
 	s.serials = d.rest
 	n, d.rest = skipSerials(d.rest, n)
-	d.require(n == 0, "its serials are cut short or out of order")
+	d.require(n == 0, "the serials are cut short or out of order")
 	if err := d.close(); err != nil {
 		return nil, err
 	}

@@ -117,7 +117,7 @@ func TestWrongClock(t *testing.T) {
 	c := w.Issue(1, 0)[0]
 	w.Publish(w.Everything()...)
 	r := st.Must(w.Release(t.Context(), publisher.Request{At: w.Now().Add(365 * day), Force: true}))(t)
-	st.WantError(t, r.Refusals["w"], "it is dated 2026")
+	st.WantError(t, r.Refusals["w"], "the release is dated 2026")
 	w.Publish()
 	w.Expect(w.Sync(), "good", c)
 	w.ExpectClean()

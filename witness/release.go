@@ -28,7 +28,7 @@ func checkRelease(dir string, keepShards bool) cosign.Check {
 	return func(ctx context.Context, p cosign.Proposal) error {
 		r := p.Release
 		if p.Now.Sub(r.Time).Abs() > rules.ClockSkew {
-			why := fmt.Sprintf("it is dated %s, and the witness's clock says %s", r.Time.Format(time.RFC3339), p.Now.UTC().Format(time.RFC3339))
+			why := fmt.Sprintf("the release is dated %s, and the witness's clock says %s", r.Time.Format(time.RFC3339), p.Now.UTC().Format(time.RFC3339))
 			return &cosign.Refusal{Release: r.Number, Why: why}
 		}
 		in, err := derive.Load(ctx, p.Blobs, r)

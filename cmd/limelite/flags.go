@@ -35,7 +35,7 @@ func (s *nonEmpty) String() string { return string(*s) }
 func (s *nonEmpty) Type() string   { return "path" }
 func (s *nonEmpty) Set(value string) error {
 	if *s = nonEmpty(value); value == "" {
-		return errors.New("it is empty")
+		return errors.New("the path is empty")
 	}
 	return nil
 }
@@ -67,7 +67,7 @@ func (c *clock) String() string {
 
 func (c *clock) Set(value string) (err error) {
 	if c.at, err = time.Parse(time.RFC3339, strings.ToUpper(value)); err != nil || c.at.IsZero() {
-		return errors.New("it is not a time such as 2025-02-23T12:00:00Z")
+		return errors.New("the value is not a time such as 2025-02-23T12:00:00Z")
 	}
 	return nil
 }
@@ -105,7 +105,7 @@ func (d *duration) String() string {
 func (d *duration) Set(value string) error {
 	t, err := text.ParseDuration(value)
 	if err != nil || t < 0 {
-		return errors.New("it is not a duration such as 90s, 6h or 30d")
+		return errors.New("the value is not a duration such as 90s, 6h or 30d")
 	}
 	*d = duration(t)
 	return nil

@@ -57,7 +57,7 @@ func (c Codec[F]) Build(base []byte, build func(base F) (filter.Built, error)) (
 	}
 	full, err := c.apply(old, built.Delta)
 	if err == nil && !bytes.Equal(full, built.Full) {
-		err = errors.New("it gives another filter")
+		err = errors.New("the base and the delta give another filter")
 	}
 	if err != nil {
 		return filter.Built{}, fmt.Errorf("checking the new delta: %w", err)

@@ -111,7 +111,7 @@ func (t target) run(name string, args ...string) (string, error) {
 }
 
 func commitTime(info *buildinfo.BuildInfo) (committed time.Time, err error) {
-	err = errors.New("this is not a git checkout, so the archive has no version or date")
+	err = errors.New("the source is not a git checkout, so the archive has no version or date")
 	for _, s := range info.Settings {
 		switch s.Key {
 		case "GOEXPERIMENT":

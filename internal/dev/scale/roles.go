@@ -166,7 +166,7 @@ func (j job) cosign(ctx context.Context, policy *formats.Policy) (r result, err 
 	}
 	polled, err := c.Poll(ctx)
 	if err == nil && polled.Outcome != cosign.Signed {
-		err = errors.New("it did not sign: " + polled.Detail)
+		err = errors.New("the CA did not sign: " + polled.Detail)
 	}
 	_, r.Note, _ = strings.Cut(strings.TrimSpace(log.String()), "issuers=1 ")
 	return r, err
@@ -179,7 +179,7 @@ func (j job) audit(ctx context.Context, policy *formats.Policy) (result, error) 
 		return result{}, err
 	}
 	if len(report.Findings)+len(report.Inconclusive) > 0 {
-		return result{}, fmt.Errorf("it is not clean: %v %v", report.Findings, report.Inconclusive)
+		return result{}, fmt.Errorf("the audit is not clean: %v %v", report.Findings, report.Inconclusive)
 	}
 	return result{Rebuilt: report.Rebuilt, Note: fmt.Sprintf("clean; read %d bytes", report.Downloaded)}, nil
 }

@@ -33,7 +33,7 @@ func Latest(ctx context.Context, client *http.Client, p *formats.Policy, origin 
 	for i, w := range p.Witnesses {
 		wg.Go(func() {
 			if seen[i], errs[i] = Shown(ctx, client, p, w, origin); errs[i] == nil && !slices.Contains(seen[i].Witnesses, w.Name) {
-				seen[i], errs[i] = nil, errors.New("its answer is not a checkpoint with its cosignature")
+				seen[i], errs[i] = nil, errors.New("the witness's answer is not a checkpoint with its cosignature")
 			}
 		})
 	}
@@ -70,7 +70,7 @@ func Shown(ctx context.Context, client *http.Client, p *formats.Policy, w format
 		return nil, err
 	}
 	if c.Origin != origin {
-		return nil, errors.New("its answer is not a checkpoint of this log")
+		return nil, fmt.Errorf("the witness's answer is not a checkpoint of the log %s", origin)
 	}
 	return c, nil
 }

@@ -22,7 +22,7 @@ import (
 // Timeout is how long a publisher gives a witness for one exchange.
 const Timeout = 10 * time.Second
 
-var errNoURL = errors.New("the policy gives no URL for it")
+var errNoURL = errors.New("the policy gives no URL for the witness")
 
 // Offer asks the witness at url to cosign c, with a proof from the size that it is
 // thought to have seen. It returns the signature lines of the reply, unchecked.
@@ -64,7 +64,7 @@ func (r *Refusal) Seen() (size int64, ok bool) {
 func Cosignature(c *verify.Checkpoint, lines []byte, key note.Verifier) ([]byte, error) {
 	n, err := note.Open(slices.Concat([]byte(c.Note.Text+"\n"), lines), note.VerifierList(key))
 	if err != nil {
-		return nil, errors.New("its reply is not a cosignature by the key in the policy")
+		return nil, errors.New("the witness's reply is not a cosignature by the key in the policy")
 	}
 	return fmt.Appendf(nil, "— %s %s\n", n.Sigs[0].Name, n.Sigs[0].Base64), nil
 }

@@ -56,4 +56,4 @@ type File struct {
 }
 
 // ErrChanged is the error of Swap when another writer came first.
-var ErrChanged = errors.New("another writer has changed it")
+var ErrChanged = errors.New("another writer has changed the file")

@@ -90,15 +90,15 @@ func Verify(r *formats.Reading) error {
 	}
 	switch floor := MinMergeDelay(r.Protocol); {
 	case r.MMD < floor:
-		return fmt.Errorf("its merge delay of %v is under the least allowed, %v", r.MMD, floor)
+		return fmt.Errorf("the reading's merge delay of %v is under the least allowed, %v", r.MMD, floor)
 	case r.Start > r.End || r.End > r.Head.Size:
-		return fmt.Errorf("entries %d to %d are not within its tree head of %d", r.Start, r.End, r.Head.Size)
+		return fmt.Errorf("entries %d to %d are not within the reading's tree head of %d", r.Start, r.End, r.Head.Size)
 	case r.Earliest > r.Latest || r.Latest > MaxMillis:
-		return errors.New("its timestamps are impossible")
+		return errors.New("the reading's timestamps are impossible")
 	case r.Stuck != "" && r.End == r.Head.Size:
-		return errors.New("it is stuck at an entry that its tree head does not have")
+		return errors.New("the reading is stuck at an entry that its tree head does not have")
 	case len(r.Frontier) != bits.OnesCount64(r.End) || CheckPrefix(Tree{r.End, Root(r.Frontier)}, TreeOf(r.Head), r.Proof) != nil:
-		return errors.New("the entries that it read do not lead to its tree head")
+		return errors.New("the reading's entries do not lead to its tree head")
 	}
 	return nil
 }

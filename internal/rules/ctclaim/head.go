@@ -34,7 +34,7 @@ type PublicKey struct {
 func ParseKey(spki []byte) (PublicKey, error) {
 	parsed, err := x509.ParsePKIXPublicKey(spki)
 	if err != nil {
-		return PublicKey{}, errors.New("its key is not a SubjectPublicKeyInfo")
+		return PublicKey{}, errors.New("the key is not a SubjectPublicKeyInfo")
 	}
 	switch key := parsed.(type) {
 	case *ecdsa.PublicKey:
@@ -46,7 +46,7 @@ func ParseKey(spki []byte) (PublicKey, error) {
 			return rsa.VerifyPKCS1v15(key, crypto.SHA256, d[:], sig) == nil
 		}}, nil
 	}
-	return PublicKey{}, errors.New("its key is not ECDSA or RSA")
+	return PublicKey{}, errors.New("the key is not ECDSA or RSA")
 }
 
 // VerifyHead checks that the log with the given key signed h.

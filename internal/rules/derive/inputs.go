@@ -51,7 +51,7 @@ func LoadSome(ctx context.Context, blobs blob.Getter, r *formats.Release, wanted
 			return nil, err
 		}
 		if m.Issuer != named.Issuer {
-			return nil, &blob.MalformedError{Ref: named.Ref, Err: fmt.Errorf("it is not the manifest of issuer %s", named.Issuer)}
+			return nil, &blob.MalformedError{Ref: named.Ref, Err: fmt.Errorf("the manifest is not that of issuer %s", named.Issuer)}
 		}
 		in.ByIssuer[m.Issuer] = m
 	}
@@ -85,7 +85,7 @@ func (in *Inputs) LoadReadings(ctx context.Context, blobs blob.Getter) (map[form
 			return nil, err
 		}
 		if readings[id] = r; r.ID() != id {
-			return nil, &blob.MalformedError{Ref: ref, Err: fmt.Errorf("it is not a reading of the CT log %s", id)}
+			return nil, &blob.MalformedError{Ref: ref, Err: fmt.Errorf("the reading is not that of the CT log %s", id)}
 		}
 	}
 	return readings, nil

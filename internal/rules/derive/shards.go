@@ -2,7 +2,7 @@ package derive
 
 import (
 	"context"
-	"errors"
+	"fmt"
 	"sync"
 	"time"
 
@@ -42,7 +42,7 @@ func (s *Shards) release(buf []byte) {
 func (s *Shards) Read(ctx context.Context, issuer formats.Issuer, ref formats.ShardRef, use func(*formats.Shard) error) error {
 	const maxSize = 128 + formats.MaxShardEntries*(4+1+filter.MaxSerial)
 	if ref.Ref.Size > maxSize {
-		return &blob.MalformedError{Ref: ref.Ref, Err: errors.New("it is too large for a shard")}
+		return &blob.MalformedError{Ref: ref.Ref, Err: fmt.Errorf("a shard of issuer %s is too large", issuer)}
 	}
 	data, err := s.Blobs.Blob(ctx, ref.Ref, s.take())
 	if err != nil {
@@ -51,7 +51,7 @@ func (s *Shards) Read(ctx context.Context, issuer formats.Issuer, ref formats.Sh
 	defer s.release(data)
 	shard, err := formats.ParseShard(data)
 	if err == nil && (shard.Issuer != issuer || uint64(shard.Len()) != ref.Count) {
-		err = errors.New("it is not the shard that its manifest describes")
+		err = fmt.Errorf("the shard is not the one that the manifest of issuer %s describes", issuer)
 	}
 	if err != nil {
 		return &blob.MalformedError{Ref: ref.Ref, Err: err}

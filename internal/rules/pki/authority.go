@@ -23,6 +23,7 @@ type authority struct {
 	lapsed bool
 }
 
+// The text of these errors is published in the faults of manifests, and so in the table of gaps.
 var (
 	errCRLSigner  = errors.New("its signer is not certified to sign this issuer's CRLs")
 	errResponder  = errors.New("its signer is not the issuer, nor a responder that the issuer had certified at the time")

@@ -127,6 +127,7 @@ func (f *file) reject(in input, err error) {
 	}
 }
 
+// The text of these errors is published in the faults of manifests, and so in the table of gaps.
 var (
 	errFuture     = errors.New("it is dated in the future")
 	errAttributes = errors.New("it lists attribute certificates only")

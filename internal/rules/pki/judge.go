@@ -38,7 +38,7 @@ func Judge(at time.Time, dossiers []Dossier) []Verdict {
 	return verdicts
 }
 
-var errNotOwn = errors.New("it is not a CA certificate of this issuer")
+var errNotOwn = errors.New("the certificate is not a CA certificate of this issuer")
 
 func compareRejections(a, b Rejection) int { return a.Input.Compare(b.Input) }
 

@@ -69,7 +69,7 @@ type paste struct {
 	err    error
 }
 
-var errTooLong = fmt.Errorf("that is over %d KiB, too long for a chain", maxPaste>>10)
+var errTooLong = fmt.Errorf("the text is over %d KiB, too long for a chain", maxPaste>>10)
 
 func readPaste(w http.ResponseWriter, r *http.Request) paste {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxPaste))
@@ -106,11 +106,11 @@ func (p *paste) chain() ([]*pki.Certificate, error) {
 	case n == 0:
 		return nil, none
 	case n > maxChain:
-		return nil, fmt.Errorf("that is %d certificates, and a chain may have up to %d", n, maxChain)
+		return nil, fmt.Errorf("the text has %d certificates, and a chain may have up to %d", n, maxChain)
 	}
 	chain, err := set.Chain()
 	if err == nil && chain[0].IsCA && slices.ContainsFunc(chain, (*pki.Certificate).IsLeaf) {
-		return nil, errors.New("it starts with a CA, and the answer would be about that: put the certificate to check first")
+		return nil, errors.New("the chain starts with a CA, and the answer would be about that: put the certificate to check first")
 	}
 	return chain, err
 }

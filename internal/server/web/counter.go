@@ -17,7 +17,7 @@ import (
 const recountAfter = 10 * time.Minute
 
 var (
-	errCounting = errors.New("it is being counted, so reload the page in a while")
+	errCounting = errors.New("the release is being counted, so reload the page in a while")
 	errTooOld   = errors.New("a release this large is counted only while it is on the chart")
 )
 

@@ -94,7 +94,7 @@ func (h *head) readLog(ctx context.Context, source *public.Source, checkpoint []
 		return err
 	}
 	if h.bundle != nil && (log.Sealed == nil || log.Sealed.Number < h.sealed) {
-		return fmt.Errorf("its checkpoint is older than the bundle of release %d", h.sealed)
+		return fmt.Errorf("the log's checkpoint is older than the bundle of release %d", h.sealed)
 	}
 	if h.last = log.Last; log.Sealed != nil {
 		h.sealed = log.Sealed.Number

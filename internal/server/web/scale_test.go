@@ -120,7 +120,7 @@ func TestBound(t *testing.T) {
 
 	// A large release is counted in the background, and a large issuer from a sample.
 	limit(w, 1000, 1<<20)
-	get(w, 200, "/releases/1").has("it is being counted").lacks("Revoked") // it asks once, and that starts the count
+	get(w, 200, "/releases/1").has("the release is being counted").lacks("Revoked") // it asks once, and that starts the count
 	counted(w, "/releases/1").has("Revoked 2,000 of 20,000 certificates", fmt.Sprintf("Information bound %.2f kB", want/1000))
 	get(w, 200, "/").has("Release 1, bound")
 	limit(w, 1000, 8000)

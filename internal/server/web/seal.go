@@ -60,7 +60,7 @@ func (s *site) sealing(v *visit, b *formats.Bundle) *sealing {
 func (s *site) nameSigners(v *visit, b *formats.Bundle, found *sealing) error {
 	roster, err := blob.Parse(v.ctx, s.source, b.Release.Roster.Full, formats.ParseRoster)
 	if err != nil {
-		return fmt.Errorf("its roster cannot be read: %w", err)
+		return fmt.Errorf("the roster of release %d cannot be read: %w", b.Release.Number, err)
 	}
 	keys, err := s.keys.Seal(b.Release, roster, b.Seal)
 	if err != nil {

@@ -89,7 +89,7 @@ func checkLength(report, last *Report) error {
 		{"rows with a CRL URL", func(r Row) bool { return len(r.Full)+len(r.Partitioned)+len(r.Partial) > 0 }},
 	} {
 		if now, before := report.count(measure.counts), last.count(measure.counts); 4*now < 3*before {
-			return fmt.Errorf("it is much shorter than before: %s fell from %d to %d", measure.what, before, now)
+			return fmt.Errorf("the report is much shorter than before: %s fell from %d to %d", measure.what, before, now)
 		}
 	}
 	return nil

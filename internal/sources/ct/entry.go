@@ -24,7 +24,7 @@ type Entry struct {
 type leaf struct {
 	Entry
 	hash formats.Digest
-	err  error // why it cannot be parsed
+	err  error // why it cannot be parsed; a Reading publishes the text
 }
 
 // A timestampedEntry is the part of an entry that the log's tree covers.

@@ -84,7 +84,7 @@ func (l Log) Check() error {
 		return err
 	}
 	if l.MMD > maxMergeDelay {
-		return errors.New("its merge delay is over a year")
+		return errors.New("the log's merge delay is over a year")
 	}
 	return l.checkServer()
 }
@@ -98,7 +98,7 @@ func (l Log) checkServer() error {
 		return fmt.Errorf("%q is not an HTTP URL without a query", fetch.Redact(l.URL))
 	}
 	if u.User != nil {
-		return errors.New("its URL holds a user name, which a release would publish")
+		return errors.New("the log's URL holds a user name, which a release would publish")
 	}
 	return nil
 }

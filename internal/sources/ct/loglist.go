@@ -59,7 +59,7 @@ func ParseLogList(data []byte) (logs []Log, warnings []string, err error) {
 		for _, member := range members {
 			l, err := parseListedLog(protocol, member)
 			if err == nil && seen[l.ID()] {
-				err = errors.New("its key is listed already")
+				err = errors.New("the log's key is listed already")
 			}
 			if err != nil {
 				warnings = append(warnings, fmt.Sprintf("log %s is left out: %s", l, oneLine(err.Error())))
@@ -90,7 +90,7 @@ func parseListedLog(protocol formats.CTProtocol, member []byte) (Log, error) {
 		return l, err
 	}
 	if id := l.ID(); in.ID != nil && !bytes.Equal(in.ID, id[:]) {
-		return l, errors.New("its log_id is not the hash of its key")
+		return l, errors.New("the log_id is not the hash of the log's key")
 	}
 	// Mozilla's list gives every state that a log has been in. The last one counts.
 	for _, state := range []State{Pending, Qualified, Usable, ReadOnly, Retired, Rejected} {
@@ -99,14 +99,14 @@ func parseListedLog(protocol formats.CTProtocol, member []byte) (Log, error) {
 		}
 	}
 	if l.State == "" && len(in.State) > 0 {
-		return l, errors.New("its state is unknown")
+		return l, errors.New("the log's state is unknown")
 	}
 	if l.Retired = in.State[Retired].Timestamp; l.State == Retired && l.Retired.IsZero() {
-		return l, errors.New("it is retired, and the list does not say since when")
+		return l, errors.New("the log is retired, and the list does not say since when")
 	}
 	if final := in.State[ReadOnly].Final; final != nil {
 		if len(final.Root) != len(formats.Digest{}) {
-			return l, errors.New("its final tree head has no root hash")
+			return l, errors.New("the log's final tree head has no root hash")
 		}
 		l.Final = &ctclaim.Tree{Size: final.Size, Root: formats.Digest(final.Root)}
 	}

@@ -28,7 +28,7 @@ func decodeEntries(body []byte) ([]leaf, error) {
 		return nil, errors.New(oneLine(err.Error()))
 	}
 	if len(reply.Entries) == 0 {
-		return nil, errors.New("it has no entries")
+		return nil, errors.New("the page has no entries")
 	}
 	var leaves []leaf
 	for _, e := range reply.Entries {

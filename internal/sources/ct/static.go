@@ -118,7 +118,7 @@ func inflate(data []byte) ([]byte, error) {
 		return nil, err
 	}
 	if data, err = io.ReadAll(io.LimitReader(r, maxPage+1)); len(data) > maxPage {
-		return nil, fmt.Errorf("it inflates to over %d bytes", maxPage)
+		return nil, fmt.Errorf("the tile inflates to over %d bytes", maxPage)
 	}
 	return data, err
 }

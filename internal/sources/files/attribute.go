@@ -15,7 +15,7 @@ import (
 
 // ErrUnknownIssuer is wrapped by the error of [Set.Attribute] if a list says
 // whose it is, and that is none of the issuers.
-var ErrUnknownIssuer = errors.New("its issuer is not among the CA certificates")
+var ErrUnknownIssuer = errors.New("the list's issuer is not among the CA certificates")
 
 // Attribute says whose list l is. issued has a key for every issuer, with the
 // supplied certificates that it signed. The first of these rules to give one

@@ -23,8 +23,8 @@ const (
 const maxDepth = 32
 
 var (
-	errTruncated = errors.New("it is cut short")
-	errEncoding  = errors.New("its ASN.1 encoding is invalid")
+	errTruncated = errors.New("the data is cut short")
+	errEncoding  = errors.New("the ASN.1 encoding is invalid")
 )
 
 // An element is one ASN.1 value in BER, which Windows and Java write in PKCS#7

@@ -132,7 +132,7 @@ func (f *file) readObject(k kind, der []byte, where string, suspect bool) {
 	case kindPKCS7:
 		err = f.readPKCS7(der, where)
 	default:
-		err = errors.New("it is not a certificate, CRL or OCSP response")
+		err = errors.New("the data is not a certificate, CRL or OCSP response")
 	}
 	if err != nil {
 		f.skipObject(k, where, err, suspect)
@@ -164,7 +164,7 @@ func (f *file) readPKCS7(der []byte, where string) error {
 	}
 	top := info.firstChildren()
 	if string(top[0].body) != oidSignedData {
-		return errors.New("it is encrypted, or of another type than signed data")
+		return errors.New("the bundle is encrypted, or of another type than signed data")
 	}
 	signed, extra, err := next(top[1].body)
 	if err != nil || top[1].tag != tagContext0 || top[2].tag != 0 || signed.tag != tagSequence || len(extra) > 0 {

@@ -58,7 +58,7 @@ func TestNamedFiles(t *testing.T) {
 		"key": key, "key and damage": key + broken, "some damage": broken + ca.pem(),
 	})
 	for name, want := range map[string]string{
-		"readme": "not a certificate", "empty": "empty", "request": "a request", "crl": "unusable CRL: it is cut short",
+		"readme": "not a certificate", "empty": "empty", "request": "a request", "crl": "unusable CRL: the data is cut short",
 		"key and damage": "line 4: the CERTIFICATE block has no END line",
 	} {
 		path := filepath.Join(dir, name)

@@ -254,7 +254,7 @@ func bareTable(cells []string, above [][]string) *table {
 	case t.columns[fieldStatus] != 0 && len(cells[statuses[0]-1]) == 1 && slices.Contains(cells, "unknown"):
 		t.err = errors.New("an index.txt whose tabs or columns were changed: give the CA's own file")
 	case len(serials) > 1 || len(dates) > 2 || len(statuses) > 1:
-		t.err = errors.New("it is not clear which columns are the serial and the expiry: add a header that names them")
+		t.err = errors.New("the list does not make clear which columns are the serial and the expiry: add a header that names them")
 	}
 	return t
 }

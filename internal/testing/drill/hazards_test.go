@@ -77,7 +77,7 @@ func TestClockStepsBack(t *testing.T) {
 	back(func() {
 		r := st.Must(s.Stage.Finish(ctx))(t)
 		for _, name := range []string{"w", "ca"} {
-			st.WantError(t, r.Refusals[name], "it is dated")
+			st.WantError(t, r.Refusals[name], "the release is dated")
 		}
 	})
 	if r := st.Must(s.Stage.Finish(ctx))(t); r.Sealed == nil || r.Sealed.Release != 2 {

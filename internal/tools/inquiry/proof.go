@@ -54,7 +54,7 @@ func parseProof(data []byte) (*Proof, error) {
 		return nil, err
 	}
 	if !utf8.Valid(data) {
-		return nil, errors.New("it is not in UTF-8 or UTF-16, which the dashes of its signature lines need")
+		return nil, errors.New("the file is not in UTF-8 or UTF-16, which the dashes of its signature lines need")
 	}
 	lines := bytes.Split(bytes.Trim(data, " \t\n\x00\x1a"), []byte("\n"))
 	for i := range lines {
@@ -64,7 +64,7 @@ func parseProof(data []byte) (*Proof, error) {
 	var extra []byte
 	if len(lines) > 1 && bytes.HasPrefix(lines[1], []byte("extra ")) {
 		if extra, err = base64.StdEncoding.AppendDecode(nil, lines[1][len("extra "):]); err != nil {
-			return nil, fmt.Errorf("its extra line: %w", err)
+			return nil, fmt.Errorf("the proof's extra line: %w", err)
 		}
 		lines = slices.Delete(lines, 1, 2)
 	}
@@ -74,7 +74,7 @@ func parseProof(data []byte) (*Proof, error) {
 	}
 	parts := bytes.SplitAfterN(extra, []byte("\n"), 3)
 	if len(parts) < 3 {
-		return nil, errors.New("it has no leaf in an extra line")
+		return nil, errors.New("the file has no leaf in an extra line")
 	}
 	p.pack = parts[2]
 	p.leaf, err = formats.ParseLeaf(slices.Concat(parts[0], parts[1]))
@@ -107,7 +107,7 @@ func (p *Proof) Verify(policy *formats.Policy, s *Subject) (*Inclusion, error) {
 	}
 	index := int64(p.file.Index)
 	if tlog.CheckRecord(path, c.N, c.Hash, index, tlog.RecordHash(p.leaf.Marshal())) != nil {
-		return nil, errors.New("its hashes do not lead from its leaf to its checkpoint")
+		return nil, errors.New("the proof's hashes do not lead from its leaf to its checkpoint")
 	}
 	if err := s.tiedTo(p.leaf, p.pack); err != nil {
 		return nil, err

@@ -70,7 +70,7 @@ func (l *Log) newest(ctx context.Context, old *verify.Checkpoint) (*verify.Check
 	}
 	c, err := verify.OpenCheckpoint(l.Policy, data)
 	if err == nil && c.Origin != old.Origin {
-		err = fmt.Errorf("it is of the log %s, not %s", c.Origin, old.Origin)
+		err = fmt.Errorf("the checkpoint is of the log %s, not %s", c.Origin, old.Origin)
 	}
 	if err == nil && c.N >= old.N {
 		err = l.Source.Tree(ctx, c.Tree).Extends(old.Tree)

@@ -155,8 +155,8 @@ func TestProofs(t *testing.T) {
 	st.WantError(t, err, "another file")
 	swapped := formats.Pack{responses[0], responses[2]}.Marshal()
 	for want, change := range map[string]func(*tlogproof.TLogProof){
-		"do not lead": func(p *tlogproof.TLogProof) { p.Index++ },
-		"its hashes":  func(p *tlogproof.TLogProof) { p.Hashes[0][0]++ },
+		"do not lead":        func(p *tlogproof.TLogProof) { p.Index++ },
+		"the proof's hashes": func(p *tlogproof.TLogProof) { p.Hashes[0][0]++ },
 		"from its leaf": func(p *tlogproof.TLogProof) {
 			p.ExtraData = append(formats.Leaf{Kind: formats.KindOCSP, Ref: formats.RefOf(swapped)}.Marshal(), swapped...)
 		},

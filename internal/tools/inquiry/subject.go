@@ -110,7 +110,7 @@ func (s *Subject) mayBeIn(leaf formats.Leaf) bool {
 	return leaf.Ref == s.ref && (s.kind == "" || s.kind == leaf.Kind)
 }
 
-var errOtherFile = errors.New("it is the proof of another file")
+var errOtherFile = errors.New("the proof is of another file")
 
 // tiedTo checks that leaf commits to the subject, through pack if that is an
 // OCSP response.
@@ -121,7 +121,7 @@ func (s *Subject) tiedTo(leaf formats.Leaf, pack []byte) error {
 	case s.kind != formats.KindOCSP:
 		return nil
 	case formats.RefOf(pack) != leaf.Ref:
-		return errors.New("its pack of OCSP responses is not the one that its leaf names")
+		return errors.New("the proof's pack of OCSP responses is not the one that its leaf names")
 	}
 	responses, err := formats.ParsePack(pack)
 	if err != nil {
