@@ -10,6 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/sources/ccadb"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // A download is the CRL at one of an issuer's URLs.
@@ -55,6 +56,32 @@ func (d *draft) crlJobs(dossier pki.Dossier, issued []*pki.Certificate) (jobs []
 	return jobs, partitions
 }
 
+// crlSource gives the CRLs at the URLs of the issuers that are known so far.
+type crlSource struct{ d *draft }
+
+func (s crlSource) Read(ctx context.Context) (*files.Set, error) {
+	found := files.NewSet()
+	if !s.d.p.config.Fetches() {
+		return found, nil
+	}
+	ctx, cancel := s.d.downloadTime(ctx)
+	defer cancel()
+	s.d.fetchCRLs(ctx)
+	for _, r := range s.d.remote.downloads {
+		if r.CRL != nil && found.Paths[r.CRL.Digest()] == "" {
+			found.CRLs = append(found.CRLs, r.CRL)
+			found.Paths[r.CRL.Digest()] = fetch.Redact(r.URL)
+		}
+	}
+	return found, nil
+}
+
+func (s crlSource) finish(_ context.Context, g *pki.Gathered) error {
+	s.d.reportDownloads(*g)
+	return nil
+}
+
+// fetchCRLs fills in the downloads, and each issuer's partitions.
 func (d *draft) fetchCRLs(ctx context.Context) {
 	// Only a trusted issuer's URLs are followed, and only from certificates that it signed.
 	certificates := d.supply.Certificates
@@ -88,9 +115,7 @@ func (d *draft) fetchCRLs(ctx context.Context) {
 		cache = ""
 	}
 	for i, r := range crl.Fetch(ctx, d.client, cache, jobs, func(digest formats.Digest) bool { return held[digest] }, d.p.progress("CRLs")) {
-		if d.remote.downloads[i].Result = r; r.CRL != nil && !d.supply.has(r.CRL.Digest()) {
-			d.supply.CRLs, d.supply.Paths[r.CRL.Digest()] = append(d.supply.CRLs, r.CRL), fetch.Redact(r.URL)
-		}
+		d.remote.downloads[i].Result = r
 	}
 }
 

@@ -14,9 +14,29 @@ import (
 	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/universe"
 	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 	"github.com/limelite-pki/limelite/internal/sources/queue"
 )
+
+// ctSource gives the serials in the CT logs. They are too many for a Set, so Read
+// puts them in the spool, and finish takes them from there to the shards.
+type ctSource struct {
+	d  *draft
+	at time.Time // a copy of the release's time, which crlSource moves meanwhile
+}
+
+func (s ctSource) Read(ctx context.Context) (*files.Set, error) {
+	if s.d.p.config.Fetches() && !s.d.preview {
+		ctx, cancel := s.d.downloadTime(ctx)
+		defer cancel()
+		s.d.followLogs(ctx, s.at)
+	}
+	return files.NewSet(), nil
+}
+
+func (s ctSource) finish(ctx context.Context, _ *pki.Gathered) error { return s.d.addCT(ctx) }
 
 func (p *Publisher) spool() ct.Spool { return ct.Spool{Dir: p.dir.Cache("ct")} }
 

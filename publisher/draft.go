@@ -56,13 +56,14 @@ func (p *Publisher) draft(ctx context.Context, h *history.Head, req Request, pre
 			return nil, fmt.Errorf("cannot remove the issuer %s: the last release does not have it", issuer)
 		}
 	}
-	if d.supply, err = p.readSupply(ctx, req); err != nil {
+	if d.supply, err = d.readSupply(ctx); err != nil {
 		return nil, err
 	}
 	if err := d.loadKept(ctx); err != nil {
 		return nil, err
 	}
-	if err := d.fetchSources(ctx); err != nil {
+	remote := d.remoteSources()
+	if err := d.readRemote(ctx, remote); err != nil {
 		return nil, err
 	}
 	g := d.gather(pki.Pool{Certificates: d.supply.Certificates, CRLs: d.supply.CRLs, Responses: d.supply.Responses, Kept: d.kept})
@@ -70,18 +71,13 @@ func (p *Publisher) draft(ctx context.Context, h *history.Head, req Request, pre
 		return nil, err
 	}
 	d.reportRefusals(g)
-	d.reportDownloads(g)
 	if len(g.Dossiers) == 0 && d.previous == nil {
 		return nil, d.noIssuers()
 	}
-	if err := d.addCT(ctx); err != nil {
+	if err := finishRemote(ctx, remote, &g); err != nil {
 		return nil, err
 	}
-	dossiers, err := d.askResponders(ctx, g)
-	if err != nil {
-		return nil, err
-	}
-	if err := d.settle(ctx, dossiers); err != nil {
+	if err := d.settle(ctx, g.Dossiers); err != nil {
 		return nil, err
 	}
 	// Judging reads the CRLs again, and the filters need the memory.

@@ -15,6 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/sources/ccadb"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // sourceKey names a CCADB report or a log list in a release. It leaves out the
@@ -53,12 +54,16 @@ func (d *draft) logSource(location string, data []byte) error {
 	return nil
 }
 
-func (d *draft) loadCCADB(ctx context.Context) error {
+// ccadbSource gives the CA certificates in CCADB's reports, and notes their CRL URLs.
+type ccadbSource struct{ d *draft }
+
+func (s ccadbSource) Read(ctx context.Context) (*files.Set, error) {
+	d := s.d
 	var reports []*ccadb.Report
 	for _, location := range d.p.config.CCADB {
 		report, err := d.loadReport(ctx, location)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		reports = append(reports, report)
 	}
@@ -66,16 +71,18 @@ func (d *draft) loadCCADB(ctx context.Context) error {
 		d.report.warn(fmt.Sprintf("%d row(s) of CCADB are left out, since no report has their certificate, such as %s", len(missing), missing[0]))
 	}
 	d.remote.disclosed, d.remote.listed = map[formats.Issuer]ccadb.Issuer{}, map[formats.Digest]bool{}
+	found := files.NewSet()
 	for _, is := range ccadb.Join(reports...) {
 		d.remote.disclosed[is.Key] = is
 		for _, c := range is.Certificates {
 			if digest := formats.Sum(c.Raw); !c.NotAfter.Before(d.Release.Time) && !d.supply.has(digest) {
-				d.supply.Certificates, d.remote.listed[digest] = append(d.supply.Certificates, c), true
-				d.supply.Paths[digest] = "CCADB's certificate " + digest.String()
+				found.Certificates = append(found.Certificates, c)
+				found.Paths[digest] = "CCADB's certificate " + digest.String()
+				d.remote.listed[digest] = true
 			}
 		}
 	}
-	return nil
+	return found, nil
 }
 
 // loadReport gives each report its own share of the time, so that one which
@@ -102,6 +109,13 @@ func (d *draft) loadReport(ctx context.Context, location string) (*ccadb.Report,
 		d.report.Skipped = append(d.report.Skipped, Skip{Path: sourceName(location), Cause: problem.String()})
 	}
 	return report, d.logSource(location, data)
+}
+
+// logListSource gives no inputs of its own: it finds the logs for ctSource.
+type logListSource struct{ d *draft }
+
+func (s logListSource) Read(ctx context.Context) (*files.Set, error) {
+	return files.NewSet(), s.d.loadLogList(ctx)
 }
 
 // loadLogList finds the CT logs. If the list cannot be had, it takes the logged one.
@@ -136,7 +150,7 @@ func (d *draft) loadLogList(ctx context.Context) error {
 func (d *draft) useLogList(data []byte) (warnings []string, err error) {
 	d.remote.logs, warnings, err = ct.ParseLogList(data)
 	if err == nil && len(d.remote.logs) == 0 {
-		err = errors.New("it has no usable log")
+		err = errors.New("the list has no usable log")
 	}
 	for i, l := range d.remote.logs {
 		d.remote.logs[i].Start = d.p.config.CT.Start[config.LogID(l.ID())]
@@ -165,7 +179,7 @@ func (d *draft) downloadLogList(ctx context.Context) ([]byte, error) {
 	key, err1 := get(c.LogListKey)
 	signature, err2 := get(c.LogListSignature)
 	if err := errors.Join(err1, err2); err != nil {
-		return nil, fmt.Errorf("its signature: %w", err)
+		return nil, fmt.Errorf("the list's signature or key: %w", err)
 	}
 	return list, ct.VerifyLogList(list, signature, key)
 }

@@ -9,12 +9,24 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
+	"github.com/limelite-pki/limelite/internal/sources/files"
 	"github.com/limelite-pki/limelite/internal/sources/ocsp"
 )
 
 // maxQuestions bounds what one release asks about one issuer's universe. The
 // next asks about others, since these then have fresh responses.
 const maxQuestions = 1 << 20
+
+// ocspSource gives OCSP responses. Its questions depend on each issuer's universe
+// and valid CRLs, so it asks them in finish.
+type ocspSource struct{ d *draft }
+
+func (ocspSource) Read(context.Context) (*files.Set, error) { return files.NewSet(), nil }
+
+func (s ocspSource) finish(ctx context.Context, g *pki.Gathered) (err error) {
+	g.Dossiers, err = s.d.askResponders(ctx, *g)
+	return err
+}
 
 // askResponders asks OCSP about the certificates that have no CRL, and returns
 // the dossiers with the answers.

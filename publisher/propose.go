@@ -19,15 +19,20 @@ const maxLeap = 30 * 24 * time.Hour
 
 // A Request asks for one release. The inputs of earlier releases carry over.
 type Request struct {
-	Paths []string  // files and folders, beside those of the config
+	Paths []string // files and folders, beside those of the config
+
+	// Inputs are more files, held in memory, in any form that a file in Paths may
+	// have. Each key stands for the file's name. The bytes must not change during the call.
+	Inputs map[string][]byte
+
 	At    time.Time // the release's time; now by default
 	Force bool      // allow a time ahead of the clock, a leap of over 30 days, or a much shorter CCADB report
 
 	// Complete declares that the inputs hold every certificate of the issuers
-	// that have certificates in Paths. Withdraw ends all earlier declarations.
+	// that have certificates in Paths or Inputs. Withdraw ends all earlier declarations.
 	Complete, Withdraw bool
 
-	ListIssuer formats.Issuer   // whose the lists in Paths are, if they do not say
+	ListIssuer formats.Issuer   // whose the lists in Paths and Inputs are, if they do not say
 	Remove     []formats.Issuer // issuers to take out, with all their inputs
 	NoDeltas   bool             // make every client fetch the full filter
 

@@ -3,7 +3,6 @@ package publisher
 import (
 	"cmp"
 	"context"
-	"sync"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -50,30 +49,11 @@ func (d *draft) share(ctx context.Context, numerator, denominator time.Duration)
 	return context.WithTimeout(ctx, time.Until(d.remote.deadline)/denominator*numerator)
 }
 
-// fetchSources adds CCADB's certificates and the CRLs to the supply, and reads
-// the CT logs into the spool meanwhile.
-func (d *draft) fetchSources(ctx context.Context) (err error) {
-	d.remote.deadline = time.Now().Add(d.p.config.Deadline.Duration)
-	if d.remote.readings, err = d.previousInputs.LoadReadings(ctx, d.Blobs); err != nil || !d.p.config.Fetches() {
-		return err
-	}
-	if err := d.loadLogList(ctx); err != nil {
-		return err
-	}
-	if err := d.loadCCADB(ctx); err != nil {
-		return err
-	}
-	share := time.Duration(3)
+// downloadTime returns the context of the CRLs and the CT logs, which get all the
+// time that OCSP does not need.
+func (d *draft) downloadTime(ctx context.Context) (context.Context, context.CancelFunc) {
 	if d.p.config.AsksOCSP() {
-		share = 2
+		return d.share(ctx, 2, 3)
 	}
-	limited, cancel := d.share(ctx, share, 3)
-	defer cancel()
-	var following sync.WaitGroup
-	if at := d.Release.Time; !d.preview {
-		following.Go(func() { d.followLogs(limited, at) })
-	}
-	d.fetchCRLs(limited)
-	following.Wait()
-	return ctx.Err()
+	return d.share(ctx, 3, 3)
 }

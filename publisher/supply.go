@@ -4,19 +4,21 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/sources"
 	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
 // A supply is what the request and the config offer, read but not judged.
 type supply struct {
 	*files.Set
-	paths   []string
+	paths   []string // what was named directly
 	roots   []*pki.Certificate
 	issuers map[formats.Issuer]config.IssuerConfig
 	owners  map[string]formats.Issuer // of the lists that the config names, by path
@@ -24,8 +26,10 @@ type supply struct {
 	sorted map[formats.Issuer][]files.List // what sortLists returned
 }
 
-func (p *Publisher) readSupply(ctx context.Context, req Request) (_ *supply, err error) {
-	s := &supply{paths: slices.Concat(req.Paths, p.config.Inputs), issuers: map[formats.Issuer]config.IssuerConfig{}, owners: map[string]formats.Issuer{}}
+// readSupply reads the local sources, and the files that the config names.
+func (d *draft) readSupply(ctx context.Context) (*supply, error) {
+	p, req := d.p, d.req
+	s := &supply{Set: files.NewSet(), paths: slices.Concat(req.Paths, p.config.Inputs), issuers: map[formats.Issuer]config.IssuerConfig{}, owners: map[string]formats.Issuer{}}
 	var lists []string
 	for _, c := range p.config.Issuers {
 		issuer, err := files.ReadIssuer(ctx, c.Certificate)
@@ -43,11 +47,13 @@ func (p *Publisher) readSupply(ctx context.Context, req Request) (_ *supply, err
 	}
 	// A list that is also in a folder must be found under the config's name for it.
 	s.paths = append(lists, s.paths...)
-	if s.Set, err = files.Read(ctx, s.paths...); err != nil {
+	if err := sources.ReadInto(ctx, s.Set, d.localSources(s.paths)...); err != nil {
 		return nil, err
 	}
-	if len(req.Paths) > 0 && len(s.Certificates)+len(s.CRLs)+len(s.Responses)+len(s.Lists) == 0 {
-		err := fmt.Errorf("%s holds no certificate, CRL, OCSP response or list", text.Printable(req.Paths[0]))
+	inMemory := slices.Sorted(maps.Keys(req.Inputs))
+	s.paths = append(s.paths, inMemory...)
+	if requested := slices.Concat(req.Paths, inMemory); len(requested) > 0 && len(s.Certificates)+len(s.CRLs)+len(s.Responses)+len(s.Lists) == 0 {
+		err := fmt.Errorf("%s holds no certificate, CRL, OCSP response or list", text.Printable(requested[0]))
 		if len(s.Skipped) > 0 {
 			err = fmt.Errorf("%w (%s)", err, s.Skipped[0])
 		}

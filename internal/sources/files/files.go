@@ -169,7 +169,7 @@ func (f *file) failure() (Skip, bool) {
 func isDamaged(s Skip) bool { return s.Damaged }
 
 func merge(found []*file) (*Set, error) {
-	s := &Set{Paths: map[formats.Digest]string{}, folders: map[formats.Issuer][]string{}}
+	s := NewSet()
 	for _, f := range found {
 		if skip, failed := f.failure(); failed && f.named {
 			return nil, skip.asError()
@@ -177,31 +177,11 @@ func merge(found []*file) (*Set, error) {
 	}
 	dropRepeatedLists(found)
 	for _, f := range found {
-		isNew := func(d formats.Digest) bool {
-			_, seen := s.Paths[d]
-			if !seen {
-				s.Paths[d] = f.path
-			}
-			return !seen
-		}
 		for _, c := range f.certificates {
 			s.noteFolder(c, f)
-			if isNew(formats.Sum(c.Raw)) {
-				s.Certificates = append(s.Certificates, c)
-			}
 		}
-		for _, c := range f.crls {
-			if isNew(c.Digest()) {
-				s.CRLs = append(s.CRLs, c)
-			}
-		}
-		for _, r := range f.responses {
-			if isNew(r.Digest()) {
-				s.Responses = append(s.Responses, r)
-			}
-		}
-		s.Lists = append(s.Lists, f.lists...)
-		s.Skipped = append(s.Skipped, f.skipped...)
+		held := &Set{Certificates: f.certificates, CRLs: f.crls, Responses: f.responses, Lists: f.lists, Skipped: f.skipped}
+		s.add(held, func(formats.Digest) string { return f.path })
 	}
 	return s, nil
 }
