@@ -21,15 +21,18 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 )
 
-// Config configures a Cosigner. It needs the first four fields, and Source.
+// Config configures a Cosigner. It needs Policy, Signer or Key, Check, StateDir and Source.
 type Config struct {
 	Policy   *formats.Policy
-	Key      *bls.PrivateKey
+	Signer   bls.Signer
 	Check    Check
 	StateDir string // for one cosigner and one log
 
-	// OldKey, if set, signs beside Key while a rotation keeps it in the roster.
-	OldKey *bls.PrivateKey
+	// OldSigner, if set, signs beside Signer while a rotation keeps it in the roster.
+	OldSigner bls.Signer
+
+	// Key and OldKey are another way to give Signer and OldSigner, for keys in memory.
+	Key, OldKey *bls.PrivateKey
 
 	// KeyFiles are where the keys are kept. The cosigner leaves a note beside each
 	// that it has signed for this log. Without that, only a seal in the log can
@@ -64,7 +67,16 @@ type Cosigner struct {
 
 // New returns a cosigner.
 func New(c Config) (*Cosigner, error) {
-	if c.Policy == nil || c.Key == nil || c.Check == nil || c.StateDir == "" {
+	if c.Key != nil && c.Signer != nil || c.OldKey != nil && c.OldSigner != nil {
+		return nil, errors.New("a cosigner takes each key once: as a Signer or as a Key")
+	}
+	if c.Key != nil {
+		c.Signer = c.Key
+	}
+	if c.OldKey != nil {
+		c.OldSigner = c.OldKey
+	}
+	if c.Policy == nil || c.Signer == nil || c.Check == nil || c.StateDir == "" {
 		return nil, errors.New("a cosigner needs a policy, a key, a check and a state folder")
 	}
 	if err := keyuse.Check(c.KeyFiles); err != nil {
@@ -184,8 +196,8 @@ func (c *Cosigner) rosterOf(ctx context.Context, r *formats.Release) (formats.Ro
 }
 
 // keysIn returns the cosigner's keys that are in roster, the old one first.
-func (c *Cosigner) keysIn(roster formats.Roster) []*bls.PrivateKey {
-	return slices.DeleteFunc([]*bls.PrivateKey{c.config.OldKey, c.config.Key}, func(k *bls.PrivateKey) bool {
+func (c *Cosigner) keysIn(roster formats.Roster) []bls.Signer {
+	return slices.DeleteFunc([]bls.Signer{c.config.OldSigner, c.config.Signer}, func(k bls.Signer) bool {
 		return k == nil || roster.Index(k.Public().Bytes()) < 0
 	})
 }
@@ -197,7 +209,10 @@ func (c *Cosigner) post(ctx context.Context, r *formats.Release) (taken bool, _ 
 		return false, err
 	}
 	for _, key := range c.keysIn(roster) {
-		signature := formats.Cosignature{Number: r.Number, Release: r.Ref(), Key: key.Public().Bytes(), Signature: key.Sign(r.Message())}
+		signature := formats.Cosignature{Number: r.Number, Release: r.Ref(), Key: key.Public().Bytes()}
+		if signature.Signature, err = key.SignContext(ctx, r.Message()); err != nil {
+			return false, fmt.Errorf("signing release %d: %w", r.Number, err)
+		}
 		status, reply, err := public.Post(ctx, c.config.HTTPClient, c.config.Submit, public.CosignaturePath, signature.Marshal())
 		if err != nil {
 			return false, err

@@ -1,7 +1,8 @@
 // Package publisher makes releases, from within another program.
 //
-// It works on a data folder that limelite init has made, and follows the config
-// and the policy in it. The commands limelite publish and limelite serve do the same.
+// It works on a data folder, and follows the config and the policy in it. [Init] makes
+// the folder, [Enrol] adds a cosigner, and [ReadKeys] opens the log's key. The commands
+// limelite init, cosigner add, publish and serve call the same functions.
 //
 //	p, err := publisher.Open(ctx, "data", publisher.Options{Signer: signer, NoteDir: notes})
 //	...
@@ -19,9 +20,8 @@
 //
 // # The key
 //
-// The signer is the log's key. The file log.key in the data folder is an age file,
-// and its line "note PRIVATE+KEY+..." has what [note.NewSigner] takes. A signer of
-// your own must be Ed25519, and give the same signature of the same text each time.
+// The signer is the log's key, from [ReadKeys]. A signer of your own must be Ed25519,
+// give the same signature of the same text each time, and be on the policy's log line.
 //
 // # Crashes and backups
 //

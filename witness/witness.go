@@ -4,7 +4,9 @@
 // A [Witness] is an http.Handler for c2sp.org/tlog-witness: it cosigns a checkpoint
 // only if that extends the last one it cosigned. It can do so for any log.
 //
-//	w, err := witness.Open(witness.Config{Policy: policy, Signer: signer, Key: key, StateDir: dir})
+//	w, err := witness.Open(witness.Config{
+//		Policy: policy, Signer: key.Checkpoints, ReleaseSigner: key.Releases, StateDir: dir,
+//	})
 //	...
 //	defer w.Close()
 //	go http.ListenAndServe(address, w)
@@ -16,9 +18,8 @@
 // their digests. It keeps the inputs, so that a publisher cannot stall an audit by
 // withholding one. It rebuilds no filter: package auditor does.
 //
-// The keys are those of limelite keygen --role witness, whose file is an age file.
-// NewSignerForCosignatureV1 of github.com/transparency-dev/formats/note takes its
-// "note" line, and [bls.ParsePrivateKey] the bytes of its "bls" line, which is in hex.
+// Package keyfile reads both signers from the file of limelite keygen --role witness.
+// Either may instead be your own, for a key that is held elsewhere.
 //
 // The state folder is what holds the witness to its word. Never restore an older copy
 // of it. Time limits, rate limits and TLS are the caller's to set.
@@ -51,12 +52,15 @@ type Config struct {
 	Policy  *formats.Policy
 	Sources map[string]string // the URL of a log's server, by origin
 
-	Signer note.Signer     // of c2sp.org/tlog-cosignature: Ed25519 or ML-DSA-44
-	Key    *bls.PrivateKey // for releases; nil to cosign only checkpoints
+	Signer        note.Signer // of c2sp.org/tlog-cosignature: Ed25519 or ML-DSA-44
+	ReleaseSigner bls.Signer  // nil to cosign only checkpoints
 
 	// During a rotation, these sign too.
-	OldSigner note.Signer
-	OldKey    *bls.PrivateKey
+	OldSigner        note.Signer
+	OldReleaseSigner bls.Signer
+
+	// Key and OldKey are another way to give the release signers, for keys in memory.
+	Key, OldKey *bls.PrivateKey
 
 	// KeyFiles are where the keys are kept. The witness leaves a note beside each
 	// for every log that it cosigns, and so knows a lost state from a new log.
@@ -116,11 +120,11 @@ func Open(c Config) (_ *Witness, err error) {
 		if _, _, err := state.latest(); err != nil {
 			return nil, err
 		}
-		if source == "" || c.Key == nil {
+		if source == "" || c.Key == nil && c.ReleaseSigner == nil {
 			continue
 		}
 		state.cosigner, err = cosign.New(cosign.Config{
-			Policy: w.policy, Key: c.Key, OldKey: c.OldKey, KeyFiles: c.KeyFiles,
+			Policy: w.policy, Signer: c.ReleaseSigner, OldSigner: c.OldReleaseSigner, Key: c.Key, OldKey: c.OldKey, KeyFiles: c.KeyFiles,
 			Check: checkRelease(state.dir, c.KeepShards), StateDir: state.dir, Source: source,
 			Witness: true,
 			Checkpoint: func() ([]byte, error) {

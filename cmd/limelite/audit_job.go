@@ -17,6 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/httpd"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/server/metrics"
+	"github.com/limelite-pki/limelite/keyfile"
 )
 
 // An auditJob is the flags that keep an audit running, and make it sign.
@@ -111,12 +112,12 @@ func (j *auditJob) signer(a *auditor.Auditor, opts auditor.Options) (func(contex
 	if j.keyPath == "" {
 		return func(context.Context) error { return nil }, nil
 	}
-	key, err := readCosignerKey(j.keyPath, formats.RoleAuditor, j.protect)
+	key, err := keyfile.Read(j.keyPath, formats.RoleAuditor, keyfile.Options(*j.protect))
 	if err != nil {
 		return nil, err
 	}
 	c, err := j.rotating.newCosigner(cosign.Config{
-		Policy: opts.Policy, Key: key.BLS, Check: a.Check, StateDir: filepath.Join(opts.StateDir, "cosigner"),
+		Policy: opts.Policy, Signer: key.Releases, Check: a.Check, StateDir: filepath.Join(opts.StateDir, "cosigner"),
 		Source: opts.Sources[0], Submit: j.submit, Now: opts.Now, Logger: opts.Logger,
 	}, j.keyPath, formats.RoleAuditor, j.protect)
 	return func(ctx context.Context) error {

@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/keyfile"
 )
 
 func cosignCommand() *cobra.Command {
@@ -68,11 +69,11 @@ The exit status is 0 if it signed or had nothing to sign, and 1 if it refused.`,
 		if config.Policy, _, err = datadir.ReadPolicy(policyPath); err != nil {
 			return err
 		}
-		key, err := readCosignerKey(keyPath, formats.RoleCA, protect)
+		key, err := keyfile.Read(keyPath, formats.RoleCA, keyfile.Options(*protect))
 		if err != nil {
 			return err
 		}
-		self := config.Policy.Cosigner(key.BLS.Public().Bytes())
+		self := config.Policy.Cosigner(key.Releases.Public().Bytes())
 		if self == nil || self.Role != formats.RoleCA {
 			return fmt.Errorf("%s does not have %s as a CA: use the policy that the publisher made after enrolling it", policyPath, keyPath)
 		}
@@ -80,7 +81,7 @@ The exit status is 0 if it signed or had nothing to sign, and 1 if it refused.`,
 			return err
 		}
 		ca.Issuers, ca.Anchors, ca.Logger = self.Issuers, config.Policy.Anchors, logger(cmd.ErrOrStderr(), watch)
-		config.Key, config.Check, config.Now, config.Logger = key.BLS, ca.Check, at.now, ca.Logger
+		config.Signer, config.Check, config.Now, config.Logger = key.Releases, ca.Check, at.now, ca.Logger
 		c, err := rotating.newCosigner(config, keyPath, formats.RoleCA, protect)
 		if err != nil {
 			return err

@@ -10,6 +10,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/publish/policyfile"
+	"github.com/limelite-pki/limelite/keyfile"
+	"github.com/limelite-pki/limelite/publisher"
 )
 
 func cosignerCommand() *cobra.Command {
@@ -26,9 +28,8 @@ const quorumUsage = "the `number` of cosigners of this role that must sign (defa
 
 func cosignerAddCommand() *cobra.Command {
 	var dir datadir.Dir
-	var url string
+	var e publisher.Enrolment
 	var issuers []string
-	var quorum int
 	cmd := &cobra.Command{
 		Use:   "add --dir D [--issuer CERT... | --url URL] FILE.pub",
 		Short: "Enrol a cosigner, after checking its proof of possession",
@@ -39,20 +40,18 @@ A CA needs an --issuer for each issuer that it speaks for, and a witness needs i
 		Example: `  limelite cosigner add --dir data --issuer ca.pem ca.key.pub
   limelite cosigner add --dir data --url https://witness.example --quorum 2 witness.key.pub`,
 		Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			card, err := keys.ReadCard(args[0])
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if e.Card, err = keyfile.ReadCard(args[0]); err != nil {
+				return err
+			}
+			if e.Issuers, err = readIssuers(cmd, issuers...); err != nil {
+				return err
+			}
+			counted, err := publisher.Enrol(cmd.Context(), string(dir), e)
 			if err != nil {
 				return err
 			}
-			if card.Issuers, err = readIssuers(cmd, issuers...); err != nil {
-				return err
-			}
-			card.URL = url
-			counted, err := policyfile.Enrol(cmd.Context(), dir, card, quorum)
-			if err != nil {
-				return err
-			}
-			fmt.Fprintf(cmd.OutOrStdout(), "enrolled the %s %s in %s\n", card.Role, card.Name, dir.PolicyPath())
+			fmt.Fprintf(cmd.OutOrStdout(), "enrolled the %s %s in %s\n", e.Card.Role, e.Card.Name, dir.PolicyPath())
 			if !counted {
 				fmt.Fprintln(cmd.ErrOrStderr(), "warning: the policy's quorum is your own, so add the witness to one of its groups")
 			}
@@ -61,8 +60,8 @@ A CA needs an --issuer for each issuer that it speaks for, and a witness needs i
 	}
 	dirFlag(cmd, &dir)
 	cmd.Flags().StringArrayVar(&issuers, "issuer", nil, "an issuer that a CA speaks for: a certificate `file`, or 64 hex digits")
-	cmd.Flags().StringVar(&url, "url", "", "the `URL` at which a witness listens")
-	cmd.Flags().IntVar(&quorum, "quorum", 0, quorumUsage)
+	cmd.Flags().StringVar(&e.URL, "url", "", "the `URL` at which a witness listens")
+	cmd.Flags().IntVar(&e.Quorum, "quorum", 0, quorumUsage)
 	return cmd
 }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/keyfile"
 )
 
 func keygenCommand() *cobra.Command {
@@ -26,18 +26,15 @@ it holds the public key and its proof of possession. Nothing is ever overwritten
 	cmd.Flags().StringVar(&algorithm, "algorithm", "ed25519", "the `algorithm` by which a witness cosigns checkpoints: ed25519 or ml-dsa-44")
 	require(cmd, "role", "name", "out")
 	protect := keyFlags(cmd, true)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		switch {
 		case cmd.Flags().Changed("algorithm") && formats.Role(role) != formats.RoleWitness:
-			err = errors.New("only a witness has an --algorithm: releases are always signed with BLS")
-		case algorithm == "ed25519":
-			_, err = keys.Keygen(out, name, formats.Role(role), *protect)
-		case algorithm == "ml-dsa-44":
-			_, err = keys.KeygenMLDSA(out, name, *protect)
-		default:
-			err = fmt.Errorf("algorithm %q is not ed25519 or ml-dsa-44", algorithm)
+			return errors.New("only a witness has an --algorithm: releases are always signed with BLS")
+		case algorithm != "ed25519" && algorithm != "ml-dsa-44":
+			return fmt.Errorf("algorithm %q is not ed25519 or ml-dsa-44", algorithm)
 		}
-		if err != nil {
+		opts := keyfile.GenerateOptions{Name: name, Role: formats.Role(role), MLDSA: algorithm == "ml-dsa-44", Protect: keyfile.Options(*protect)}
+		if _, err := keyfile.Generate(out, opts); err != nil {
 			return err
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "created %s: send %s.pub to the publisher\n", out, out)

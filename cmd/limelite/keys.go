@@ -11,6 +11,7 @@ import (
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/keys"
+	"github.com/limelite-pki/limelite/keyfile"
 )
 
 // keyFlags adds the flags that open a key file and, with creating, those that
@@ -54,15 +55,6 @@ func askPassphrase(cmd *cobra.Command, confirm bool) (string, error) {
 	return passphrase, nil
 }
 
-// readCosignerKey reads a key file that keygen made for role.
-func readCosignerKey(path string, role formats.Role, o *keys.Options) (keys.Key, error) {
-	k, err := keys.Read(path, *o)
-	if err == nil && (k.Role != string(role) || k.BLS == nil) {
-		err = fmt.Errorf("%s is a key for the role %s, and this command needs one for %s", path, k.Role, role)
-	}
-	return k, err
-}
-
 // An oldKey is the --old-key flag of a command that co-signs.
 type oldKey struct{ path string }
 
@@ -74,11 +66,11 @@ func oldKeyFlag(cmd *cobra.Command) *oldKey {
 
 // read returns the old key, which is zero without the flag, and the files of
 // both that and the key at keyPath.
-func (o *oldKey) read(keyPath string, role formats.Role, protect *keys.Options) (keys.Key, []string, error) {
+func (o *oldKey) read(keyPath string, role formats.Role, protect *keys.Options) (keyfile.Key, []string, error) {
 	if o.path == "" {
-		return keys.Key{}, []string{keyPath}, nil
+		return keyfile.Key{}, []string{keyPath}, nil
 	}
-	k, err := readCosignerKey(o.path, role, protect)
+	k, err := keyfile.Read(o.path, role, keyfile.Options(*protect))
 	return k, []string{keyPath, o.path}, err
 }
 
@@ -88,6 +80,6 @@ func (o *oldKey) newCosigner(config cosign.Config, keyPath string, role formats.
 	if err != nil {
 		return nil, err
 	}
-	config.OldKey, config.KeyFiles = old.BLS, files
+	config.OldSigner, config.KeyFiles = old.Releases, files
 	return cosign.New(config)
 }

@@ -89,15 +89,3 @@ func noteDir() string {
 	}
 	return filepath.Join(filepath.Dir(identity), "logs")
 }
-
-// noteNewLog makes a new data folder known to this machine, so that it can
-// publish before its first witness is up.
-func noteNewLog(cmd *cobra.Command, dir datadir.Dir, origin string) {
-	checkpoint, err := public.Folder(dir.Public()).File(cmd.Context(), public.CheckpointPath, public.MaxStatement)
-	if err == nil {
-		err = recovery.NoteIn(noteDir(), dir.Public(), origin).Write(checkpoint)
-	}
-	if err != nil {
-		logger(cmd.ErrOrStderr(), false).Warn("could not note the log outside the data folder", "error", err)
-	}
-}

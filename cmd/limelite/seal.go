@@ -13,7 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
-	"github.com/limelite-pki/limelite/internal/publish/ownlog"
+	"github.com/limelite-pki/limelite/keyfile"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -69,7 +69,7 @@ func (s *sealer) open(cmd *cobra.Command, withKey bool) (*publisher.Publisher, e
 	// A folder that init did not make should not be reported as a missing key.
 	_, err := config.Read(s.dir)
 	if err == nil && withKey {
-		opts.Signer, opts.NextSigner, err = ownlog.Signers(s.dir, *s.protect)
+		opts.Signer, opts.NextSigner, err = publisher.ReadKeys(string(s.dir), keyfile.Options(*s.protect))
 	}
 	if err != nil {
 		return nil, err

@@ -11,8 +11,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/progress"
 	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
-	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/server/site"
+	"github.com/limelite-pki/limelite/keyfile"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -57,7 +57,7 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 			if !at.at.IsZero() {
 				return errors.New("--at stops the clock, so it does not go with a schedule in the config")
 			}
-			if opts.Signer, opts.NextSigner, err = ownlog.Signers(dir, *protect); err != nil {
+			if opts.Signer, opts.NextSigner, err = publisher.ReadKeys(string(dir), keyfile.Options(*protect)); err != nil {
 				return err
 			}
 		}

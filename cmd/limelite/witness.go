@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	fnote "github.com/transparency-dev/formats/note"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/keyfile"
 	"github.com/limelite-pki/limelite/witness"
 )
 
@@ -55,23 +55,17 @@ check and sign that log's releases, and keep their inputs in the state folder.`,
 		if len(config.Sources) > 1 {
 			return errors.New("the policy has several logs: put each one's URL on its log line")
 		}
-		key, err := readCosignerKey(keyPath, formats.RoleWitness, protect)
+		key, err := keyfile.Read(keyPath, formats.RoleWitness, keyfile.Options(*protect))
 		if err != nil {
 			return err
 		}
-		config.Key = key.BLS
-		if config.Signer, err = fnote.NewSignerForCosignatureV1(key.Note); err != nil {
-			return fmt.Errorf("%s has no key for checkpoints", keyPath)
-		}
+		config.Signer, config.ReleaseSigner = key.Checkpoints, key.Releases
 		old, files, err := rotating.read(keyPath, formats.RoleWitness, protect)
 		if err != nil {
 			return err
 		}
-		if config.OldKey, config.KeyFiles = old.BLS, files; old.BLS != nil {
-			if config.OldSigner, err = fnote.NewSignerForCosignatureV1(old.Note); err != nil {
-				return fmt.Errorf("%s has no key for checkpoints", rotating.path)
-			}
-		}
+		config.OldSigner, config.OldReleaseSigner = old.Checkpoints, old.Releases
+		config.KeyFiles = files
 		w, err := witness.Open(config)
 		if err != nil {
 			return err

@@ -33,7 +33,7 @@ type Card struct {
 
 const cardHeader = "limelite/cosigner/v1"
 
-// Keygen makes a cosigner's  It writes them encrypted to path and their
+// Keygen makes a cosigner's keys. It writes them encrypted to path and their
 // card to path.pub, and overwrites neither.
 func Keygen(path, name string, role formats.Role, protect Options) (Card, error) {
 	return keygen(path, name, role, protect, generateEd25519)

@@ -19,47 +19,28 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/text"
 )
 
-// Options say who can open a key file. The zero value uses the default
-// identity, which lives in the user's config folder so that a copy of a data
-// folder does not give its keys away.
+// Options is keyfile.Options, where the fields are described. The two convert to each other.
 type Options struct {
-	// Identities are files of age identities, or SSH private keys. Read tries
-	// them and Write encrypts to them, in place of the default identity.
-	Identities []string
-
-	// Recipients are age or SSH recipients, or files of them. Write encrypts to
-	// them in place of the default identity.
-	Recipients []string
-
-	// Passphrase asks for a key file's passphrase, twice if confirm is set.
-	// Read calls it only for a file that has one.
-	Passphrase func(confirm bool) (string, error)
-
-	// UsePassphrase makes Write encrypt with a passphrase, and nothing else.
+	Identities    []string
+	Recipients    []string
+	Passphrase    func(confirm bool) (string, error)
 	UsePassphrase bool
-
-	// ConfigDir holds the default identity. If empty, it is the folder
-	// "limelite" in os.UserConfigDir.
-	ConfigDir string
-
-	// Notify, if set, gets a sentence for the user when Write creates the
-	// default identity.
-	Notify func(string)
-
-	workFactor int // of scrypt; age's default if zero
+	ConfigDir     string
+	Notify        func(string)
 }
 
 // Write encrypts k to a new file that only its owner can read, creating the
 // folder if need be. The file appears whole or not at all, and is on stable
 // storage when Write returns. If path exists, the error wraps fs.ErrExist.
 func Write(path string, k Key, o Options) error {
-	if err := write(path, k, o); err != nil {
+	if err := write(path, k, o, 0); err != nil {
 		return fileError("key file", path, err)
 	}
 	return nil
 }
 
-func write(path string, k Key, o Options) error {
+// write takes the work factor of scrypt, or zero for age's default.
+func write(path string, k Key, o Options, workFactor int) error {
 	plaintext, err := k.marshal()
 	if err != nil {
 		return err
@@ -70,7 +51,7 @@ func write(path string, k Key, o Options) error {
 	if _, err := os.Lstat(path); err == nil {
 		return fmt.Errorf("%w, and a key is never overwritten: choose another name, or move it away", fs.ErrExist)
 	}
-	recipients, err := o.recipients()
+	recipients, err := o.recipients(workFactor)
 	if err != nil {
 		return err
 	}

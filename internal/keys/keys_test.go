@@ -160,11 +160,12 @@ func TestNeverOverwrites(t *testing.T) {
 func TestPassphrase(t *testing.T) {
 	var asked []bool
 	answer := "correct horse"
-	o := Options{ConfigDir: t.TempDir(), UsePassphrase: true, workFactor: 4, Passphrase: func(confirm bool) (string, error) {
+	o := Options{ConfigDir: t.TempDir(), UsePassphrase: true, Passphrase: func(confirm bool) (string, error) {
 		asked = append(asked, confirm)
 		return answer, nil
 	}}
-	path := writeKey(t, o)
+	path := filepath.Join(t.TempDir(), "key")
+	check(t, write(path, testKey(t), o, 4))
 	o.UsePassphrase = false
 	wantKey(t, path, o)
 	if fmt.Sprint(asked) != "[true false]" {

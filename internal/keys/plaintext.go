@@ -7,7 +7,11 @@ import (
 	"log/slog"
 	"strings"
 
+	fnote "github.com/transparency-dev/formats/note"
+	"golang.org/x/mod/sumdb/note"
+
 	"github.com/limelite-pki/limelite/cosign/bls"
+	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/base/text"
 )
@@ -42,6 +46,19 @@ func (k Key) GoString() string { return k.String() }
 
 // LogValue returns the same as String.
 func (k Key) LogValue() slog.Value { return slog.StringValue(k.String()) }
+
+// NoteSigner returns the signer of checkpoints: by c2sp.org/tlog-cosignature for a
+// witness, and by c2sp.org/signed-note for a log.
+func (k Key) NoteSigner() (note.Signer, error) {
+	if k.Role != string(formats.RoleWitness) {
+		return note.NewSigner(k.Note)
+	}
+	signer, err := fnote.NewSignerForCosignatureV1(k.Note)
+	if err != nil {
+		return nil, err
+	}
+	return signer, nil
+}
 
 func (k Key) check() error {
 	switch {

@@ -14,9 +14,9 @@ import (
 )
 
 // recipients returns those whom Write encrypts to.
-func (o Options) recipients() ([]age.Recipient, error) {
+func (o Options) recipients(workFactor int) ([]age.Recipient, error) {
 	if o.UsePassphrase {
-		return o.passphraseRecipient()
+		return o.passphraseRecipient(workFactor)
 	}
 	identities := o.Identities
 	if len(identities) == 0 && len(o.Recipients) == 0 {
@@ -44,7 +44,7 @@ func (o Options) recipients() ([]age.Recipient, error) {
 	return all, nil
 }
 
-func (o Options) passphraseRecipient() ([]age.Recipient, error) {
+func (o Options) passphraseRecipient(workFactor int) ([]age.Recipient, error) {
 	if len(o.Recipients) > 0 {
 		return nil, errors.New("age cannot encrypt to both a passphrase and recipients: choose one")
 	}
@@ -56,8 +56,8 @@ func (o Options) passphraseRecipient() ([]age.Recipient, error) {
 	if err != nil {
 		return nil, err
 	}
-	if o.workFactor != 0 {
-		r.SetWorkFactor(o.workFactor)
+	if workFactor != 0 {
+		r.SetWorkFactor(workFactor)
 	}
 	return []age.Recipient{r}, nil
 }

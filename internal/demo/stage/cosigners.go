@@ -6,8 +6,6 @@ import (
 	"path/filepath"
 	"sync/atomic"
 
-	fnote "github.com/transparency-dev/formats/note"
-
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/keys"
@@ -43,12 +41,12 @@ func (s *Stage) AddWitness(ctx context.Context, name string, quorum int) (*Cosig
 	if err != nil {
 		return nil, err
 	}
-	signer, err := fnote.NewSignerForCosignatureV1(c.Secret.Note)
+	signer, err := c.Secret.NoteSigner()
 	if err != nil {
 		return nil, err
 	}
 	w, err := witness.Open(witness.Config{
-		Policy: policy, Sources: map[string]string{s.Signer.Name(): s.URL}, Signer: signer, Key: c.Secret.BLS, StateDir: dir, Now: s.Now,
+		Policy: policy, Sources: map[string]string{s.Signer.Name(): s.URL}, Signer: signer, ReleaseSigner: c.Secret.BLS, StateDir: dir, Now: s.Now,
 	})
 	if err != nil {
 		return nil, err
@@ -79,7 +77,7 @@ func (s *Stage) AddCA(ctx context.Context, name string, ca cosign.CA, quorum int
 		if err != nil {
 			return err
 		}
-		cosigner, err := cosign.New(cosign.Config{Policy: policy, Key: c.Secret.BLS, Check: ca.Check, StateDir: dir, Source: s.URL, Now: s.Now})
+		cosigner, err := cosign.New(cosign.Config{Policy: policy, Signer: c.Secret.BLS, Check: ca.Check, StateDir: dir, Source: s.URL, Now: s.Now})
 		if err == nil {
 			_, err = cosigner.Poll(ctx)
 		}

@@ -15,8 +15,6 @@ import (
 	"strings"
 	"time"
 
-	fnote "github.com/transparency-dev/formats/note"
-
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/cosign"
@@ -127,7 +125,7 @@ func (j job) witness(ctx context.Context, policy *formats.Policy) (r result, err
 	if err != nil {
 		return r, err
 	}
-	signer, err := fnote.NewSignerForCosignatureV1(key.Note)
+	signer, err := key.NoteSigner()
 	if err != nil {
 		return r, err
 	}

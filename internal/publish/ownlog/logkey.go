@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
@@ -44,11 +45,11 @@ func readLogKey(path string, protect keys.Options) (logKey, error) {
 	if err != nil {
 		return logKey{}, err
 	}
-	signer, err := note.NewSigner(k.Note)
-	if err != nil {
+	signer, err := k.NoteSigner()
+	if err != nil || k.Role == string(formats.RoleWitness) {
 		return logKey{}, fmt.Errorf("%s is not a log's key", path)
 	}
-	// NewSigner has checked the form: PRIVATE+KEY+NAME+HASH+, then a type and a seed.
+	// NoteSigner has checked the form: PRIVATE+KEY+NAME+HASH+, then a type and a seed.
 	secret, _ := base64.StdEncoding.DecodeString(strings.SplitN(k.Note, "+", 5)[4])
 	vkey, err := note.NewEd25519VerifierKey(signer.Name(), ed25519.PublicKey(ed25519.NewKeyFromSeed(secret[1:])[ed25519.SeedSize:]))
 	return logKey{signer, vkey}, err

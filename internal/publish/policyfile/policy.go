@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/limelite-pki/limelite/cosign/bls"
 	"github.com/limelite-pki/limelite/internal/logread/public"
@@ -149,9 +150,16 @@ func Enrol(ctx context.Context, d datadir.Dir, c keys.Card, quorum int) (counted
 // checkCard returns an error unless the card is ready to be enrolled.
 func checkCard(c keys.Card) error {
 	if _, err := bls.ParsePublicKey(c.Key.Key, c.Key.Proof); err != nil {
+		return fmt.Errorf("the key of the cosigner %q: %w", c.Name, err)
+	}
+	if err := text.CheckName(c.Name); err != nil {
 		return err
 	}
 	switch {
+	case !slices.Contains(formats.Roles(), c.Role):
+		return fmt.Errorf("the role %q of the cosigner %s is not ca, witness or auditor", c.Role, c.Name)
+	case strings.ContainsFunc(c.WitnessKey, unicode.IsSpace):
+		return fmt.Errorf("the checkpoint key of the cosigner %s has white space in it", c.Name)
 	case (c.Role == formats.RoleCA) != (len(c.Issuers) > 0):
 		return errors.New("a CA, and only a CA, needs --issuer for each issuer that it speaks for")
 	case (c.Role == formats.RoleWitness) != (c.URL != ""):
@@ -159,7 +167,7 @@ func checkCard(c keys.Card) error {
 	case c.URL != "":
 		return public.CheckURL(c.URL)
 	}
-	return text.CheckName(c.Name)
+	return nil
 }
 
 func quorumText(quorum int) string {
