@@ -43,7 +43,7 @@ func TestNameDigest(t *testing.T) {
 	}
 }
 
-// These are the examples in docs/reference/inputs.md.
+// These are the examples in docs/spec/client.md.
 func TestDigestExamples(t *testing.T) {
 	want := formats.Sum(must(hex.DecodeString("3011310f300d06035504030c066f7572206361")))
 	if got := typedName(tagPrintableString, " Our  CA").Digest(); got != want {
