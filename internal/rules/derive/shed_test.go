@@ -18,7 +18,7 @@ func TestShedAndRestore(t *testing.T) {
 	m := &formats.Manifest{Issuer: ca.Issuer, Certificates: []formats.Ref{blobs.Put(ca.Self.DER)}, CRLs: []formats.Ref{blobs.Put(ca.CRL(now, simpki.Day))}}
 	index := new(formats.Inputs)
 	index.Manifests = []formats.ManifestRef{{Issuer: m.Issuer, Ref: blobs.Put(m.Marshal())}}
-	j, err := Judge(t.Context(), blobs, &formats.Release{Time: now, Inputs: blobs.Put(index.Marshal()), InputsRoot: index.Root()})
+	j, err := Judge(t.Context(), blobs, &formats.Release{Rules: 1, Time: now, Inputs: blobs.Put(index.Marshal()), InputsRoot: index.Root()})
 	if err != nil {
 		t.Fatal(err)
 	}

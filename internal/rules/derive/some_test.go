@@ -41,7 +41,7 @@ func TestJudgeSomeHearsTheWholeChain(t *testing.T) {
 				index.Manifests = append(index.Manifests, formats.ManifestRef{Issuer: m.Issuer, Ref: blobs.Put(m.Marshal())})
 			}
 			slices.SortFunc(index.Manifests, func(a, b formats.ManifestRef) int { return a.Issuer.Compare(b.Issuer) })
-			r := &formats.Release{Time: now, Inputs: blobs.Put(index.Marshal()), InputsRoot: index.Root()}
+			r := &formats.Release{Rules: 1, Time: now, Inputs: blobs.Put(index.Marshal()), InputsRoot: index.Root()}
 
 			all, err1 := Judge(t.Context(), blobs, r)
 			some, err2 := JudgeSome(t.Context(), blobs, r, ca.Issuer)
