@@ -33,7 +33,7 @@ func excuses() []excuse {
 		{"cmd/limelite/publish.go", "cascade", "the help of the flag for that file"},
 		{"internal/server/web/releases.go", "cascade", "the label of that file"},
 		{"cmd/limelite/filter", "clubcard cascade", "help and examples about Mozilla's files, and the default of --format, which is fixed"},
-		{"internal/publish/datadir/", "clubcard cascade", "examples in the comments of a new config"},
+		{"internal/publish/config/", "clubcard cascade", "examples in the comments of a new config"},
 		{"internal/demo/", "clubcard cascade", "the demo tells a story about these two"},
 		{"filter/vacuum/", "cascade", "its filter is a kind of cascade"},
 	}
