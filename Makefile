@@ -1,6 +1,6 @@
 GO ?= go
 
-.PHONY: build demo test race integration bench scale lint dist
+.PHONY: build demo test quick race integration bench scale lint dist
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/limelite ./cmd/limelite
@@ -11,14 +11,13 @@ demo: build
 test:
 	$(GO) test ./...
 
-# The code that runs work side by side. The race detector needs a C compiler, and is slow: of the roles it gets
-# the tests that take each concurrent path once, and not the long tables that repeat them. make test runs those.
-RACED = ConcurrentUpdates|Peers|HTTPClient|NeverSignsTwo|ManyLogs|Cosignatures|PublishersAtOnce|Schedule|Standby|Bucket$$|CoverageByCT|Responder$$
-RACED := $(RACED)|Refresh|Bound|Workers|FollowersTakeTurns|JobCosigns|CA$$|Vacuum$$
+# With -short, the tests that internal/testing/pace marks as long are left out.
+quick:
+	$(GO) test -short ./...
+
+# The quick tests, and the long ones that are marked as concurrent. The race detector needs a C compiler.
 race:
-	CGO_ENABLED=1 $(GO) test -race -short ./filter/... ./internal/tools/crlitedir ./internal/rules/derive ./internal/base/durable ./internal/sources/files ./internal/base/httpd
-	CGO_ENABLED=1 $(GO) test -race -short -run '^Test($(RACED))' ./auditor ./client ./cosign ./logserver ./publisher ./witness \
-		./internal/testing/drill ./internal/logstore/mirror ./internal/sources/ct ./internal/server/web
+	CGO_ENABLED=1 $(GO) test -race -short ./...
 
 # Tests that need more than Go, and Linux. .ci/run lists the programs.
 integration:

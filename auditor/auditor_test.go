@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
@@ -25,6 +26,7 @@ func honest(t *testing.T) *st.World {
 }
 
 func TestSplitView(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := honest(t)
 	behind, fork := w.Fork(), w.Fork()
@@ -51,6 +53,7 @@ func TestSplitView(t *testing.T) {
 // Whatever happens to a file on the way, an honest publisher is not accused.
 // If the audit needed the file, it says so.
 func TestDamageIsInconclusive(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := honest(t)
 	w.Publish(w.Everything()...)

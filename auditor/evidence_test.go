@@ -17,6 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
@@ -106,6 +107,7 @@ func TestEvidenceLeavesOutTheUniverse(t *testing.T) {
 // TestNoClaimHoldsAgainstAnHonestLog makes every claim that can be put together
 // from an honest log's entries, blobs and checkpoints.
 func TestNoClaimHoldsAgainstAnHonestLog(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	s, ctx := newScene(t), t.Context()
 	source, policy := public.Folder(s.Data.Public()), st.Must(formats.ParsePolicy(s.policy))(t)

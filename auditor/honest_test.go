@@ -23,6 +23,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/publish/policyfile"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -171,6 +172,7 @@ func (h *history) end(inconclusive, notes string) {
 }
 
 func TestHonestHistories(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, story := range []struct {
 		name                string

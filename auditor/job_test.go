@@ -24,6 +24,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -107,6 +108,7 @@ func (j *job) run(findings, inconclusive string) *auditor.Report {
 }
 
 func TestJobDownloadsOnlyWhatIsNew(t *testing.T) {
+	pace.Long(t)
 	j := newJob(t)
 	j.run("", "")
 	seen := j.blobs()
@@ -270,6 +272,7 @@ func TestJobState(t *testing.T) {
 }
 
 func TestJobForOneIssuer(t *testing.T) {
+	pace.Long(t)
 	j := newJob(t)
 	other := simpki.NewCA("Other CA", nil, j.Now())
 	theirs := other.Issue(j.Now(), 90*simpki.Day)
@@ -327,6 +330,7 @@ func TestJobWebhook(t *testing.T) {
 }
 
 func TestJobCosigns(t *testing.T) {
+	pace.LongConcurrent(t)
 	j := newJob(t)
 	path, protect := filepath.Join(t.TempDir(), "key"), keys.Options{ConfigDir: filepath.Join(j.Dir, "age")}
 	card := st.Must(keys.Keygen(path, "auditor", formats.RoleAuditor, protect))(t)
@@ -370,6 +374,7 @@ func TestJobCosigns(t *testing.T) {
 }
 
 func TestJobPruning(t *testing.T) {
+	pace.Long(t)
 	j := newJob(t)
 	j.opts.StateDir = ""
 	j.OwnCA()

@@ -10,12 +10,14 @@ import (
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // TestLies has a publisher that holds the log's key tell each lie to the real
 // witness, CA, client and auditor, over HTTP.
 func TestLies(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, lie := range lies {
 		t.Run(lie.name, func(t *testing.T) {

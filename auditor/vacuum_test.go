@@ -9,11 +9,13 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/vacuum"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // TestVacuum takes the format that is off by default through every role.
 func TestVacuum(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	s := newScene(t)
 	if f, _ := s.first.Filter("all", "vacuum"); !f.Full.IsZero() {
@@ -46,6 +48,7 @@ func TestVacuum(t *testing.T) {
 }
 
 func TestVacuumLies(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, c := range []struct {
 		lie

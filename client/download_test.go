@@ -20,10 +20,12 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 func TestTakesTheShorterPath(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, certificates := bulky(t)
 	formatNames := []string{"clubcard", "cascade"}
@@ -71,6 +73,7 @@ func TestTakesTheShorterPath(t *testing.T) {
 
 // The CA signs releases 1 and 3, and release 2 hides a revocation from its delta.
 func TestDeltaThatTheCADidNotSign(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, certificates := bulky(t)
 	ctx, c := t.Context(), certificates[0]

@@ -11,12 +11,14 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // TestFalseSeals has a publisher, which holds the log's key, log each false seal.
 // The client must refuse it, and the auditor must report it.
 func TestFalseSeals(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	base := st.New(t)
 	ca := base.OwnCA()

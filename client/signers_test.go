@@ -14,6 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -59,6 +60,7 @@ func routineUpdate(t testing.TB, n, absent int) (dir string, opts client.Options
 
 // TestProvenKeysAreKept changes the cache that a database holds.
 func TestProvenKeysAreKept(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	dir, opts := routineUpdate(t, 5, 1)
 	path := filepath.Join(dir, "state")

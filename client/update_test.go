@@ -7,7 +7,6 @@ import (
 	"maps"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -21,6 +20,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -94,6 +94,7 @@ func bulk(w *st.World, certificates []*simpki.Certificate) *stage.Round {
 }
 
 func TestFlippedByte(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, certificates := bulky(t)
 	for _, name := range []string{"w1", "w2", "w3"} {
@@ -148,6 +149,7 @@ func TestFlippedByte(t *testing.T) {
 
 // The checksum alone stops a flipped byte, so this forger recomputes it.
 func TestAlteredBundle(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	w.Witness("w1", 0)
@@ -205,6 +207,7 @@ func TestAge(t *testing.T) {
 }
 
 func TestRollbackAndFork(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	c := w.Issue(1, 0)[0]
@@ -250,6 +253,7 @@ func TestRollbackAndFork(t *testing.T) {
 }
 
 func TestConcurrentUpdates(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	w := st.New(t)
 	w.Publish(w.Everything()...)
@@ -287,18 +291,5 @@ func TestDamagedDatabase(t *testing.T) {
 	st.WantError(t, err, path+": database is damaged")
 	if _, err := client.Open(t.TempDir()); !errors.Is(err, client.ErrNoDatabase) {
 		t.Errorf("an empty folder gives %v", err)
-	}
-}
-
-func TestLinksNoServerCode(t *testing.T) {
-	t.Parallel()
-	deps := string(st.Must(exec.CommandContext(t.Context(), "go", "list", "-deps", ".").Output())(t))
-	if !strings.Contains(deps, "limelite/filter/clubcard") {
-		t.Fatalf("go list gave: %s", deps)
-	}
-	for _, banned := range []string{"tessera", "trillian", "grpc", "nats", "gocloud", "aws", "opentelemetry", "limelite/logserver", "limelite/publisher", "filippo.io/age"} {
-		if strings.Contains(deps, banned) {
-			t.Errorf("the client links %s", banned)
-		}
 	}
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -86,6 +87,7 @@ var recordKinds = map[string]func(caWorld, *simpki.CA){
 }
 
 func TestCARefusesTakingBack(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for kind, record := range recordKinds {
 		t.Run(kind, func(t *testing.T) {
@@ -178,6 +180,7 @@ func TestCARefusesToWaitForAPostdatedRevocation(t *testing.T) {
 }
 
 func TestCASignsARemoval(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, sealed := range []bool{true, false} {
 		w := enrol(st.New(t), cosign.CA{})
@@ -194,6 +197,7 @@ func TestCASignsARemoval(t *testing.T) {
 
 // The publisher never sees the certificate, so it cannot know its expiry.
 func TestCALetsADroppedSerialGo(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for i := range 4 {
 		kind, early := []string{"index", "CRL"}[i%2], i >= 2
@@ -268,6 +272,7 @@ func TestCAAllowsForAnExportOlderThanTheCRL(t *testing.T) {
 
 // The CA goes on signing CRLs, and the publisher stays with the first.
 func TestCARefusesAReplacedCRL(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for name, c := range map[string]struct {
 		before  int
@@ -304,6 +309,7 @@ func TestCARefusesAReplacedCRL(t *testing.T) {
 }
 
 func TestCALimitsCRLAge(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, limit := range []time.Duration{0, 300 * day} {
 		w := enrol(st.New(t), cosign.CA{MaxCRLAge: limit})

@@ -14,6 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -21,6 +22,7 @@ import (
 // Half of the certificates are revoked, so the filters call about half of those
 // that the publisher has never seen revoked too, and these fill many batches.
 func TestCAStreamsItsLists(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, batch := range []int{1, 7, 1000} {
 		t.Run(fmt.Sprint(batch), func(t *testing.T) {

@@ -15,10 +15,12 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 func TestCARefusesAMintedSigner(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, trusted := range []bool{false, true} {
 		world := st.New(t)
@@ -83,6 +85,7 @@ func TestCAHearsItsAncestors(t *testing.T) {
 }
 
 func TestCAWithPartitions(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	urls := []string{"http://crl.example/a", "http://crl.example/b"}
 	for _, c := range []struct {
@@ -159,6 +162,7 @@ func TestCAWithOneSerialUnderTwoNames(t *testing.T) {
 
 // The CA has two disclosed shards, and only CT brings its certificates to the publisher.
 func TestCAInTheWebPKI(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for kind, record := range recordKinds {
 		t.Run(kind, func(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -19,6 +20,7 @@ import (
 // Each case starts from a signed release of c, in which c[0] is revoked and c[1]
 // on hold. The CA keeps its records either as index.txt or as signed files.
 func TestCA(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	type scene struct {
 		*st.World

@@ -10,6 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -107,6 +108,7 @@ func TestSealsShowLostState(t *testing.T) {
 }
 
 func TestLostStateAsksTheWitnesses(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	a, b, c := w.Witness("a", 0), w.Witness("b", 0), w.Witness("c", 2)

@@ -14,6 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/testing/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 // eachFormat holds every format to a part of the contract of [filter.Format].
@@ -37,6 +38,7 @@ func serialsOf(t *testing.T, b filter.Block) (all filter.Serials) {
 }
 
 func TestOnlyTheSetsDecide(t *testing.T) {
+	pace.LongConcurrent(t)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	eachFormat(t, func(t *testing.T, f filter.Format) {
 		base, u := filtertest.Build(t, f, filtertest.Window(0, 20_000, 20), nil).Full, filtertest.Window(200, 20_200, 20)
@@ -133,6 +135,7 @@ func TestBuildFails(t *testing.T) {
 
 // TestHostileBytes puts runs of extreme bytes all over a filter and a delta.
 func TestHostileBytes(t *testing.T) {
+	pace.Long(t)
 	eachFormat(t, func(t *testing.T, f filter.Format) {
 		u := filtertest.Window(20, 620, 10)
 		base := filtertest.Build(t, f, filtertest.Window(0, 600, 10), nil).Full

@@ -19,6 +19,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -120,6 +121,7 @@ func TestCosignatures(t *testing.T) {
 
 // The log is read across tile boundaries, by our reader and by Tessera's.
 func TestTiles(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, ctx := st.New(t), t.Context()
 	policy := st.Must(formats.ParsePolicy(w.Policy()))(t)

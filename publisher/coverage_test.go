@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -59,6 +60,7 @@ func TestCoverageByList(t *testing.T) {
 }
 
 func TestCoverageByDeclaration(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	old, recent := w.Issue(300, 10*day), w.Issue(3, time.Hour)
@@ -129,6 +131,7 @@ func TestDeclarationFromAList(t *testing.T) {
 // A false declaration can make a certificate read revoked. It cannot hide a
 // revocation, and once it is mended the deltas must be too.
 func TestLeftOutOfADeclaration(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	t.Run("certificates", func(t *testing.T) { leftOut(t, simpki.PEM) })
 	t.Run("rows of index.txt", func(t *testing.T) {

@@ -21,6 +21,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -30,6 +31,7 @@ func logReport(r *stage.Round, log *cttest.Log) publisher.LogReport {
 }
 
 func TestCoverageByCT(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	w := newWebPKI(t, "")
 	unfollowed := cttest.New(t, "Unfollowed", w.Now)
@@ -63,6 +65,7 @@ func TestCoverageByCT(t *testing.T) {
 }
 
 func TestLogsThatFail(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := newWebPKI(t, "")
 	before := w.issue(w.full, w.static)
@@ -167,6 +170,7 @@ func TestIssuerThatJoinsLate(t *testing.T) {
 }
 
 func TestAuditorChecksReadings(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	base := newWebPKI(t, "")
 	base.issue(base.full, base.older)
@@ -263,6 +267,7 @@ func TestScheduleSealsAnOpenRelease(t *testing.T) {
 // TestCTAuditOfAnHonestHistory has entries come late, twice and out of order, over
 // enough days for their shards to be widened and merged.
 func TestCTAuditOfAnHonestHistory(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, random := newWebPKI(t, ""), rand.New(rand.NewPCG(3, 4))
 	var promised []*simpki.Precertificate

@@ -14,11 +14,13 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
 func TestOneCAsOutage(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := newWebPKI(t, `deadline = "3s"`)
 	other, good, revoked := w.inShard(0, w.shardURL(0)), w.issue(w.full, w.static), w.issue(w.full, w.static)
@@ -93,6 +95,7 @@ func TestServedCRLGoesBack(t *testing.T) {
 }
 
 func TestShards(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := newWebPKI(t, "")
 	first, second, unnamed := w.inShard(0, w.shardURL(0)), w.inShard(1, w.shardURL(1)), w.inShard(1, "")
@@ -125,6 +128,7 @@ func TestShards(t *testing.T) {
 }
 
 func TestCCADB(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := newWebPKI(t, `roots = ["../root.der"]`)
 	st.Must(w.Write("root.der", w.CA.Self.DER))(t)

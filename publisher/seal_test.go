@@ -11,11 +11,13 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
 func TestQuorum(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, ctx := st.New(t), t.Context()
 	w1, w2 := w.Witness("w1", 0), w.Witness("w2", 0)
@@ -69,6 +71,7 @@ func TestSealWaitsForEveryCosigner(t *testing.T) {
 
 // Each case is the state that a crash would leave.
 func TestInterruptedRuns(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, ctx := st.New(t), t.Context()
 	w.Witness("w", 0)

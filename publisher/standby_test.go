@@ -22,6 +22,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/testing/storagetest"
 	"github.com/limelite-pki/limelite/internal/testing/trilogtest"
@@ -86,6 +87,7 @@ func tryRelease(w *st.World, seal bool, paths ...string) error {
 }
 
 func TestStandbyTakesOverAndYields(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	p := newPair(t, func(*st.World) {})
 	primary, standby := p.stepper(p.World, 0), p.stepper(p.second, grace)
@@ -116,6 +118,7 @@ func TestStandbyTakesOverAndYields(t *testing.T) {
 }
 
 func TestStandbyFinishesWhatWasAbandoned(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	p := newPair(t, func(*st.World) {})
 	standby := p.stepper(p.second, grace)
@@ -134,6 +137,7 @@ func TestStandbyFinishesWhatWasAbandoned(t *testing.T) {
 }
 
 func TestStandbyTakesCosignatures(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	p := newPair(t, func(w *st.World) { w.Witness("w", 0) })
 	standby, witness := p.stepper(p.second, grace), p.Cosigners[0]
@@ -174,6 +178,7 @@ func TestStandbyTakesCosignatures(t *testing.T) {
 // other logs a release, with or without its seal. The audit would show a number
 // that was used twice, or a revocation that a sealed release had and the next lost.
 func TestPausedAtEachCall(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	p := newPair(t, func(*st.World) {})
 	var revoked []*simpki.Certificate
@@ -215,6 +220,7 @@ func TestPausedAtEachCall(t *testing.T) {
 
 // A folder that is as old as the database cannot tell, but the bucket can.
 func TestOlderTrillianAndOlderFolder(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	p := newPair(t, func(*st.World) {})
 	restore := p.trillian.Backup()
@@ -232,6 +238,7 @@ func TestOlderTrillianAndOlderFolder(t *testing.T) {
 }
 
 func TestMoveAndRotateUnnoticed(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	p, ctx := newPair(t, func(w *st.World) { w.Witness("w", 0) }), t.Context()
 	publish := func() {

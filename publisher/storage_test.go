@@ -19,6 +19,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/testing/storagetest"
 	"github.com/limelite-pki/limelite/publisher"
@@ -56,6 +57,7 @@ func readFrom(w *st.World, source string) *client.DB {
 }
 
 func TestBucket(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	w := st.New(t)
 	w.Witness("w", 0)
@@ -107,6 +109,7 @@ func TestBackupWithUnsignedEntries(t *testing.T) {
 }
 
 func TestBucketFailsAtEachWrite(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	s3 := withBucket(w)
@@ -160,6 +163,7 @@ func TestRetentionNeedsThePolicy(t *testing.T) {
 // TestRetention prunes after each release of a history with pauses, releases
 // that miss their quorum, and some from a clock that ran ahead.
 func TestRetention(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for seed := range uint64(2) {
 		w, random := st.New(t), rand.New(rand.NewPCG(seed, 8))

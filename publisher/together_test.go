@@ -32,6 +32,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/publish/recovery"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/testing/storagetest"
 	"github.com/limelite-pki/limelite/logserver"
@@ -52,6 +53,7 @@ func lose(w *st.World, from string) {
 
 // A log is dead if a witness has seen entries whose only copy is lost.
 func TestWitnessesSeeOnlyWhatTheBucketHas(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	s3 := withBucket(w)
@@ -113,6 +115,7 @@ func TestScheduleTakesLostBlobsFromTheBucket(t *testing.T) {
 }
 
 func TestRecoverFolderAndDatabase(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	p := newPair(t, func(w *st.World) { w.Witness("w", 0) })
 	restore := p.trillian.Backup()
@@ -180,6 +183,7 @@ func TestCosignatureThatWentDownWithThePrimary(t *testing.T) {
 
 // Each publisher prunes what the other wrote, while a client, an auditor and a mirror sleep.
 func TestRetentionWithAStandby(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	p := newPair(t, retainFor2h)
 	primary, standby := p.stepper(p.World, 0), p.stepper(p.second, grace)
@@ -215,6 +219,7 @@ func retainFor2h(w *st.World) {
 // An issuer that was removed long ago comes back with the same certificate, just as the
 // standby, which has no copy of that, prunes it.
 func TestPruneBesideARelease(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	cutOff := status.Error(codes.Unavailable, "cut off")
 	// pruneLate chooses what to delete, and deletes it once the release is sealed.

@@ -24,6 +24,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/witnesses"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 	"github.com/limelite-pki/limelite/witness"
@@ -201,6 +202,7 @@ func testProtocol(t *testing.T, generate keyMaker) {
 }
 
 func TestReleases(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, ctx := st.New(t), t.Context()
 	w.Witness("w", 0)

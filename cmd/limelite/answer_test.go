@@ -17,6 +17,7 @@ import (
 
 	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
@@ -65,6 +66,7 @@ func TestAnswerText(t *testing.T) {
 // TestVouchers has a witness miss the release of the full filter, on which a good
 // rests and a revocation in the delta does not.
 func TestVouchers(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := audited{st.New(t)}
 	c := w.Issue(2000, 0)

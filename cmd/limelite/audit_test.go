@@ -19,6 +19,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/publish/policyfile"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -49,6 +50,7 @@ func (w audited) hide() formats.Serial {
 }
 
 func TestAuditAndEvidence(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := audited{st.New(t)}
 	w.expect(3, "inconclusive no-release", w.args())
@@ -148,6 +150,7 @@ func TestAuditWatch(t *testing.T) {
 }
 
 func TestAuditWithKey(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := audited{st.New(t)}
 	key := filepath.Join(t.TempDir(), "key")

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -63,6 +64,7 @@ func (v *victim) cosign(log *st.World, killAt int) (requests int) {
 
 // TestCosignNeverSignsTwo offers real processes two releases numbered 1.
 func TestCosignNeverSignsTwo(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	w.OwnCA()

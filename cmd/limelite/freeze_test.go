@@ -17,6 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logstore/logstate"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -26,6 +27,7 @@ var freeze = flag.String("freeze", "", "write what this build stores to testdata
 // TestFreeze stores a short history with every kind of file and blob. Without
 // -freeze it keeps nothing, and holds this build to what it holds older ones to.
 func TestFreeze(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	f := freezer{audited{st.New(t)}}
 	hidden := f.history()

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 // fields returns the name of each member in a JSON value, after those that hold it.
@@ -29,6 +31,7 @@ func fields(value json.RawMessage, prefix string) (names []string) {
 
 // TestJSON holds the commands to the fields that programs rely on. More may be added.
 func TestJSON(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	th := thaw(t, filepath.Join(frozenDir, "v1"))
 	const (

@@ -19,6 +19,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	_ "github.com/limelite-pki/limelite/internal/testing/stagetest" // for quiet logs
 )
 
@@ -46,6 +47,7 @@ func (m ownHome) Run() int {
 
 // TestScripts runs each user story in testdata/script.
 func TestScripts(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata/script",

@@ -16,6 +16,7 @@ import (
 	"filippo.io/age"
 
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
@@ -98,6 +99,7 @@ func (s *shell) expect(set string, row map[string]string) string {
 const amazonTime = "--at=2025-02-23T12:00:00Z"
 
 func TestAmazon(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	input, rows := shareddata.Path(t, "amazon", "input"), shareddata.Table(t, "amazon", "cases.tsv")
 	if len(rows) != 27 {
@@ -146,13 +148,11 @@ func TestAmazon(t *testing.T) {
 
 // TestCases takes each case through publish, update, check and audit.
 func TestCases(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, table := range []string{"pkits/cases.tsv", "real/crl-cases.tsv", "real/ocsp-cases.tsv"} {
 		set := filepath.Dir(table)
-		for i, row := range shareddata.Table(t, table) {
-			if testing.Short() && i%10 != 0 {
-				continue
-			}
+		for _, row := range shareddata.Table(t, table) {
 			t.Run(table+"/"+row["case"], func(t *testing.T) {
 				t.Parallel()
 				s, at := newShell(t), "--at="+row["at"]
@@ -170,11 +170,9 @@ func TestCases(t *testing.T) {
 }
 
 func TestProductionCRLs(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
-	for i, row := range shareddata.Table(t, "real", "crls.tsv") {
-		if testing.Short() && i%10 != 0 {
-			continue
-		}
+	for _, row := range shareddata.Table(t, "real", "crls.tsv") {
 		t.Run(row["crl"], func(t *testing.T) {
 			t.Parallel()
 			s, at := newShell(t), "--at="+row["valid_at"]

@@ -16,6 +16,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/testing/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 type cert struct {
@@ -65,6 +66,7 @@ func universe(certs []cert, parts int) *filter.Universe {
 
 // Each filter is also the base of the next, which it does not fit at all.
 func TestEveryProportion(t *testing.T) {
+	pace.LongConcurrent(t)
 	counts := []int{0, 1, 2, 30, 700, 9000}
 	for _, f := range []Format{{}, {Compact: true}} {
 		base := filtertest.Build(t, f, &filter.Universe{}, nil).Full
@@ -86,6 +88,7 @@ func digest(data ...[]byte) string {
 
 // Auditors rebuild old releases, so these digests may never change.
 func TestGolden(t *testing.T) {
+	pace.LongConcurrent(t)
 	for _, tt := range []struct {
 		format        Format
 		revoked, good int
@@ -123,6 +126,7 @@ func TestGolden(t *testing.T) {
 }
 
 func TestSize(t *testing.T) {
+	pace.Long(t)
 	for _, tt := range []struct {
 		name          string
 		revoked, good int
@@ -152,6 +156,7 @@ func topShape(t *testing.T, full []byte) shape {
 }
 
 func TestShapesLastUntilOutgrown(t *testing.T) {
+	pace.LongConcurrent(t)
 	rng := newRand(5)
 	certs := issue(rng, 4000, 40000)
 	base := filtertest.Build(t, Format{}, universe(certs, 2), nil).Full

@@ -16,6 +16,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 	"github.com/limelite-pki/limelite/internal/testing/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 // goldenWorld takes every branch of the construction.
@@ -37,6 +38,7 @@ func goldenWorld() []population {
 
 // A release names the version of these rules, so the digests never change.
 func TestGoldenDigests(t *testing.T) {
+	pace.LongConcurrent(t)
 	const want = "99f0bc40684543653dd621988cd9058f8e14fb8c2cf9c55a557cd23e2bae3ffa"
 	world, rng := goldenWorld(), rand.New(rand.NewPCG(1, 1))
 	buildAndAsk(t, world)
@@ -140,6 +142,7 @@ func pick(issuer filter.Issuer, from, n int, want func(*key) bool) (serials [][]
 }
 
 func TestCrowdedBand(t *testing.T) {
+	pace.LongConcurrent(t)
 	const revoked, good = 4000, 40000
 	honest := generate(3, shape{good: good, revoked: revoked})
 	plain := buildAndAsk(t, honest).Blocks()[0]

@@ -11,12 +11,15 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 // This file builds clubcards as docs/spec/filters.md says, slowly and plainly. It
 // shares only the encoder with the real builder.
 
 func TestBuildFollowsTheDocument(t *testing.T) {
+	pace.LongConcurrent(t)
 	rng := rand.New(rand.NewPCG(6, 6))
 	worlds := [][]population{goldenWorld()}
 	for range 60 {

@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/filterkit/lanes"
 	"github.com/limelite-pki/limelite/internal/testing/filtertest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 func parsed(t *testing.T, data []byte) *Cascade {
@@ -57,6 +58,7 @@ func TestAnyBase(t *testing.T) {
 // TestDays has 1% of the keys expire each day and as many arrive, while some
 // are revoked and some holds are lifted.
 func TestDays(t *testing.T) {
+	pace.LongConcurrent(t)
 	const n, days = 40_000, 12
 	rng, revoked := rand.New(rand.NewPCG(4, 4)), map[int]bool{}
 	for i := range 2 * n {
@@ -92,6 +94,7 @@ func TestCountIsIgnored(t *testing.T) {
 
 // TestGolden holds the bytes of version 1, which auditors rebuild.
 func TestGolden(t *testing.T) {
+	pace.LongConcurrent(t)
 	first := filtertest.Build(t, Format{}, filtertest.Window(0, 30_000, 30), nil).Full
 	second := filtertest.Build(t, Format{}, filtertest.Window(300, 30_300, 30), first)
 	for name, c := range map[string]struct {

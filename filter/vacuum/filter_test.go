@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 func TestCodes(t *testing.T) {
@@ -93,6 +95,7 @@ func TestTableAgainstModel(t *testing.T) {
 }
 
 func TestLoad(t *testing.T) {
+	pace.Long(t)
 	for n, builds := range map[uint64]uint64{3_001: 200, 10_007: 100, 300_000: 3} {
 		var missed uint64
 		for seed := range builds {
@@ -119,6 +122,7 @@ func TestSmallFiltersHoldTheirCapacity(t *testing.T) {
 // TestPaper holds a filter to the rows of the dissertation's table 2.3 that are
 // small enough for a test, and then deletes half of it.
 func TestPaper(t *testing.T) {
+	pace.Long(t)
 	const n = 274_926
 	for rate, bits := range map[float64]float64{0.0008: 12.873, 0.00011: 16.091} {
 		f := filled(t, n, rate)

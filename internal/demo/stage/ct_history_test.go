@@ -14,6 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -47,10 +48,8 @@ type sighting struct {
 // Logs fail, are withdrawn and return, the cache is lost, and releases miss their
 // quorum. Each answer must be exactly the model's.
 func TestCTHistories(t *testing.T) {
-	releases := 26
-	if testing.Short() {
-		releases = 8
-	}
+	pace.Long(t)
+	const releases = 26
 	for seed := range *histories {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
@@ -73,7 +72,7 @@ func TestCTHistories(t *testing.T) {
 			}
 			h.ExpectClean()
 			for _, situation := range []string{"good", "revoked", "gap", "expired", "not-covered", "lifted", "revoked before covered", "lost its coverage"} {
-				if h.seen[situation] == 0 && !testing.Short() && seed < 3 {
+				if h.seen[situation] == 0 && seed < 3 {
 					t.Errorf("the history never had the case %q", situation)
 				}
 			}

@@ -16,6 +16,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/rules/view"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
@@ -23,6 +24,7 @@ import (
 // than their log's coverage, which advances unevenly and is sometimes withdrawn.
 // Both our own reading of the deltas and Mozilla's must find every revocation.
 func TestRevokedBeforeCTCoverage(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, ctx, rng := st.New(t), t.Context(), rand.New(rand.NewPCG(1, 2))
 	w.Formats = []filter.Format{clubcard.Format{}}

@@ -20,6 +20,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/rules/view"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -64,10 +65,8 @@ type chain struct {
 // clients and chains of deltas from every release give the model's answers, the
 // CAs sign every release, and the audit is clean.
 func TestHistories(t *testing.T) {
-	releases := 36
-	if testing.Short() {
-		releases = 8
-	}
+	pace.Long(t)
+	const releases = 36
 	for seed := range *histories {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
@@ -92,7 +91,7 @@ func TestHistories(t *testing.T) {
 				t.Error("every release was sealed")
 			}
 			for _, situation := range []string{"good", "revoked", "gap", "expired", "not-covered", "lifted", "held again", "revoked before supplied", "covered by declaration"} {
-				if h.seen[situation] == 0 && !testing.Short() && seed < 3 {
+				if h.seen[situation] == 0 && seed < 3 {
 					t.Errorf("the history never had the case %q", situation)
 				}
 			}

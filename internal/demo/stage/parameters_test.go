@@ -16,6 +16,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logstore/retention"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -23,6 +24,7 @@ import (
 // A client, a witness, a CA and an auditor follow a log whose parameters come,
 // stay, change and go.
 func TestParametersFromReleaseToRelease(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	const logged = "limelite/parameters/v1\nhash blake2b\nlayer 2 0.26\n"
 	w := st.New(t)

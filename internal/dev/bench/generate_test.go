@@ -8,11 +8,14 @@ import (
 	"os"
 	"slices"
 	"testing"
+
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 // Mozilla's figures hold only for the workload that they were measured on. The
 // digest is of the generator that made that one: sha256sum of its sorted files, hashed again.
 func TestWorkloadDoesNotChange(t *testing.T) {
+	pace.Long(t)
 	const want = "0cb618bef89cb869be7f94659a7c9db6ab7df0cfcfd875799c19378effba5d5a"
 	w, err := generate(t.TempDir(), 1_000_000)
 	if err != nil {

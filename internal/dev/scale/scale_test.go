@@ -6,6 +6,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 func TestMain(m *testing.M) {
@@ -19,6 +21,7 @@ func TestMain(m *testing.M) {
 func tiny() options { return options{certificates: 30_000, days: 2, issuers: 8, ca: 3, samples: 100} }
 
 func TestTinyRun(t *testing.T) {
+	pace.Long(t)
 	dir := t.TempDir()
 	t.Setenv("TMPDIR", dir)
 	var out strings.Builder

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 func randomBytes(rng *rand.ChaCha8, n int) []byte {
@@ -18,6 +19,7 @@ func randomBytes(rng *rand.ChaCha8, n int) []byte {
 }
 
 func TestPathsMatchSHA256(t *testing.T) {
+	pace.Long(t)
 	source := rand.NewChaCha8([32]byte{1})
 	rng := rand.New(source)
 	lengths := map[string]func(i int) int{

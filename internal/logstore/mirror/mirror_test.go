@@ -21,6 +21,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/logstore/mirror"
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -86,6 +87,7 @@ func (s site) expectSame() {
 }
 
 func TestRefresh(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	s := newSite(t)
 	_, err := s.refresh(s.mirror())
@@ -113,6 +115,7 @@ func TestRefresh(t *testing.T) {
 }
 
 func TestTileBoundaries(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	s := newSite(t)
 	blob := []byte("one blob for all")
@@ -161,6 +164,7 @@ func (f *failing) Swap(ctx context.Context, path string, old, data []byte) error
 }
 
 func TestEachWriteFails(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	s := newSite(t)
 	s.day()
@@ -185,6 +189,7 @@ func TestEachWriteFails(t *testing.T) {
 }
 
 func TestDamagedSource(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	s := newSite(t)
 	s.day()
@@ -273,6 +278,7 @@ func TestRepair(t *testing.T) {
 }
 
 func TestPrunedSource(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	s := newSite(t)
 	for range 8 {

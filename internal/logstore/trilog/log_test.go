@@ -17,17 +17,20 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	tt "github.com/limelite-pki/limelite/internal/testing/trilogtest"
 )
 
 func TestConformance(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	t.Run("Tessera", func(t *testing.T) { t.Parallel(); tt.Conformance(t, "", 1300) })
 	t.Run("Trillian", func(t *testing.T) { t.Parallel(); tt.Conformance(t, tt.NewServer(t).Address, 65_537) })
 }
 
 func TestSharing(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	tt.Sharing(t, tt.NewServer(t).Address)
 }
@@ -231,6 +234,7 @@ func TestEntryThatTheRootLacks(t *testing.T) {
 // Each call of each move fails in turn, before and after it has had its effect. At
 // no point may two back ends take entries.
 func TestInterruptedMove(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	server, entries := tt.NewServer(t), tt.Numbered("entry", 1001)
 	s := tt.NewSite(t, server.Address, tt.NewKey(t))

@@ -22,6 +22,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/publish/recovery"
 	"github.com/limelite-pki/limelite/internal/testing/drill"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -82,6 +83,7 @@ func plain(rw http.ResponseWriter, r *http.Request, witness http.Handler) {
 }
 
 func TestOlderBackup(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for name, c := range map[string]struct {
 		plain, note bool
@@ -156,6 +158,7 @@ func TestFolderThatHasForked(t *testing.T) {
 }
 
 func TestWitnessesThatLieOrAreDown(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	w.NoteDir = t.TempDir()
@@ -202,6 +205,7 @@ func TestWitnessesThatLieOrAreDown(t *testing.T) {
 }
 
 func TestRestoreFromDamagedCopies(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	s := drill.NewSeries(t)
 	s.NoteDir = t.TempDir()

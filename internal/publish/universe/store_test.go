@@ -12,6 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 const epoch = 1_900_000_000
@@ -167,6 +168,7 @@ func TestHistory(t *testing.T) {
 
 // TestWriteBudget measures real shards, with each certificate in three logs.
 func TestWriteBudget(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	const perRelease, days = 1000, 20
 	h, rng, n, worst := newHistory(t, 20), rand.New(rand.NewPCG(3, 4)), 0, 0.0
@@ -223,6 +225,7 @@ func TestTrickleOfRepeatsDragsNoShard(t *testing.T) {
 }
 
 func TestDominantIssuer(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	h := newHistory(t, 2)
 	h.limit = 9 << 20

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 // An event is an input, as the model sees it.
@@ -265,6 +266,7 @@ func dossierOf(issuer formats.Issuer, g Gathered) Dossier {
 var histories = flag.Int("histories", 30, "how many seeds TestHistories tries")
 
 func TestHistories(t *testing.T) {
+	pace.Long(t)
 	const steps = 70
 	seeds := *histories
 	answers, keptInputs := map[string]int{}, 0

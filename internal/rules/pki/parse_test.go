@@ -20,10 +20,12 @@ import (
 	"golang.org/x/crypto/ocsp"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 // TestAgainstTheStandardLibrary reads what other code wrote.
 func TestAgainstTheStandardLibrary(t *testing.T) {
+	pace.Long(t)
 	cryptotest.SetGlobalRandom(t, 1)
 	rsaKey := must(rsa.GenerateKey(rand.Reader, 2048))
 	for alg, key := range map[x509.SignatureAlgorithm]crypto.Signer{

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
@@ -37,6 +38,7 @@ func load(t *testing.T, pool *Pool, elem ...string) {
 }
 
 func TestCaseTables(t *testing.T) {
+	pace.Long(t)
 	for _, table := range []string{"pkits/cases.tsv", "real/crl-cases.tsv", "real/ocsp-cases.tsv", "amazon/cases.tsv"} {
 		dir := filepath.Dir(table)
 		for _, row := range shareddata.Table(t, table) {
@@ -74,6 +76,7 @@ func TestWholeFolders(t *testing.T) {
 }
 
 func TestRealCRLs(t *testing.T) {
+	pace.Long(t)
 	for _, row := range shareddata.Table(t, "real", "crls.tsv") {
 		t.Run(row["crl"], func(t *testing.T) {
 			var pool Pool

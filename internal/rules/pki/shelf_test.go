@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 // week returns a CRL for each of some days. About a twentieth of the entries are
@@ -125,6 +126,7 @@ func conclusions(l *ledger, claims []claim) (lines []string) {
 }
 
 func TestClaimsLeftOutCannotMatter(t *testing.T) {
+	pace.Long(t)
 	leftOut := 0
 	compare := func(seed uint64, at time.Time, d Dossier) {
 		f := openFile(at, d)

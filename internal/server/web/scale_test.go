@@ -20,6 +20,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/server/web"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
@@ -39,6 +40,7 @@ func thousandIssuers(t testing.TB) (w *st.World, cas []*simpki.CA) {
 }
 
 func TestThousandIssuers(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, cas := thousandIssuers(t)
 	var visitors sync.WaitGroup
@@ -75,6 +77,7 @@ func TestThousandIssuers(t *testing.T) {
 }
 
 func TestManyReleases(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	w.Publish(w.Everything()...)
@@ -95,6 +98,7 @@ func TestManyReleases(t *testing.T) {
 }
 
 func TestBound(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	w := st.New(t)
 	const certificates, revoked = 20_000, 2000

@@ -19,11 +19,13 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
 func TestHealth(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	get(w, 200, "/").has("Nothing is published yet")
@@ -123,6 +125,7 @@ func TestNotFound(t *testing.T) {
 }
 
 func TestLostFiles(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	w.Witness("one", 1)
@@ -216,6 +219,7 @@ func TestCommandsNameThePolicysURL(t *testing.T) {
 }
 
 func TestPrunedLog(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	st.Check(t, os.WriteFile(w.Data.PolicyPath(), w.Policy("min-retention 3d"), 0o644))

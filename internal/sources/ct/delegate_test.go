@@ -18,12 +18,14 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
 // Ranges of any size and alignment are answered in a random order, from logs of
 // two issuers that hold final certificates too.
 func TestWorkersGiveTheSameBytes(t *testing.T) {
+	pace.LongConcurrent(t)
 	bothProtocols(t, func(w *world) {
 		other := simpki.NewCA("Other CA", nil, w.now())
 		for range 6 {
@@ -87,6 +89,7 @@ func TestPublisherReadsOnlyASample(t *testing.T) {
 }
 
 func TestBadResults(t *testing.T) {
+	pace.Long(t)
 	bothProtocols(t, func(w *world) {
 		w.issue(250)
 		same := w.alone()

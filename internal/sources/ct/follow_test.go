@@ -19,6 +19,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/ct"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 func TestFollow(t *testing.T) {
@@ -299,6 +300,7 @@ func TestUnparsableEntry(t *testing.T) {
 // TestGarbledReplies changes one byte of one reply in each round. That may stop
 // a round, but nothing false may enter, and the log is never blamed.
 func TestGarbledReplies(t *testing.T) {
+	pace.Long(t)
 	bothProtocols(t, func(w *world) {
 		rng, failures := rand.New(rand.NewPCG(1, 1)), 0
 		w.spool.SegmentSize = 4

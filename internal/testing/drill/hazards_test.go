@@ -27,6 +27,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logstore/storage"
 	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	"github.com/limelite-pki/limelite/internal/testing/drill"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -58,6 +59,7 @@ func TestTornBatch(t *testing.T) {
 }
 
 func TestClockStepsBack(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	s, ctx := drill.NewSeries(t), t.Context()
 	back := func(do func()) {
@@ -92,6 +94,7 @@ func TestClockStepsBack(t *testing.T) {
 }
 
 func TestPublishersAtOnce(t *testing.T) {
+	pace.LongConcurrent(t)
 	t.Parallel()
 	s, ctx := drill.NewSeries(t), t.Context()
 	paths, numbers := s.Next(), make([]uint64, 4)

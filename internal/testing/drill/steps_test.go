@@ -11,6 +11,7 @@ import (
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/testing/drill"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -51,6 +52,7 @@ func eachStep(t *testing.T, want string, start func(*testing.T) (round func(cont
 }
 
 func TestPublisherFailsAtEachStep(t *testing.T) {
+	pace.Long(t)
 	const steps = "append, blob, bundle, checkpoint, close inbox, cosigned checkpoint, note, open inbox, seal"
 	eachStep(t, steps, func(t *testing.T) func(context.Context) {
 		s := drill.NewSeries(t)
@@ -70,6 +72,7 @@ func TestPublisherFailsAtEachStep(t *testing.T) {
 }
 
 func TestWitnessFailsAtEachStep(t *testing.T) {
+	pace.Long(t)
 	eachStep(t, "cosigner state, kept blob, key note, witnessed checkpoint", func(t *testing.T) func(context.Context) {
 		d := drill.NewDuel(t)
 		return func(ctx context.Context) {
@@ -83,6 +86,7 @@ func TestWitnessFailsAtEachStep(t *testing.T) {
 }
 
 func TestCosignerFailsAtEachStep(t *testing.T) {
+	pace.Long(t)
 	eachStep(t, "cosigner state, key note", func(t *testing.T) func(context.Context) {
 		d := drill.NewDuel(t)
 		return func(ctx context.Context) {
@@ -97,6 +101,7 @@ func TestCosignerFailsAtEachStep(t *testing.T) {
 }
 
 func TestUpdateFailsAtEachStep(t *testing.T) {
+	pace.Long(t)
 	eachStep(t, "database", func(t *testing.T) func(context.Context) {
 		c := drill.NewClient(t)
 		return func(ctx context.Context) {

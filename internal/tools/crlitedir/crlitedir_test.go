@@ -18,6 +18,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
@@ -135,6 +136,7 @@ func randomSerials(rng *rand.Rand, n int) (serials []string) {
 }
 
 func TestSpellingChangesNothing(t *testing.T) {
+	pace.LongConcurrent(t)
 	rng := rand.New(rand.NewPCG(1, 1))
 	serials := randomSerials(rng, 3*sampleSize)
 	known, revoked := strings.Join(serials, "\n")+"\n", "01"+strings.Join(serials[:50], "\n01")+"\n"
@@ -185,6 +187,7 @@ func TestEachLineIsInOnePart(t *testing.T) {
 }
 
 func TestErrorsNameFileAndLine(t *testing.T) {
+	pace.LongConcurrent(t)
 	const before = 5000
 	good := strings.Repeat("0123456789abcdef0123456789abcdef\n", before)
 	shared := []string{"012", "0g", "01 02", "0x01", "01\r02", "\ufeff01", "é", strings.Repeat("00", 257), strings.Repeat("0", 2*bufferSize)}

@@ -10,6 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/tools/export"
 )
@@ -33,6 +34,7 @@ func (s *scene) expectDeltas(n int) {
 // With nothing to take out, the files are the very ones that the releases name.
 // A revocation that comes before its coverage is not lost between them.
 func TestLoggedBytes(t *testing.T) {
+	pace.Long(t)
 	s := newScene(t, 1)
 	kept, gone := s.pair(s.CA)
 	s.Advance(time.Hour)
@@ -58,6 +60,7 @@ func TestLoggedBytes(t *testing.T) {
 }
 
 func TestGaps(t *testing.T) {
+	pace.Long(t)
 	s := newScene(t, 1)
 	partial, sharded := simpki.NewCA("Partial", nil, s.Now()), simpki.NewCA("Sharded", nil, s.Now())
 	web := st.NewWeb(t)
@@ -86,6 +89,7 @@ func TestGaps(t *testing.T) {
 }
 
 func TestIssuerWithoutCT(t *testing.T) {
+	pace.Long(t)
 	s := newScene(t, 1)
 	s.reconfigure(s.noCT(s.CA))
 	s.issue(simpki.NewCA("Another", nil, s.Now()))
@@ -110,6 +114,7 @@ func TestIssuerWithoutCT(t *testing.T) {
 }
 
 func TestLiftedHolds(t *testing.T) {
+	pace.Long(t)
 	s := newScene(t, 1)
 	doomed := simpki.NewCA("Mostly revoked", nil, s.Now())
 	kept, _ := s.pair(s.CA)
@@ -152,6 +157,7 @@ func TestSharedKey(t *testing.T) {
 }
 
 func TestMissingAnchor(t *testing.T) {
+	pace.Long(t)
 	for _, revokes := range []bool{false, true} {
 		t.Run(fmt.Sprint("revokes ", revokes), func(t *testing.T) {
 			s := newScene(t, 1)

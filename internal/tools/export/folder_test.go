@@ -10,6 +10,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/tools/export"
 )
@@ -35,6 +36,7 @@ func filtersIn(t *testing.T, dir string) (names []string) {
 }
 
 func TestRepeatedExport(t *testing.T) {
+	pace.Long(t)
 	s := newScene(t, 1)
 	dir := s.path("upki")
 	foreign := []string{"20260304-1-default.filter", "0123456789abcdef01234567.delta"}
@@ -61,6 +63,7 @@ func TestRepeatedExport(t *testing.T) {
 }
 
 func TestFirefoxHasOneSet(t *testing.T) {
+	pace.Long(t)
 	s := newScene(t, 1)
 	s.pair(s.CA)
 	for n, want := range []int{1, 2, 1} {
@@ -76,6 +79,7 @@ func TestFirefoxHasOneSet(t *testing.T) {
 // A reader is never left with an index whose files are missing, and of exports
 // that race, the newest stays.
 func TestConcurrentUse(t *testing.T) {
+	pace.LongConcurrent(t)
 	s := newScene(t, 1)
 	exports, dir := s.generations(6), s.path("upki")
 	st.Must(exports[0].Write(t.Context(), dir, export.Upki))(t)

@@ -13,6 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/tools/export"
 	"github.com/limelite-pki/limelite/publisher"
@@ -25,6 +26,7 @@ var histories = flag.Int("histories", 2, "the number of seeded histories")
 // answer must be the client's. And where the client answers by CT for an issuer
 // that is not left out, the reader must answer too.
 func TestHistories(t *testing.T) {
+	pace.Long(t)
 	for seed := range *histories {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			h := &history{

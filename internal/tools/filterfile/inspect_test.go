@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/filter/clubcard"
 	"github.com/limelite-pki/limelite/internal/filterkit/loose"
 	"github.com/limelite-pki/limelite/internal/filterkit/registry"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
@@ -100,6 +101,7 @@ func TestInspectDamagedFiles(t *testing.T) {
 
 // Whatever is stated from the file alone must be near the truth.
 func TestEstimatesOfEachShape(t *testing.T) {
+	pace.Long(t)
 	const issuers = 4
 	for _, n := range []int{30, 400, 3000, 40_000} {
 		for _, revoked := range []int{0, 1, 3, 20, 100, 150, 300, n / 10, n / 4, n * 2 / 5, n / 2, n * 3 / 5, n - 300, n - 20, n - 1, n} {

@@ -22,6 +22,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/tools/inquiry"
 	"github.com/limelite-pki/limelite/publisher"
@@ -85,6 +86,7 @@ func wantIs(t *testing.T, err, kind error, text string) {
 }
 
 func TestProofs(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := world{st.New(t)}
 	w.Witness("w1", 0)

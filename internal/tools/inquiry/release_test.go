@@ -17,6 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/internal/tools/inquiry"
 )
@@ -24,6 +25,7 @@ import (
 // TestRevokedAgreesWithFilter follows revocations, holds and lifted holds, which
 // come by CRL or by OCSP.
 func TestRevokedAgreesWithFilter(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, random := world{st.New(t)}, rand.New(rand.NewPCG(1, 2))
 	certificates := w.Issue(40, 0)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 )
 
 // universe has one issuer, whose one part gives every serial twice.
@@ -92,6 +93,7 @@ func TestBinomial(t *testing.T) {
 
 // The real builder is the plain twin of the trials.
 func TestTrialsCostWhatRealBuildsDo(t *testing.T) {
+	pace.Long(t)
 	o := options()
 	k, err := readKeys(t.Context(), universe(4000, 20000), Options{Progress: func(string, int64, int64) {}})
 	if err != nil || k.revoked != 4000 || k.good != 20000 {
@@ -119,6 +121,7 @@ func TestTrialsCostWhatRealBuildsDo(t *testing.T) {
 }
 
 func TestSearch(t *testing.T) {
+	pace.Long(t)
 	u, o := universe(2000, 8000), options()
 	o.Weights = Weights{Size: 1}
 	small, again := run(t, u, o), run(t, u, o)
@@ -135,6 +138,7 @@ func TestSearch(t *testing.T) {
 }
 
 func TestCompareAndJudge(t *testing.T) {
+	pace.Long(t)
 	o := options()
 	o.Compare, o.Given, o.Sample = params.Hashes(), flat(750_000), 2000
 	r := run(t, universe(200, 8000), o)
