@@ -53,7 +53,7 @@ func anchors(page string) (all []string) {
 }
 
 func TestLinks(t *testing.T) {
-	pages, linked := read(t, ".md", "README.md", "docs"), map[string]bool{"README.md": true}
+	pages, linked := read(t, ".md", "README.md", "ARCHITECTURE.md", "CONTRIBUTING.md", "docs"), map[string]bool{"README.md": true}
 	for name, page := range pages {
 		prose := codeSpan.ReplaceAllString(fenced.ReplaceAllString(page, ""), "")
 		for _, m := range link.FindAllStringSubmatch(prose, -1) {
