@@ -99,7 +99,7 @@ func Open(ctx context.Context, dir string, opts Options) (_ *Publisher, err erro
 			return nil, fmt.Errorf("%s: %w", d.ConfigPath(), err)
 		}
 	}
-	if p.formats, err = p.config.FilterFormats(ctx); err != nil {
+	if p.formats, err = p.config.FilterFormats(); err != nil {
 		return nil, err
 	}
 	if opts.Signer == nil {
@@ -150,7 +150,7 @@ func (p *Publisher) logKeys(opts Options) ([]note.Signer, error) {
 		}
 	}
 	if held == 0 {
-		return nil, fmt.Errorf("this is not the log's key, by %s: after a rotation, start again", p.dir.PolicyPath())
+		return nil, fmt.Errorf("the signer is not the log's key, by %s: after a rotation, start again", p.dir.PolicyPath())
 	}
 	if lacked > 0 {
 		p.opts.Logger.Warn("the policy has a key of the log that is not signing: after a rotation, start again")

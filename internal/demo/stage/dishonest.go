@@ -40,7 +40,7 @@ func Without(serials filter.Serials, serial formats.Serial) (out filter.Serials)
 	return out
 }
 
-// Hide makes the publisher leave a revocation out of all its filters and deltas.
+// Hide makes later releases leave a revocation out of all their filters and deltas.
 // The serial must be that of a certificate in the universe.
 func (s *Stage) Hide(issuer formats.Issuer, serial formats.Serial) {
 	alter := func(b *filter.Block) { b.Revoked, b.Fresh = Without(b.Revoked, serial), Without(b.Fresh, serial) }

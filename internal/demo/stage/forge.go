@@ -1,11 +1,13 @@
 package stage
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/filter/cascade"
@@ -33,6 +35,10 @@ type Forgery struct {
 	Release func(r *formats.Release, blobs *blob.Staged) error
 
 	Unlogged []formats.Leaf // to leave out of the log
+
+	at         time.Time // now by default
+	parameters []byte
+	noDeltas   bool
 }
 
 // Forge logs a forgery, lets each cosigner look once, and seals it.
@@ -114,7 +120,7 @@ func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
 	if err := errors.Join(err1, err2, err); err != nil {
 		return err
 	}
-	d := assemble.NewDraft(public.Folder(s.Data.Public()), c.Origin, rules.Newest(), s.Now())
+	d := assemble.NewDraft(public.Folder(s.Data.Public()), c.Origin, rules.Newest(), cmp.Or(f.at, s.Now()))
 	in := derive.NoInputs()
 	logged := slices.Clone(f.Unlogged)
 	if h.Last != nil {
@@ -132,7 +138,7 @@ func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
 	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
 		return err
 	}
-	settings := assemble.Settings{Channels: c.Channels, Formats: s.Formats, Roster: assemble.Roster(policy), Deltas: true}
+	settings := assemble.Settings{Channels: c.Channels, Formats: s.Formats, Roster: assemble.Roster(policy), Deltas: !f.noDeltas, Parameters: f.parameters}
 	if settings.Formats == nil {
 		settings.Formats = []filter.Format{cascade.Format{}, clubcard.Format{}}
 	}

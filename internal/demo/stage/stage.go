@@ -21,10 +21,10 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/httpd"
 	"github.com/limelite-pki/limelite/internal/keys"
-	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/publish/ownlog"
 	"github.com/limelite-pki/limelite/internal/server/web"
+	"github.com/limelite-pki/limelite/keyfile"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -35,7 +35,7 @@ type Stage struct {
 	URL    string      // of its server
 	Signer note.Signer
 
-	// Formats, if set, take the place of the publisher's own.
+	// Formats, if set, build the filters of Release and Forge. They are in order of name.
 	Formats []filter.Format
 
 	NoteDir string // the publisher's; none by default
@@ -51,7 +51,7 @@ type Stage struct {
 func New(ctx context.Context, dir, origin string, now time.Time) (_ *Stage, err error) {
 	s := &Stage{Dir: dir, Data: datadir.Dir(filepath.Join(dir, "publisher")), protect: keys.Options{ConfigDir: filepath.Join(dir, "age")}}
 	s.SetTime(now)
-	if err := ownlog.Init(ctx, s.Data, origin, config.PrivatePKI, s.protect); err != nil {
+	if err := publisher.Init(ctx, string(s.Data), publisher.InitOptions{Origin: origin, Protect: keyfile.Options(s.protect)}); err != nil {
 		return nil, err
 	}
 	if s.Signer, err = ownlog.Signer(s.Data, s.protect); err != nil {
@@ -98,7 +98,7 @@ func (s *Stage) Write(name string, data []byte) (string, error) {
 
 // Publisher opens the publisher. The caller closes it.
 func (s *Stage) Publisher(ctx context.Context) (*publisher.Publisher, error) {
-	return publisher.Open(config.WithFormats(ctx, s.Formats), string(s.Data), publisher.Options{Signer: s.Signer, NoteDir: s.NoteDir, Now: s.Now})
+	return publisher.Open(ctx, string(s.Data), publisher.Options{Signer: s.Signer, NoteDir: s.NoteDir, Now: s.Now})
 }
 
 // A Round is the course of one release.
@@ -110,12 +110,12 @@ type Round struct {
 
 // Release proposes a release, lets each cosigner look once, and seals it.
 func (s *Stage) Release(ctx context.Context, req publisher.Request) (*Round, error) {
-	p, err := s.Publisher(ctx)
-	if err != nil {
-		return nil, err
+	propose := s.propose
+	if s.Formats != nil {
+		propose = s.proposeForged
 	}
-	report, err := p.Propose(ctx, req)
-	if err := errors.Join(err, p.Close()); err != nil {
+	report, err := propose(ctx, req)
+	if err != nil {
 		return nil, err
 	}
 	r, err := s.Finish(ctx)
@@ -123,6 +123,15 @@ func (s *Stage) Release(ctx context.Context, req publisher.Request) (*Round, err
 		r.Report = report
 	}
 	return r, err
+}
+
+func (s *Stage) propose(ctx context.Context, req publisher.Request) (*publisher.Report, error) {
+	p, err := s.Publisher(ctx)
+	if err != nil {
+		return nil, err
+	}
+	report, err := p.Propose(ctx, req)
+	return report, errors.Join(err, p.Close())
 }
 
 // Finish lets each cosigner look once at the last release, and seals it.
