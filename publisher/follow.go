@@ -49,7 +49,7 @@ func (s *scheduler) follow(ctx context.Context, p *Publisher, bucket storage.Sto
 	tree := p.source.Tree(ctx, h.Checkpoint.Tree)
 	if shown != nil {
 		if shown.N > tree.N {
-			return fmt.Errorf("the bucket has %d entries, and Trillian %d: its database is from an older backup", shown.N, tree.N)
+			return fmt.Errorf("the bucket has %d entries, and Trillian %d: Trillian's database is from an older backup", shown.N, tree.N)
 		}
 		if err := tree.Extends(shown.Tree); err != nil {
 			return fmt.Errorf("comparing Trillian with the bucket: %w", err)

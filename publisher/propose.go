@@ -111,12 +111,12 @@ func (p *Publisher) releaseTime(h *history.Head, req Request) (time.Time, error)
 	case at.Unix() <= 0 || at.Year() > 9999:
 		return at, fmt.Errorf("a release cannot be dated %s", date)
 	case h.Sealed != nil && at.Before(h.Sealed.Time):
-		return at, fmt.Errorf("%s is before release %d, of %s: releases go forward in time", date, h.Sealed.Number, h.Sealed.Time.Format(time.RFC3339))
+		return at, fmt.Errorf("the time %s is before release %d, of %s: releases go forward in time", date, h.Sealed.Number, h.Sealed.Time.Format(time.RFC3339))
 	case req.Force:
 	case at.After(now.Add(pki.MaxSkew)):
-		return at, fmt.Errorf("%s is ahead of the clock: use --force if that is meant", date)
+		return at, fmt.Errorf("the time %s is ahead of the clock: use --force if that is meant", date)
 	case h.Sealed != nil && at.Sub(h.Sealed.Time) > maxLeap:
-		return at, fmt.Errorf("%s is over 30 days after release %d: check the clock, or use --force", date, h.Sealed.Number)
+		return at, fmt.Errorf("the time %s is over 30 days after release %d: check the clock, or use --force", date, h.Sealed.Number)
 	}
 	return at, nil
 }
@@ -141,7 +141,7 @@ func (p *Publisher) finishEarlier(ctx context.Context, h *history.Head, seal boo
 	now, err := p.readHead(ctx)
 	if err == nil && (!same(now.Last, h.Last) || !seal && !same(now.Sealed, h.Sealed)) {
 		// A draft from h would drop the inputs that the other has brought.
-		return nil, fmt.Errorf("%w: it is at release %d now", ErrConflict, now.Last.Number)
+		return nil, fmt.Errorf("%w: the log is at release %d now", ErrConflict, now.Last.Number)
 	}
 	return now, err
 }

@@ -89,11 +89,11 @@ func (p *Publisher) askWitness(ctx context.Context, url string, c *verify.Checkp
 			return reply, err
 		}
 		if proof.N > c.N {
-			return nil, fmt.Errorf("it has seen %d entries, and this log has %d: is the data folder from an older backup?", proof.N, c.N)
+			return nil, fmt.Errorf("the witness has seen %d entries, and this log has %d: is the data folder from an older backup?", proof.N, c.N)
 		}
 		if proof.Hashes, err = p.source.Tree(ctx, c.Tree).Consistency(proof.N); err != nil {
 			return nil, err
 		}
 	}
-	return nil, errors.New("its record of the log keeps changing")
+	return nil, errors.New("the witness's record of the log keeps changing")
 }

@@ -20,7 +20,7 @@ func readFile(path string) ([]byte, error) {
 	defer f.Close() //nolint:errcheck // only read
 	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
 	if len(data) > maxFileSize {
-		return nil, errors.New("it is over 1 MiB, too large to hold keys")
+		return nil, errors.New("the file is over 1 MiB, too large to hold keys")
 	}
 	return data, err
 }

@@ -84,12 +84,12 @@ func parseIdentities(file []byte) ([]age.Identity, error) {
 			return nil, errors.New("the SSH key has a passphrase: use a copy without one, which `ssh-keygen -p` makes")
 		}
 		if err != nil {
-			return nil, errors.New("it is not an Ed25519 or RSA key for SSH")
+			return nil, errors.New("the SSH key is not Ed25519 or RSA")
 		}
 		return []age.Identity{id}, nil
 	}
 	if _, err := dearmor(file); err == nil {
-		return nil, errors.New("it is itself encrypted: give the output of `age --decrypt`")
+		return nil, errors.New("the file is itself encrypted: give the output of `age --decrypt`")
 	}
 	var all []age.Identity
 	for n, line := range entries(file) {
@@ -100,7 +100,7 @@ func parseIdentities(file []byte) ([]age.Identity, error) {
 		all = append(all, ids...)
 	}
 	if len(all) == 0 {
-		return nil, errors.New("it holds no identity")
+		return nil, errors.New("the file holds no identity")
 	}
 	return all, nil
 }
@@ -153,7 +153,7 @@ func (o Options) unwrapWithPassphrase(stanzas []*age.Stanza) ([]byte, error) {
 
 func (o Options) passphrase(confirm bool) (string, error) {
 	if o.Passphrase == nil {
-		return "", errors.New("it needs a passphrase, and there is no way to ask for one")
+		return "", errors.New("the key needs a passphrase, and there is no way to ask for one")
 	}
 	passphrase, err := o.Passphrase(confirm)
 	if err == nil && passphrase == "" {
@@ -161,7 +161,7 @@ func (o Options) passphrase(confirm bool) (string, error) {
 	}
 	if err != nil {
 		// Not wrapped: a missing passphrase file is not a missing key file.
-		return "", errors.New("it needs a passphrase: " + err.Error())
+		return "", errors.New("the key needs a passphrase: " + err.Error())
 	}
 	return passphrase, nil
 }
@@ -194,5 +194,5 @@ func (o Options) unwrapWithIdentities(stanzas []*age.Stanza) ([]byte, error) {
 			}
 		}
 	}
-	return nil, fmt.Errorf("no identity in %s opens it: %s", text.Printable(strings.Join(paths, " or ")), advice)
+	return nil, fmt.Errorf("no identity in %s opens the key: %s", text.Printable(strings.Join(paths, " or ")), advice)
 }

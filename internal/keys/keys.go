@@ -103,7 +103,7 @@ func read(path string, o Options) (Key, error) {
 }
 
 // errDamaged stands in for age's errors, which quote the file.
-var errDamaged = errors.New("it is damaged: restore it from a backup")
+var errDamaged = errors.New("the file is damaged: restore it from a backup")
 
 // dearmor returns the binary form of an age file.
 func dearmor(file []byte) ([]byte, error) {
@@ -112,7 +112,7 @@ func dearmor(file []byte) ([]byte, error) {
 	}
 	file, err := text.Decode(file)
 	if file = bytes.TrimSpace(file); err != nil || !bytes.HasPrefix(file, []byte(armor.Header)) {
-		return nil, errors.New("it is not an age-encrypted file: give a key that `limelite keygen` or `limelite init` made")
+		return nil, errors.New("not an age-encrypted file: give a key that `limelite keygen` or `limelite init` made")
 	}
 	if file, err = io.ReadAll(armor.NewReader(bytes.NewReader(file))); err != nil {
 		return nil, errDamaged

@@ -63,13 +63,13 @@ func (k Key) NoteSigner() (note.Signer, error) {
 func (k Key) check() error {
 	switch {
 	case k.Note == "" && k.BLS == nil:
-		return errors.New("it holds neither a note key nor a BLS key")
+		return errors.New("the file holds neither a note key nor a BLS key")
 	case k.Note != "" && !strings.HasPrefix(k.Note, notePrefix):
-		return errors.New("its note key is not a private key")
+		return errors.New("the note key is not a private key")
 	}
 	for _, s := range []string{k.Name, k.Role, k.Note} {
 		if text.Printable(s) != s {
-			return errors.New("its name or role holds a character that cannot be printed")
+			return errors.New("the key's name or role holds a character that cannot be printed")
 		}
 	}
 	return nil
@@ -95,10 +95,10 @@ func parseKey(plaintext []byte) (Key, error) {
 	plaintext, err := text.Decode(plaintext)
 	lines := strings.Split(strings.TrimRight(string(plaintext), "\n"), "\n")
 	if err != nil || !strings.HasPrefix(lines[0], formatName) {
-		return Key{}, errors.New("it decrypts, but not to a Limelite key")
+		return Key{}, errors.New("the file decrypts, but not to a Limelite key")
 	}
 	if lines[0] != header {
-		return Key{}, fmt.Errorf("its format is newer: %w", envelope.ErrVersion)
+		return Key{}, fmt.Errorf("the key's format is newer: %w", envelope.ErrVersion)
 	}
 	var k Key
 	var scalar string
@@ -114,7 +114,7 @@ func parseKey(plaintext []byte) (Key, error) {
 	if scalar != "" {
 		b, err := hex.DecodeString(scalar)
 		if err != nil {
-			return Key{}, errors.New("its BLS key is not in hex")
+			return Key{}, errors.New("the BLS key is not in hex")
 		}
 		if k.BLS, err = bls.ParsePrivateKey(b); err != nil {
 			return Key{}, err

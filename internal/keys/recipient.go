@@ -80,7 +80,7 @@ func recipientsOf(path string) ([]age.Recipient, error) {
 		case *agessh.RSAIdentity:
 			rs[i] = id.Recipient()
 		default:
-			return nil, fileError("identity", path, errors.New("its recipient is not known: name the recipient"))
+			return nil, fileError("identity", path, errors.New("the identity's recipient is not known: name the recipient"))
 		}
 	}
 	return rs, nil
@@ -102,7 +102,7 @@ func readRecipients(arg string) ([]age.Recipient, error) {
 		file, err = text.Decode(file)
 	}
 	if err == nil && isSecret(string(file)) {
-		err = errors.New("it holds a private key: give the public key, or name the file as an identity")
+		err = errors.New("the file holds a private key: give the public key, or name the file as an identity")
 	}
 	if err != nil {
 		return nil, fileError("recipients file", arg, err)
@@ -116,7 +116,7 @@ func readRecipients(arg string) ([]age.Recipient, error) {
 		rs = append(rs, r)
 	}
 	if len(rs) == 0 {
-		return nil, fileError("recipients file", arg, errors.New("it holds no recipient"))
+		return nil, fileError("recipients file", arg, errors.New("the file holds no recipient"))
 	}
 	return rs, nil
 }

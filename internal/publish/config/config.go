@@ -161,7 +161,7 @@ func explain(bad error, line []byte) string {
 			return "the value must be " + want
 		}
 	} else if bytes.ContainsRune(line, '\u00a0') {
-		return "it has a no-break space: type a plain one"
+		return "the line has a no-break space: type a plain one"
 	}
 	return text.Printable(message)
 }

@@ -29,10 +29,10 @@ type Inbox struct {
 }
 
 // ErrClosed is the error for a cosignature that comes too late.
-var ErrClosed = errors.New("that release is not open for cosignatures")
+var ErrClosed = errors.New("the release is not open for cosignatures")
 
 // ErrRepeat is the error for a cosignature that the inbox has already.
-var ErrRepeat = errors.New("that cosignature was taken before")
+var ErrRepeat = errors.New("the cosignature was taken before")
 
 // ErrFalse is the error for a cosignature that does not verify.
 var ErrFalse = errors.New("false cosignature")

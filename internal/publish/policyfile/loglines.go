@@ -18,7 +18,7 @@ func AddLogKey(ctx context.Context, d datadir.Dir, origin, vkey string) error {
 		}
 		i := slices.IndexFunc(t.lines, func(line string) bool { return isKeyOf(origin, line) })
 		if i < 0 {
-			return fmt.Errorf("it has no key for the log %s", origin)
+			return fmt.Errorf("the policy has no key for the log %s", origin)
 		}
 		words := strings.Fields(t.lines[i])
 		words[1] = vkey
@@ -36,7 +36,7 @@ func isKeyOf(origin, line string) bool {
 func KeepLogKey(ctx context.Context, d datadir.Dir, origin, vkey string) error {
 	return editPolicy(ctx, d, func(t *policyText) error {
 		if t.find("log", vkey) < 0 {
-			return errors.New("it lacks the new key: run rotate without --finish, and hand out the policy")
+			return errors.New("the policy lacks the new key: run rotate without --finish, and hand out the policy")
 		}
 		t.lines = slices.DeleteFunc(t.lines, func(line string) bool {
 			return isKeyOf(origin, line) && strings.Fields(line)[1] != vkey

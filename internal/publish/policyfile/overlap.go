@@ -41,7 +41,7 @@ func Rotate(ctx context.Context, d datadir.Dir, c keys.Card) error {
 		case old[0].Role != c.Role:
 			return fmt.Errorf("%s is a %s, and the new key is that of a %s", c.Name, old[0].Role, c.Role)
 		case t.Cosigner(c.Key.Key) != nil:
-			return errors.New("it has that key already")
+			return errors.New("the policy has the new key already")
 		}
 		if i := t.find("witness", c.Name); i >= 0 && c.Role == formats.RoleWitness {
 			words := strings.Fields(t.lines[i])
@@ -97,7 +97,7 @@ func Leave(ctx context.Context, d datadir.Dir, name string, quorum int) error {
 		i := t.find("cosigner", name)
 		t.lines[i] = strings.Replace(t.lines[i], "cosigner", "leaving", 1)
 		if !t.uncount(lines[0], quorum) {
-			return fmt.Errorf("its quorum is your own: take the witness %s out of its group, and write leaving for cosigner on its line", name)
+			return fmt.Errorf("the policy's quorum is your own: take the witness %s out of its group, and write leaving for cosigner on its line", name)
 		}
 		return nil
 	})

@@ -86,7 +86,7 @@ func (f *Folder) checkNote(ctx context.Context, ours *verify.Checkpoint, vouched
 	// One under another key is of an earlier log in the same place, or of this one
 	// before or after a rotation.
 	if c, err := verify.ReadCheckpoint(data); err == nil && !vouched && f.within(ctx, ours, c, "") != nil {
-		return false, fmt.Errorf("%w: it lacks the checkpoint in the note %s, whose key is not in its policy: "+
+		return false, fmt.Errorf("%w: the folder lacks the checkpoint in the note %s, whose key is not in its policy: "+
 			"restore the key and the policy from after the last rotation, or if that was another log, run limelite recover --vouch", ErrUnsure, f.Note.path)
 	}
 	return false, nil

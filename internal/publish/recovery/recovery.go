@@ -55,7 +55,7 @@ func (f *Folder) check(ctx context.Context, vouched bool) error {
 		return err
 	}
 	if b := f.bundleCheckpoint(ctx, public.Folder(f.Dir)); b != nil {
-		if err := f.within(ctx, ours, b, "its own bundle"); err != nil {
+		if err := f.within(ctx, ours, b, "the folder's own bundle"); err != nil {
 			return err
 		}
 	}
@@ -103,7 +103,7 @@ func (f *Folder) within(ctx context.Context, ours, theirs *verify.Checkpoint, ho
 	const advice = "publishing would fork the log, so run limelite recover with a copy of it"
 	switch {
 	case theirs.N > ours.N:
-		return fmt.Errorf("%w: it has %d entries, and %s has a checkpoint of %d: %s", ErrStale, ours.N, holder, theirs.N, advice)
+		return fmt.Errorf("%w: the folder has %d entries, and %s has a checkpoint of %d: %s", ErrStale, ours.N, holder, theirs.N, advice)
 	case theirs.N == 0:
 		return nil
 	}
@@ -118,7 +118,7 @@ func (f *Folder) within(ctx context.Context, ours, theirs *verify.Checkpoint, ho
 func (f *Folder) open(data []byte) (*verify.Checkpoint, error) {
 	c, err := verify.OpenCheckpoint(f.Policy, data)
 	if err == nil && c.Origin != f.Origin {
-		return nil, fmt.Errorf("it is of the log %s", c.Origin)
+		return nil, fmt.Errorf("the checkpoint is of the log %s", c.Origin)
 	}
 	return c, err
 }

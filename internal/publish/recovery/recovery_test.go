@@ -92,7 +92,7 @@ func TestOlderBackup(t *testing.T) {
 		text        string
 	}{
 		"our witness":     {want: recovery.ErrStale, text: "the witness w has a checkpoint of"},
-		"a plain witness": {plain: true, want: recovery.ErrUnsure, text: "it says that it has seen"},
+		"a plain witness": {plain: true, want: recovery.ErrUnsure, text: "the witness says that it has seen"},
 		"the note":        {plain: true, note: true, want: recovery.ErrStale, text: "the note"},
 		"its bundle":      {plain: true, spared: "bundle", want: recovery.ErrStale, text: "its own bundle"},
 		"its checkpoint":  {plain: true, spared: "checkpoint", text: "its state is from an older backup"},

@@ -106,13 +106,13 @@ func (f *Folder) offer(ctx context.Context, w formats.PolicyWitness, ours *verif
 	}
 	switch n, ok := refusal.Seen(); {
 	case !ok || n == proof.N:
-		return answer{stance: disputes, why: fmt.Sprintf("it says that it has seen other entries than this log's first %d", proof.N)}
+		return answer{stance: disputes, why: fmt.Sprintf("the witness says that it has seen other entries than this log's first %d", proof.N)}
 	case n > ours.N:
-		return answer{stance: disputes, why: fmt.Sprintf("it says that it has seen %d entries, and this log has %d", n, ours.N)}
+		return answer{stance: disputes, why: fmt.Sprintf("the witness says that it has seen %d entries, and this log has %d", n, ours.N)}
 	case n == 0:
 		return answer{stance: agrees}
 	default:
-		return answer{stance: behind, why: "its record of the log keeps changing", size: n}
+		return answer{stance: behind, why: "the witness's record of the log keeps changing", size: n}
 	}
 }
 

@@ -34,7 +34,7 @@ func TestBackupAndRecovery(t *testing.T) {
 	s.run(0, "has release 2", "limelite mirror --policy data/policy data/public mirror; "+update)
 
 	s.run(2, "the note", "rm -r data; tar -xf backup.tar; "+publish)
-	s.run(2, "witness lite: it says that it has seen", "rm -r .config/limelite/logs; "+publish) // as on a new machine
+	s.run(2, "witness lite: the witness says that it has seen", "rm -r .config/limelite/logs; "+publish) // as on a new machine
 	s.run(3, "cannot rule out", "limelite recover --dir data --vouch")
 	s.run(0, "as far as release 2", "limelite recover --dir data mirror")
 	s.run(0, "sealed release 3", publish)
