@@ -83,7 +83,7 @@ func TestSourceSettings(t *testing.T) {
 	for data, want := range map[string]string{
 		"[fetch]\nretries = '4'":          "line 3: the value must be a whole number",
 		"ccadb = 'report.csv'":            "line 2: the value must be a list",
-		"schedule =\u00a0'6h'":            "line 2: it has a no-break space",
+		"schedule =\u00a0'6h'":            "line 2: the line has a no-break space",
 		"schedule = '5ms'":                "at least",
 		"deadline = 'off'":                "above zero",
 		"[fetch]\nrate = -1":              "below zero",

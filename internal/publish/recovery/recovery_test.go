@@ -94,7 +94,7 @@ func TestOlderBackup(t *testing.T) {
 		"our witness":     {want: recovery.ErrStale, text: "the witness w has a checkpoint of"},
 		"a plain witness": {plain: true, want: recovery.ErrUnsure, text: "the witness says that it has seen"},
 		"the note":        {plain: true, note: true, want: recovery.ErrStale, text: "the note"},
-		"its bundle":      {plain: true, spared: "bundle", want: recovery.ErrStale, text: "its own bundle"},
+		"its bundle":      {plain: true, spared: "bundle", want: recovery.ErrStale, text: "the folder's own bundle"},
 		"its checkpoint":  {plain: true, spared: "checkpoint", text: "its state is from an older backup"},
 	} {
 		t.Run(name, func(t *testing.T) {
