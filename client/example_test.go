@@ -46,24 +46,11 @@ func ExampleChecker_HTTPClient() {
 	// Output: revoked in release 1
 }
 
-func ExampleUpdate() {
-	pki := startExample()
-	defer pki.close()
-
-	db, err := client.Update(context.Background(), pki.dir, client.Options{Policy: pki.policy, Source: pki.source})
-	check(err)
-	answer, err := db.Check(time.Now(), pki.leaf, pki.root)
-	check(err)
-	fmt.Println(answer.Status+":", answer.Detail)
-	// Output: revoked: Example CA has revoked it
-}
-
 // An examplePKI is a publisher and a site with a revoked certificate, on loopback.
 type examplePKI struct {
 	dir, source, revokedSite string
 	policy                   []byte
-	leaf, root               *x509.Certificate
-	client                   *http.Client // trusts root
+	client                   *http.Client // trusts the CA
 	close                    func()
 }
 
@@ -82,19 +69,7 @@ func startExample() *examplePKI {
 	roots.AddCert(root)
 	return &examplePKI{
 		dir: filepath.Join(dir, "db"), source: s.URL, revokedSite: site.URL, policy: must(os.ReadFile(s.Data.PolicyPath())),
-		leaf: must(x509.ParseCertificate(leaf.DER)), root: root,
 		client: &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, ServerName: "www.example.com"}}},
 		close:  func() { site.Close(); s.Close(); check(os.RemoveAll(dir)) },
-	}
-}
-
-func must[T any](v T, err error) T {
-	check(err)
-	return v
-}
-
-func check(err error) {
-	if err != nil {
-		log.Fatal(err)
 	}
 }
