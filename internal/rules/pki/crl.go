@@ -186,7 +186,7 @@ func (c *CRL) Ref() formats.Ref {
 func (c *CRL) IsDelta() bool { return c.base != nil }
 
 // CheckSignatureFrom checks that the key in a SubjectPublicKeyInfo signed c.
-func (c *CRL) CheckSignatureFrom(spki []byte) error { return c.verify(spki) }
+func (c *CRL) CheckSignatureFrom(spki []byte) error { return c.verifyAny(spki) }
 
 // URLs returns the URLs of the issuing distribution point. They are untrusted text.
 func (c *CRL) URLs() []string { return c.points.urls() }
