@@ -28,7 +28,9 @@ func Example() {
 	server := httptest.NewServer(logserver.NewHandler(data, nil))
 	defer server.Close()
 
-	resp := must(server.Client().Do(must(http.NewRequestWithContext(ctx, http.MethodGet, server.URL+"/checkpoint", nil))))
+	req := must(http.NewRequestWithContext(ctx, http.MethodGet, server.URL+"/checkpoint", nil))
+	resp, err := server.Client().Do(req)
+	check(err)
 	defer func() { check(resp.Body.Close()) }()
 	lines := strings.Split(string(must(io.ReadAll(resp.Body))), "\n")
 	fmt.Println(lines[0], "has", lines[1], "entries")

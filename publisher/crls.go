@@ -76,7 +76,7 @@ func (s crlSource) Read(ctx context.Context) (*files.Set, error) {
 	return found, nil
 }
 
-func (s crlSource) finish(_ context.Context, g *pki.Gathered) error {
+func (s crlSource) finish(_ context.Context, g *pki.Gathered) error { //nolint:unparam // implements finisher
 	s.d.reportDownloads(*g)
 	return nil
 }

@@ -41,7 +41,7 @@ func Rotate(ctx context.Context, d datadir.Dir, c keys.Card) error {
 		case old[0].Role != c.Role:
 			return fmt.Errorf("%s is a %s, and the new key is that of a %s", c.Name, old[0].Role, c.Role)
 		case t.Cosigner(c.Key.Key) != nil:
-			return errors.New("the policy has the new key already")
+			return errors.New("the policy has that key already")
 		}
 		if i := t.find("witness", c.Name); i >= 0 && c.Role == formats.RoleWitness {
 			words := strings.Fields(t.lines[i])
