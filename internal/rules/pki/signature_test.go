@@ -19,6 +19,7 @@ import (
 	"testing"
 	"testing/cryptotest"
 
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	"github.com/limelite-pki/limelite/internal/testing/shareddata"
 )
 
@@ -146,6 +147,7 @@ func wantError(t *testing.T, what string, got, want error) {
 }
 
 func TestAlgorithmsOfRules2(t *testing.T) {
+	pace.Long(t)
 	message := []byte("message")
 	for label, newSigner := range laterSigners() {
 		t.Run(label, func(t *testing.T) {
