@@ -23,13 +23,19 @@ func (r *record) error(f field, err error) error {
 }
 
 // decoration matches the rules and footers that database shells and certutil
-// print among the rows.
-var decoration = regexp.MustCompile(`^([-+=: ]+|\(\d+ rows?\)|\d+ rows? (in set|selected).*|CertUtil: .* completed successfully\.)$`)
+// print among the rows. In any language, certutil gives a failure a number.
+var decoration = regexp.MustCompile(`^([-+=: ]+|\(\d+ rows?\)|\d+ rows? (in set|selected).*|CertUtil: .* completed successfully\.|CertUtil ?: \D*-view\D*)$`)
 
 // parse reads the whole table, as one List for each issuer that it names.
-func (t *table) parse(s string) ([]List, error) {
+func (t *table) parse(s string, written time.Time) ([]List, error) {
 	if t.err != nil {
 		return nil, t.err
+	}
+	t.adoptDispositions(s)
+	if t.translated {
+		if err := t.infer(s, written); err != nil {
+			return nil, err
+		}
 	}
 	records, err := t.records(s)
 	if err != nil {

@@ -96,7 +96,7 @@ func TestRefusedTables(t *testing.T) {
 		"serial,expiry,cn\n0a,2030-01-02,\"x\n0b,2030-01-02,y\n":    "line 2: a quoted cell",
 		"serial,cn,expiry\n0a,x,2020-01-02,2030-01-02\n":            "4 cells under 3 headings",
 		"serial,expiry,valid to\n":                                  "columns 2 and 3",
-		"serial,revocation date\n0a" + day:                          "not a row, nor a header",
+		"serial,revocation date\n0a" + day:                          "no column is plainly the expiry",
 		"serial,subject\n0a,host\n":                                 "no expiry",
 		"0g" + day + "0b" + day:                                     "not a row, nor a header",
 		"0a 2030-01-02\n0b" + day:                                   "not a row, nor a header",

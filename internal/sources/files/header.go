@@ -44,6 +44,9 @@ type table struct {
 	// that of issue or of revocation, so it is only compared with the later.
 	otherDate bool
 
+	// translated marks a header that leaves the serial or the expiry to infer.
+	translated bool
+
 	err error // why the table cannot be read
 }
 
@@ -56,7 +59,7 @@ func findTable(start string, guess bool) (*table, bool) {
 	if strings.Trim(start, dashes+" \n") == "" {
 		return nil, false
 	}
-	finders := []func([]string, [][]string) *table{headerTable, bareTable, incompleteTable}
+	finders := []func([]string, [][]string) *table{headerTable, translatedTable, bareTable, incompleteTable}
 	if !guess {
 		finders = finders[:1]
 	}
@@ -77,7 +80,12 @@ func findTable(start string, guess bool) (*table, bool) {
 				}
 				// A log line also starts with a date and a number.
 				if t := find(cells, above); t != nil && (sep != bySpace || t.columns[fieldSerial] == 1) {
-					if t.sep, t.skip = sep, n+min(len(t.header), 1); t.err != nil {
+					t.sep = sep
+					t.skip = n
+					if t.header != nil && !t.translated {
+						t.skip++ // cells are the header
+					}
+					if t.err != nil {
 						t.err = fmt.Errorf("line %d: %w", line, t.err)
 					}
 					return t, true

@@ -83,7 +83,7 @@ func (f *file) readList(data []byte, n int, modified time.Time) bool {
 		entries, err = parseIndex(string(data))
 		lists = []List{{Entries: each(entries), isIndex: true}}
 	} else if t, ok := findTable(start, n == len(data)); ok {
-		lists, err = t.parse(string(data))
+		lists, err = t.parse(string(data), modified)
 	} else {
 		return false
 	}
