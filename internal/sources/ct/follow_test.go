@@ -187,6 +187,7 @@ func TestStopInMidSegment(t *testing.T) {
 	w.server.Set(cttest.Faults{PageSize: 256, Rewrite: func(request string, body []byte) []byte {
 		if fromEntry256(request) {
 			cancel()
+			<-t.Context().Done() // an answer could overtake the cancellation
 			return nil
 		}
 		return body
