@@ -114,7 +114,10 @@ func (p *pass) chargeChain(ctx context.Context, e public.Entry, r *formats.Relea
 	if !broken.Repeated && p.accuse(ctx, report, claim, e) == nil {
 		return
 	}
-	for other := range history.Backward(ctx, p.sources, p.tree, e.Index) {
+	for other, err := range history.Backward(ctx, p.sources, p.tree, e.Index) {
+		if err != nil {
+			continue // the fault is reported all the same, without evidence
+		}
 		if (other.Release != nil || other.Seal != nil) && p.accuse(ctx, report, claim, e, other.Entry) == nil {
 			return
 		}
@@ -158,8 +161,9 @@ func (p *pass) readSeal(ctx context.Context, e public.Entry, seal *formats.Seal)
 
 // compareEarlierSeals looks for cosigners of two releases with one number.
 func (p *pass) compareEarlierSeals(ctx context.Context, e public.Entry, seal *formats.Seal) {
-	for other := range history.Backward(ctx, p.sources, p.tree, e.Index) {
-		if other.Seal != nil {
+	for other, err := range history.Backward(ctx, p.sources, p.tree, e.Index) {
+		// An unreadable seal accuses no cosigner, and the log is charged already.
+		if err == nil && other.Seal != nil {
 			p.compareSeals(ctx, seal, other.Seal)
 		}
 	}
