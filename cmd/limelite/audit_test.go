@@ -95,6 +95,7 @@ func TestAuditAndEvidence(t *testing.T) {
 	altered[len(data)/2] ^= 1
 	for _, path := range w.Files(altered, data[:len(data)-1], nil, w.Policy()) {
 		w.expect(1, "does not hold", verify(path))
+		w.expect(1, " (in "+path+")", verify(path))
 		w.expect(1, `"holds": false`, verify("--json", path))
 	}
 	w.expect(2, "missing", verify(filepath.Join(w.Dir, "missing")))

@@ -47,15 +47,11 @@ The exit status is 0 if all of it holds, and 1 if any does not.`,
 				if err != nil {
 					return err
 				}
-				line := "holds for " + v.Finding.Origin + ": " + v.Finding.String()
 				if !v.Holds {
-					line, status = "does not hold: "+v.Detail, exitFound
-				}
-				if len(args) > 1 {
-					line = text.Printable(path) + ": " + line
+					status = exitFound
 				}
 				if !asJSON {
-					fmt.Fprintln(cmd.OutOrStdout(), line)
+					fmt.Fprintln(cmd.OutOrStdout(), v.line(len(args) > 1))
 				} else if err := printJSON(cmd.OutOrStdout(), v); err != nil {
 					return err
 				}
@@ -75,6 +71,23 @@ type evidenceVerdict struct {
 	Holds   bool            `json:"holds"`
 	Finding auditor.Finding `json:"finding,omitzero"`
 	Detail  string          `json:"detail,omitempty"` // why it does not hold
+}
+
+// line words the verdict. Scripts read its start, which is the file's name only
+// if there are several.
+func (v *evidenceVerdict) line(ofSeveral bool) string {
+	name := text.Printable(v.Path)
+	verdict := "does not hold: " + v.Detail
+	if v.Holds {
+		verdict = "holds for " + v.Finding.Origin + ": " + v.Finding.String()
+	}
+	switch {
+	case ofSeveral:
+		return name + ": " + verdict
+	case v.Holds:
+		return verdict
+	}
+	return verdict + " (in " + name + ")"
 }
 
 // verifyEvidence returns an error only if the file could not be judged.
