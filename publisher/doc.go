@@ -33,6 +33,8 @@
 // Publishing from an older backup of the folder would fork the log. Set
 // Options.NoteDir, so that [Open] can notice one while the witnesses are down.
 //
+// # Logging
+//
 // Tessera, which writes the log, prints through the global k8s.io/klog/v2. A program
 // can send that to its own logger with klog.SetSlogLogger.
 package publisher
