@@ -10,7 +10,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/filter/internal/rewrite"
-	"github.com/limelite-pki/limelite/filter/internal/rice"
+	"github.com/limelite-pki/limelite/internal/base/rice"
 )
 
 // A delta lists the layers of the new cascade. Integers are little-endian.
