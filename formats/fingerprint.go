@@ -7,6 +7,7 @@ import (
 	"sort"
 
 	"github.com/limelite-pki/limelite/internal/base/radix"
+	"github.com/limelite-pki/limelite/internal/base/wire"
 )
 
 // A Fingerprint stands for one certificate on a list. It is the start of
@@ -16,7 +17,7 @@ type Fingerprint [10]byte
 // NewFingerprint returns the fingerprint of a serial under one of an issuer's
 // names. A serial is unique only within a name.
 func NewFingerprint(issuer Issuer, name Digest, serial []byte) Fingerprint {
-	prefix := appendHash(appendHash(append(make([]byte, 0, 128), "limelite/fingerprint/v1\n"...), issuer), name)
+	prefix := wire.AppendHash(wire.AppendHash(append(make([]byte, 0, 128), "limelite/fingerprint/v1\n"...), issuer), name)
 	sum := sha256.Sum256(append(prefix, serial...))
 	return Fingerprint(sum[:len(Fingerprint{})])
 }
@@ -84,15 +85,15 @@ func (l List) Minus(m List) List {
 }
 
 func appendFingerprints(out []byte, l List) []byte {
-	return append(appendCount(append(out, byte(max(l.width, listWidth(0)))), l.Len()), l.data...)
+	return append(wire.AppendCount(append(out, byte(max(l.width, listWidth(0)))), l.Len()), l.data...)
 }
 
-func (d *decoder) fingerprints() List {
-	width, n := d.uint(1), d.uint(4)
-	d.require(int(width) >= listWidth(n) && int(width) <= len(Fingerprint{}), "a list has the wrong width")
-	l := List{int(width), d.take(width * n)}
+func readFingerprints(d *wire.Decoder) List {
+	width, n := d.Uint(1), d.Uint(4)
+	d.Require(int(width) >= listWidth(n) && int(width) <= len(Fingerprint{}), "a list has the wrong width")
+	l := List{int(width), d.Take(width * n)}
 	for i := 1; i < l.Len(); i++ {
-		d.require(bytes.Compare(l.at(i-1), l.at(i)) < 0, "a list is out of order")
+		d.Require(bytes.Compare(l.at(i-1), l.at(i)) < 0, "a list is out of order")
 	}
 	return l
 }

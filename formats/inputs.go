@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/limelite-pki/limelite/internal/base/wire"
 	"golang.org/x/mod/sumdb/tlog"
 )
 
@@ -101,8 +102,8 @@ func ParseInputs(data []byte) (*Inputs, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !ascending(in.Manifests, func(a, b ManifestRef) int { return a.Issuer.Compare(b.Issuer) }) ||
-		!ascending(in.Removed, Issuer.Compare) {
+	if !wire.Ascending(in.Manifests, func(a, b ManifestRef) int { return a.Issuer.Compare(b.Issuer) }) ||
+		!wire.Ascending(in.Removed, Issuer.Compare) {
 		return nil, errors.New("malformed inputs: lines are out of order")
 	}
 	// A removal excuses the loss of an issuer's inputs, so it must be a real one.

@@ -1,6 +1,10 @@
 package formats
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/limelite-pki/limelite/internal/base/wire"
+)
 
 // Issuers is a release's issuer table: who the issuers are, and for which of
 // their certificates the release has a fresh CRL.
@@ -33,32 +37,32 @@ func (t Issuers) Find(issuer Issuer) *IssuerInfo {
 
 // Marshal encodes the table.
 func (t Issuers) Marshal() []byte {
-	return appendList([]byte(header("issuers")), t, func(out []byte, row IssuerInfo) []byte {
-		out = appendBytes(out, row.SPKI)
-		out = appendList(out, row.Names, appendBytes)
-		out = appendList(out, row.Anchors, appendHash)
-		return appendList(out, row.Scopes, func(out []byte, s Scope) []byte {
-			out = appendHash(appendHash(out, s.Name), s.CRLIssuer)
-			out = appendList(out, s.Points, appendHash)
+	return wire.AppendList([]byte(header("issuers")), t, func(out []byte, row IssuerInfo) []byte {
+		out = wire.AppendBytes(out, row.SPKI)
+		out = wire.AppendList(out, row.Names, wire.AppendBytes)
+		out = wire.AppendList(out, row.Anchors, wire.AppendHash)
+		return wire.AppendList(out, row.Scopes, func(out []byte, s Scope) []byte {
+			out = wire.AppendHash(wire.AppendHash(out, s.Name), s.CRLIssuer)
+			out = wire.AppendList(out, s.Points, wire.AppendHash)
 			out = binary.BigEndian.AppendUint16(out, uint16(s.Reasons))
-			return appendFlags(out, s.OnlyUsers, s.OnlyCAs, s.Anchored, s.Disclosed)
+			return wire.AppendFlags(out, s.OnlyUsers, s.OnlyCAs, s.Anchored, s.Disclosed)
 		})
 	})
 }
 
 // ParseIssuers decodes an issuer table. The result keeps data.
 func ParseIssuers(data []byte) (Issuers, error) {
-	d := newDecoder(data, "issuers")
-	t := decodeList(d, func() IssuerInfo {
-		row := IssuerInfo{SPKI: d.bytes(), Names: decodeList(d, d.bytes), Anchors: decodeList(d, d.issuer)}
+	d := wire.NewDecoder(data, "issuers")
+	t := wire.List(d, func() IssuerInfo {
+		row := IssuerInfo{SPKI: d.Bytes(), Names: wire.List(d, d.Bytes), Anchors: wire.Hashes[Issuer](d)}
 		row.Issuer = Issuer(Sum(row.SPKI))
-		row.Scopes = decodeList(d, func() Scope {
-			s := Scope{Name: d.digest(), CRLIssuer: d.digest(), Points: decodeList(d, d.digest), Reasons: Reasons(d.uint(2))}
-			d.flags(&s.OnlyUsers, &s.OnlyCAs, &s.Anchored, &s.Disclosed)
+		row.Scopes = wire.List(d, func() Scope {
+			s := Scope{Name: d.Hash(), CRLIssuer: d.Hash(), Points: wire.Hashes[Digest](d), Reasons: Reasons(d.Uint(2))}
+			d.Flags(&s.OnlyUsers, &s.OnlyCAs, &s.Anchored, &s.Disclosed)
 			return s
 		})
 		return row
 	})
-	d.require(ascending(t, func(a, b IssuerInfo) int { return a.Issuer.Compare(b.Issuer) }), "issuers are out of order")
-	return t, d.close()
+	d.Require(wire.Ascending(t, func(a, b IssuerInfo) int { return a.Issuer.Compare(b.Issuer) }), "issuers are out of order")
+	return t, d.Close()
 }

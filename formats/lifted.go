@@ -3,6 +3,8 @@ package formats
 import (
 	"maps"
 	"slices"
+
+	"github.com/limelite-pki/limelite/internal/base/wire"
 )
 
 // Lifted holds, sorted for each issuer, the serials that the filters before a
@@ -24,23 +26,21 @@ func (l Lifted) Has(issuer Issuer, serial Serial) bool {
 // Marshal encodes the serials.
 func (l Lifted) Marshal() []byte {
 	issuers := slices.SortedFunc(maps.Keys(l), Issuer.Compare)
-	return appendList([]byte(header("lifted")), issuers, func(out []byte, issuer Issuer) []byte {
-		return appendList(appendHash(out, issuer), l[issuer], func(out []byte, s Serial) []byte {
-			return append(append(out, byte(len(s))), s...)
-		})
+	return wire.AppendList([]byte(header("lifted")), issuers, func(out []byte, issuer Issuer) []byte {
+		return wire.AppendList(wire.AppendHash(out, issuer), l[issuer], wire.AppendShort)
 	})
 }
 
 // ParseLifted decodes lifted serials.
 func ParseLifted(data []byte) (Lifted, error) {
-	d := newDecoder(data, "lifted")
+	d := wire.NewDecoder(data, "lifted")
 	l := Lifted{}
-	issuers := decodeList(d, func() Issuer {
-		issuer := d.issuer()
-		l[issuer] = decodeList(d, func() Serial { return Serial(d.take(d.uint(1))) })
-		d.require(slices.IsSorted(l[issuer]), "serials are out of order")
+	issuers := wire.List(d, func() Issuer {
+		issuer := Issuer(d.Hash())
+		l[issuer] = wire.List(d, func() Serial { return Serial(d.Short()) })
+		d.Require(slices.IsSorted(l[issuer]), "serials are out of order")
 		return issuer
 	})
-	d.require(ascending(issuers, Issuer.Compare), "issuers are out of order")
-	return l, d.close()
+	d.Require(wire.Ascending(issuers, Issuer.Compare), "issuers are out of order")
+	return l, d.Close()
 }

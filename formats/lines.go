@@ -143,16 +143,6 @@ func numberText(n uint64) string  { return strconv.FormatUint(n, 10) }
 func timeText(t time.Time) string { return t.UTC().Format(time.RFC3339) }
 func base64Text(b []byte) string  { return base64.StdEncoding.EncodeToString(b) }
 
-// ascending reports whether s is sorted and has no repeats.
-func ascending[T any](s []T, compare func(a, b T) int) bool {
-	for i := 1; i < len(s); i++ {
-		if compare(s[i-1], s[i]) >= 0 {
-			return false
-		}
-	}
-	return true
-}
-
 // find returns the element of s, which is sorted by issuer, for one issuer.
 func find[T any](s []T, issuer Issuer, key func(*T) Issuer) *T {
 	i, ok := sort.Find(len(s), func(i int) int { return issuer.Compare(key(&s[i])) })

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/filter"
+	"github.com/limelite-pki/limelite/internal/base/wire"
 )
 
 // Lists says which certificates a release covers, and what it knows of single
@@ -52,12 +53,12 @@ func (l *Lists) Issuers() []Issuer {
 
 // Marshal encodes the lists.
 func (l *Lists) Marshal() []byte {
-	out := appendList([]byte(header("lists")), l.Logs, func(out []byte, log filter.Interval) []byte {
-		return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(appendHash(out, log.Log), log.Low), log.High)
+	out := wire.AppendList([]byte(header("lists")), l.Logs, func(out []byte, log filter.Interval) []byte {
+		return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(wire.AppendHash(out, log.Log), log.Low), log.High)
 	})
-	return appendList(out, l.Rows, func(out []byte, row IssuerLists) []byte {
-		out = binary.BigEndian.AppendUint64(appendHash(out, row.Issuer), uint64(max(0, row.Declared.Unix())))
-		out = binary.BigEndian.AppendUint64(appendFlags(out, row.CT), row.CTAfter)
+	return wire.AppendList(out, l.Rows, func(out []byte, row IssuerLists) []byte {
+		out = binary.BigEndian.AppendUint64(wire.AppendHash(out, row.Issuer), uint64(max(0, row.Declared.Unix())))
+		out = binary.BigEndian.AppendUint64(wire.AppendFlags(out, row.CT), row.CTAfter)
 		for _, list := range []List{row.Covered, row.Vouched, row.Spared, row.Anchored} {
 			out = appendFingerprints(out, list)
 		}
@@ -67,23 +68,23 @@ func (l *Lists) Marshal() []byte {
 
 // ParseLists decodes lists. The result keeps data.
 func ParseLists(data []byte) (*Lists, error) {
-	d := newDecoder(data, "lists")
+	d := wire.NewDecoder(data, "lists")
 	l := new(Lists)
-	l.Logs = decodeList(d, func() filter.Interval { return filter.Interval{Log: d.digest(), Low: d.uint(8), High: d.uint(8)} })
-	l.Rows = decodeList(d, func() IssuerLists {
-		row := IssuerLists{Issuer: d.issuer()}
-		if declared := d.uint(8); declared != 0 {
-			d.require(declared < 1<<40, "a declaration is out of range")
+	l.Logs = wire.List(d, func() filter.Interval { return filter.Interval{Log: d.Hash(), Low: d.Uint(8), High: d.Uint(8)} })
+	l.Rows = wire.List(d, func() IssuerLists {
+		row := IssuerLists{Issuer: d.Hash()}
+		if declared := d.Uint(8); declared != 0 {
+			d.Require(declared < 1<<40, "a declaration is out of range")
 			row.Declared = time.Unix(int64(declared), 0).UTC()
 		}
-		d.flags(&row.CT)
-		row.CTAfter = d.uint(8)
-		row.Covered, row.Vouched, row.Spared, row.Anchored = d.fingerprints(), d.fingerprints(), d.fingerprints(), d.fingerprints()
+		d.Flags(&row.CT)
+		row.CTAfter = d.Uint(8)
+		row.Covered, row.Vouched, row.Spared, row.Anchored = readFingerprints(d), readFingerprints(d), readFingerprints(d), readFingerprints(d)
 		return row
 	})
-	d.require(ascending(l.Logs, func(a, b filter.Interval) int { return Digest(a.Log).Compare(b.Log) }), "logs are out of order")
-	d.require(ascending(l.Issuers(), Issuer.Compare), "issuers are out of order")
-	if err := d.close(); err != nil {
+	d.Require(wire.Ascending(l.Logs, func(a, b filter.Interval) int { return Digest(a.Log).Compare(b.Log) }), "logs are out of order")
+	d.Require(wire.Ascending(l.Issuers(), Issuer.Compare), "issuers are out of order")
+	if err := d.Close(); err != nil {
 		return nil, err
 	}
 	return l, nil

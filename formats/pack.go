@@ -1,5 +1,7 @@
 package formats
 
+import "github.com/limelite-pki/limelite/internal/base/wire"
+
 // A Pack is some of one issuer's OCSP responses, in DER.
 //
 //	limelite/ocsp/v1 LF
@@ -7,11 +9,11 @@ package formats
 type Pack [][]byte
 
 // Marshal encodes the pack.
-func (p Pack) Marshal() []byte { return appendList([]byte(header("ocsp")), p, appendBytes) }
+func (p Pack) Marshal() []byte { return wire.AppendList([]byte(header("ocsp")), p, wire.AppendBytes) }
 
 // ParsePack decodes a pack. The result keeps data.
 func ParsePack(data []byte) (Pack, error) {
-	d := newDecoder(data, "ocsp")
-	p := decodeList(d, d.bytes)
-	return p, d.close()
+	d := wire.NewDecoder(data, "ocsp")
+	p := wire.List(d, d.Bytes)
+	return p, d.Close()
 }

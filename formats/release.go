@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/base/wire"
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
 )
 
@@ -213,11 +214,11 @@ func (r *Release) validate() error {
 		return errors.New("the base is not an earlier release")
 	case r.Parameters.Size > params.MaxSize:
 		return errors.New("the parameters are too large")
-	case !ascending(r.Channels, func(a, b Channel) int { return strings.Compare(a.Name, b.Name) }):
+	case !wire.Ascending(r.Channels, func(a, b Channel) int { return strings.Compare(a.Name, b.Name) }):
 		return errors.New("the channels are out of order")
 	}
 	for _, c := range r.Channels {
-		if !ascending(c.Filters, func(a, b Filter) int { return strings.Compare(a.Format, b.Format) }) {
+		if !wire.Ascending(c.Filters, func(a, b Filter) int { return strings.Compare(a.Format, b.Format) }) {
 			return fmt.Errorf("the filters of the channel %s are out of order", c.Name)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/internal/base/radix"
+	"github.com/limelite-pki/limelite/internal/base/wire"
 )
 
 // MaxShardEntries bounds a shard, so that a reader can hold one whole.
@@ -51,8 +52,8 @@ func MarshalShard(issuer Issuer, entries []ShardEntry) ([]byte, error) {
 	for _, e := range entries {
 		earliest, size = min(earliest, e.Expiry), size+1+len(e.Serial)
 	}
-	out := appendHash([]byte(header("shard")), issuer)
-	out = appendCount(binary.BigEndian.AppendUint64(out, uint64(earliest)), len(entries))
+	out := wire.AppendHash([]byte(header("shard")), issuer)
+	out = wire.AppendCount(binary.BigEndian.AppendUint64(out, uint64(earliest)), len(entries))
 	out = slices.Grow(out, 4*len(entries)+size)
 	for i, e := range entries {
 		if earliest < 0 || e.Expiry-earliest > math.MaxUint32 || len(e.Serial) == 0 || len(e.Serial) > filter.MaxSerial ||
@@ -69,16 +70,16 @@ func MarshalShard(issuer Issuer, entries []ShardEntry) ([]byte, error) {
 
 // ParseShard decodes a shard. The result keeps data.
 func ParseShard(data []byte) (*Shard, error) {
-	d := newDecoder(data, "shard")
-	s := &Shard{Issuer: d.issuer(), earliest: int64(d.uint(8))}
-	n := d.uint(4)
-	d.require(n > 0 && n <= MaxShardEntries, "the list of serials is empty or too large")
-	d.require(s.earliest >= 0 && s.earliest < 1<<62, "the earliest expiry is out of range")
-	s.expiries = d.take(4 * n)
-	s.serials = d.rest
-	n, d.rest = skipSerials(d.rest, n)
-	d.require(n == 0, "the serials are cut short or out of order")
-	if err := d.close(); err != nil {
+	d := wire.NewDecoder(data, "shard")
+	s := &Shard{Issuer: d.Hash(), earliest: int64(d.Uint(8))}
+	n := d.Uint(4)
+	d.Require(n > 0 && n <= MaxShardEntries, "the list of serials is empty or too large")
+	d.Require(s.earliest >= 0 && s.earliest < 1<<62, "the earliest expiry is out of range")
+	s.expiries = d.Take(4 * n)
+	s.serials = d.Rest
+	n, d.Rest = skipSerials(d.Rest, n)
+	d.Require(n == 0, "the serials are cut short or out of order")
+	if err := d.Close(); err != nil {
 		return nil, err
 	}
 	return s, nil
