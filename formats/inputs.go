@@ -18,6 +18,7 @@ import (
 //	source KEY REF         in order of key
 //	skipped ISSUER MILLIS  in order of issuer
 //	removed ISSUER         in order
+//	parked ISSUER REF      in order of issuer; an index with any is in version 2
 type Inputs struct {
 	Manifests []ManifestRef
 	Readings  map[Digest]Ref // how far each CT log was read, by its ID
@@ -31,6 +32,10 @@ type Inputs struct {
 	Skipped map[Issuer]uint64
 
 	Removed []Issuer // issuers that the operator took out of this release
+
+	// Parked has, for each issuer that is absent and has not expired, what
+	// Manifest.Carried would: its revocations wait here for its return.
+	Parked map[Issuer][]Ref
 }
 
 // A ManifestRef names one issuer's manifest.
@@ -60,7 +65,7 @@ func merkleRoot(ms []ManifestRef) tlog.Hash {
 
 // Marshal encodes the index.
 func (in *Inputs) Marshal() []byte {
-	out := newLines("inputs")
+	out := newLinesOf("inputs", len(in.Parked) > 0)
 	for _, m := range in.Manifests {
 		out.add("manifest", m.Issuer.String(), m.Ref.String())
 	}
@@ -75,6 +80,11 @@ func (in *Inputs) Marshal() []byte {
 	}
 	for _, issuer := range in.Removed {
 		out.add("removed", issuer.String())
+	}
+	for _, issuer := range slices.SortedFunc(maps.Keys(in.Parked), Issuer.Compare) {
+		for _, ref := range in.Parked[issuer] {
+			out.add("parked", issuer.String(), ref.String())
+		}
 	}
 	return out.Bytes()
 }
@@ -97,6 +107,12 @@ func ParseInputs(data []byte) (*Inputs, error) {
 			in.Skipped[issuer] = f.number()
 		case "removed":
 			in.Removed = append(in.Removed, Issuer(f.digest()))
+		case "parked":
+			if in.Parked == nil {
+				in.Parked = map[Issuer][]Ref{}
+			}
+			issuer := Issuer(f.digest())
+			in.Parked[issuer] = append(in.Parked[issuer], f.ref())
 		}
 	}, in.Marshal)
 	if err != nil {
@@ -108,7 +124,7 @@ func ParseInputs(data []byte) (*Inputs, error) {
 	}
 	// A removal excuses the loss of an issuer's inputs, so it must be a real one.
 	for _, m := range in.Manifests {
-		if _, removed := slices.BinarySearchFunc(in.Removed, m.Issuer, Issuer.Compare); removed {
+		if _, removed := slices.BinarySearchFunc(in.Removed, m.Issuer, Issuer.Compare); removed || in.Parked[m.Issuer] != nil {
 			return nil, fmt.Errorf("malformed inputs: the issuer %s is both removed and present", m.Issuer)
 		}
 	}

@@ -10,11 +10,13 @@ const (
 	KindOCSP        Kind = "ocsp"        // a Pack
 	KindShard       Kind = "shard"
 	KindReading     Kind = "reading"
-	KindSource      Kind = "source" // a CCADB report or a CT log list, as it came
+	KindSource      Kind = "source"   // a CCADB report or a CT log list, as it came
+	KindCarried     Kind = "carried"  // what a release has of an issuer from its base
+	KindDisputes    Kind = "disputes" // serials on inputs that cannot be used
 	KindManifest    Kind = "manifest"
 	KindInputs      Kind = "inputs"
 	KindParameters  Kind = "parameters" // of the cascades
-	KindTable       Kind = "table"      // the issuer table, lists, gaps or roster
+	KindTable       Kind = "table"      // the issuer table, lists, gaps, roster or sets
 	KindFilter      Kind = "filter"
 	KindDelta       Kind = "delta" // of a filter or a table, or a Lifted
 	KindRelease     Kind = "release"

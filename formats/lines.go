@@ -3,6 +3,7 @@ package formats
 import (
 	"bytes"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"sort"
 	"strconv"
@@ -112,6 +113,15 @@ func (f *fields) time() time.Time {
 	return t.UTC()
 }
 
+// bytes reads base64 of any length.
+func (f *fields) bytes() []byte {
+	b, err := base64.StdEncoding.DecodeString(f.word())
+	if err != nil || len(b) == 0 {
+		f.check(errors.New("expected bytes in base64"))
+	}
+	return b
+}
+
 // base64 reads exactly len(into) bytes.
 func (f *fields) base64(into []byte) {
 	b, err := base64.StdEncoding.DecodeString(f.word())
@@ -124,9 +134,16 @@ func (f *fields) base64(into []byte) {
 // lines writes a text format.
 type lines struct{ bytes.Buffer }
 
-func newLines(name string) *lines {
+func newLines(name string) *lines { return newLinesOf(name, false) }
+
+// newLinesOf starts a format that has two versions.
+func newLinesOf(name string, second bool) *lines {
+	version := 1
+	if second {
+		version = 2
+	}
 	l := new(lines)
-	l.WriteString(header(name))
+	l.WriteString(envelope.HeaderOf(name, version))
 	return l
 }
 

@@ -15,7 +15,9 @@ import (
 //	leaving NAME ROLE KEY [ISSUER...]     in the roster for the sake of older policies; counts for nothing
 //	require ROLE all|any|none|N           how many of a role must sign; all by default
 //	require own-ca                        answer only where the issuer's own CA signed
-//	anchor ISSUER                         a key that other CRL signers may chain to
+//	require chain                         good only with a checked path to an anchor
+//	anchor ISSUER                         a key that chains, and other CRL signers, may lead to
+//	min-rules N                           the lowest rules that the newest release may follow
 //	max-age DURATION                      of a release; 3 days by default
 //	min-retention DURATION                of blobs; for ever by default
 //
@@ -30,6 +32,8 @@ type Policy struct {
 	Leaving   []PolicyCosigner
 	Require   map[Role]int // how many of each role must sign
 	OwnCA     bool
+	Chain     bool
+	MinRules  uint64
 
 	Anchors      []Issuer
 	MaxAge       time.Duration

@@ -92,8 +92,9 @@ func (p *policyParser) grammar() grammar {
 		"quorum":        {"NAME", 1, 1, p.quorum},
 		"cosigner":      {"NAME ROLE KEY [ISSUER...]", 3, many, p.cosigner("cosigner", &p.Cosigners)},
 		"leaving":       {"NAME ROLE KEY [ISSUER...]", 3, many, p.cosigner("leaving", &p.Leaving)},
-		"require":       {"ROLE all|any|none|N, or: require own-ca", 1, 2, p.requirement},
+		"require":       {"ROLE all|any|none|N, or: require own-ca|chain", 1, 2, p.requirement},
 		"anchor":        {"ISSUER", 1, 1, p.anchor},
+		"min-rules":     {"N", 1, 1, p.minRules},
 		"max-age":       {"DURATION", 1, 1, p.duration("max-age", &p.MaxAge)},
 		"min-retention": {"DURATION", 1, 1, p.duration("min-retention", &p.MinRetention)},
 	}
@@ -225,8 +226,8 @@ func (p *policyParser) cosigner(keyword string, into *[]PolicyCosigner) func([]s
 }
 
 func (p *policyParser) requirement(args []string) error {
-	if len(args) == 1 && args[0] == "own-ca" {
-		p.OwnCA = true
+	if flag := map[string]*bool{"own-ca": &p.OwnCA, "chain": &p.Chain}[args[0]]; flag != nil && len(args) == 1 {
+		*flag = true
 		return nil
 	}
 	role, err := parseRole(args[0])
@@ -260,6 +261,16 @@ func (p *policyParser) anchor(args []string) error {
 	issuer, err := filter.ParseIssuer(args[0])
 	p.Anchors = append(p.Anchors, issuer)
 	return err
+}
+
+// minRules takes the highest of several lines, so that a verifier can add its own.
+func (p *policyParser) minRules(args []string) error {
+	n, err := strconv.ParseUint(args[0], 10, 63)
+	if err != nil || n == 0 {
+		return fmt.Errorf("%.30q is not a version of the rules, such as 2", args[0])
+	}
+	p.MinRules = max(p.MinRules, n)
+	return nil
 }
 
 func (p *policyParser) duration(keyword string, into *time.Duration) func([]string) error {

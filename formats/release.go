@@ -3,6 +3,7 @@ package formats
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -28,7 +29,10 @@ import (
 //	gaps REF [PATCH]
 //	roster REF [PATCH]
 //	channel NAME [LIFTED]               for each channel, in order of name
+//	sets REF [PATCH]                    of that channel; only in version 2
 //	filter FORMAT REF [DELTA [PACKED]]  for each of its formats, in order of name
+//
+// A release that has sets, as all do from rules 2 on, is in version 2.
 type Release struct {
 	Origin string // of the log
 	Number uint64 // from 1
@@ -60,6 +64,7 @@ type Channel struct {
 	Name    string
 	Lifted  Ref // if the channel's deltas lift anything
 	Filters []Filter
+	Sets    Table // the revocations that are in no filter, and the chains; zero under rules 1
 }
 
 // The names of the channels.
@@ -95,6 +100,20 @@ func (r *Release) Filter(channel, format string) (Filter, Ref) {
 	return Filter{}, Ref{}
 }
 
+// Sets returns the sets of a channel, which are zero if it has none.
+func (r *Release) Sets(channel string) Table {
+	for _, c := range r.Channels {
+		if c.Name == channel {
+			return c.Sets
+		}
+	}
+	return Table{}
+}
+
+func (r *Release) hasSets() bool {
+	return slices.ContainsFunc(r.Channels, func(c Channel) bool { return c.Sets != Table{} })
+}
+
 // Outputs returns a leaf for the release's parameters, and for each of its
 // tables, filters and deltas.
 func (r *Release) Outputs() []Leaf {
@@ -113,6 +132,8 @@ func (r *Release) Outputs() []Leaf {
 	}
 	for _, c := range r.Channels {
 		add(KindDelta, c.Lifted)
+		add(KindTable, c.Sets.Full)
+		add(KindDelta, c.Sets.Patch)
 		for _, f := range c.Filters {
 			add(KindFilter, f.Full)
 			add(KindDelta, f.Delta, f.Packed)
@@ -136,7 +157,7 @@ func (r *Release) Message() []byte {
 
 // Marshal encodes the release.
 func (r *Release) Marshal() []byte {
-	out := newLines("release")
+	out := newLinesOf("release", r.hasSets())
 	out.add("origin", r.Origin)
 	out.add("number", numberText(r.Number))
 	out.add("time", timeText(r.Time))
@@ -157,6 +178,9 @@ func (r *Release) Marshal() []byte {
 	out.add("roster", r.Roster.Full.String(), r.Roster.Patch.String())
 	for _, c := range r.Channels {
 		out.add("channel", c.Name, c.Lifted.String())
+		if !c.Sets.Full.IsZero() {
+			out.add("sets", c.Sets.Full.String(), c.Sets.Patch.String())
+		}
 		for _, f := range c.Filters {
 			out.add("filter", f.Format, f.Full.String(), f.Delta.String(), f.Packed.String())
 		}
@@ -190,6 +214,10 @@ func ParseRelease(data []byte) (*Release, error) {
 			*tables[keyword] = Table{f.ref(), f.optionalRef()}
 		case "channel":
 			r.Channels = append(r.Channels, Channel{Name: f.name(), Lifted: f.optionalRef()})
+		case "sets":
+			if len(r.Channels) > 0 {
+				r.Channels[len(r.Channels)-1].Sets = Table{f.ref(), f.optionalRef()}
+			}
 		case "filter":
 			if len(r.Channels) > 0 {
 				c := &r.Channels[len(r.Channels)-1]
@@ -212,6 +240,8 @@ func (r *Release) validate() error {
 		return errors.New("exactly the releases after number 1 name a previous one")
 	case r.BaseNumber >= r.Number || (r.BaseNumber == 0) != r.Base.IsZero():
 		return errors.New("the base is not an earlier release")
+	case r.Rules < 2 && r.hasSets():
+		return errors.New("rules 1 have no sets")
 	case r.Parameters.Size > params.MaxSize:
 		return errors.New("the parameters are too large")
 	case !wire.Ascending(r.Channels, func(a, b Channel) int { return strings.Compare(a.Name, b.Name) }):

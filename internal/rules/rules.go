@@ -19,11 +19,17 @@ type Set struct {
 
 	// Backdating is how long before its issuance a certificate's notBefore may be.
 	Backdating time.Duration
+
+	// Classic is set for rules 1. They put every revocation in the filters, keep an
+	// input for as long as one rests on it, and verify fewer algorithms. Later rules
+	// add a table of sets, and carry revocations from one release to the next.
+	Classic bool
 }
 
 // versions are in ascending order. One that was released never changes or leaves.
 var versions = []Set{
-	{Version: 1, Backdating: 48 * time.Hour},
+	{Version: 1, Backdating: 48 * time.Hour, Classic: true},
+	{Version: 2, Backdating: 48 * time.Hour},
 }
 
 // Newest returns the latest rules that this program has.
@@ -38,6 +44,26 @@ func For(r *formats.Release) (Set, error) {
 		}
 	}
 	return Set{}, fmt.Errorf("release %d follows derivation rules %d: %w", r.Number, r.Rules, formats.ErrVersion)
+}
+
+// Next returns the rules of the release after last, which may be nil. A log stays on
+// the rules that it has until the publisher's policy asks for later ones.
+func Next(p *formats.Policy, last *formats.Release) (Set, error) {
+	next := formats.Release{Number: 1, Rules: max(1, p.MinRules)}
+	if last != nil {
+		next.Number = last.Number + 1
+		next.Rules = max(next.Rules, last.Rules)
+	}
+	return For(&next)
+}
+
+// Admit returns the rules of a log's newest release, if a policy accepts them.
+func Admit(p *formats.Policy, newest *formats.Release) (Set, error) {
+	if newest.Rules < p.MinRules {
+		return Set{}, fmt.Errorf("release %d follows rules %d, and the policy has min-rules %d: the publisher must run limelite upgrade, and then publish",
+			newest.Number, newest.Rules, p.MinRules)
+	}
+	return For(newest)
 }
 
 // Continues reports whether a filter's delta may lead from base, which may be nil,

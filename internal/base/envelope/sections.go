@@ -25,7 +25,12 @@ func trailer(body []byte) []byte { return fmt.Appendf(nil, "sha256 %x\n", sha256
 type Writer struct{ data []byte }
 
 // NewWriter starts a file of the named format.
-func NewWriter(format string) *Writer { return &Writer{[]byte(Header(format))} }
+func NewWriter(format string) *Writer { return NewWriterOf(format, 1) }
+
+// NewWriterOf starts a file in a later version of the format.
+func NewWriterOf(format string, version int) *Writer {
+	return &Writer{[]byte(HeaderOf(format, version))}
+}
 
 // Add appends a section.
 func (w *Writer) Add(name string, content []byte) {

@@ -74,7 +74,7 @@ func Append(out []byte, numbers iter.Seq[uint64], p uint8) []byte {
 }
 
 // Cut reads count codes from the start of data, and calls visit with each number.
-// It refuses a number that is not below end, which must be at most 2^63.
+// It refuses a number that is not below end, which must be at most 2^64 - 2^57.
 func Cut(data []byte, count uint64, p uint8, end uint64, visit func(number uint64)) (rest []byte, err error) {
 	var at, number uint64
 	size := 8 * uint64(len(data))
