@@ -12,24 +12,15 @@ import (
 )
 
 // checkCAs notes the CAs' own faults, which the publisher has only passed on.
-func (o *outside) checkCAs(ctx context.Context) (err error) {
+func (o *outside) checkCAs(ctx context.Context) error {
 	shards := &derive.Shards{Blobs: o.sources}
 	for _, is := range o.now.Issuers {
-		// Nothing has vanished unless an older CRL is kept to show it.
-		if len(is.Manifest.Replaced) > 0 {
-			kept := pki.Retain(o.r.Time, is.Dossier, pki.History{
-				Replaced: is.Manifest.Replaced,
-				Unexpired: func(serials []formats.Serial) (found map[formats.Serial]bool) {
-					found, err = shards.Unexpired(ctx, is.Manifest, o.r.Time, serials)
-					return found
-				},
-			})
-			if err != nil {
-				return err
-			}
-			for _, r := range kept.Vanished[:min(shown, len(kept.Vanished))] {
-				o.blameCA(VanishedSerial, is, r.Serial, r.Input, "has vanished from its CA's CRL before its expiry, and stays revoked")
-			}
+		vanished, err := o.vanished(ctx, shards, is)
+		if err != nil {
+			return err
+		}
+		for _, r := range vanished[:min(shown, len(vanished))] {
+			o.blameCA(VanishedSerial, is, r.Serial, r.Input, "has vanished from its CA's CRL before its expiry, and stays revoked")
 		}
 		if len(is.Dossier.CRLs) > 0 && len(is.Dossier.Responses) > 0 {
 			if err := o.compareOCSP(ctx, shards, is); err != nil {
@@ -38,6 +29,28 @@ func (o *outside) checkCAs(ctx context.Context) (err error) {
 		}
 	}
 	return nil
+}
+
+// vanished returns the revocations of known, unexpired certificates that the CA has dropped.
+func (o *outside) vanished(ctx context.Context, shards *derive.Shards, is *derive.Issuer) (_ []pki.Revocation, err error) {
+	if !o.now.Rules.Classic {
+		carrier, err := derive.NewCarrier(ctx, o.sources, o.now.Rules, nil)
+		if err != nil {
+			return nil, err
+		}
+		return carrier.Vanished(ctx, o.r.Time, is)
+	}
+	if len(is.Manifest.Replaced) == 0 { // only an older CRL could show it
+		return nil, nil
+	}
+	kept := pki.Retain(o.now.Rules, o.r.Time, is.Dossier, pki.History{
+		Replaced: is.Manifest.Replaced,
+		Unexpired: func(serials []formats.Serial) (found map[formats.Serial]bool) {
+			found, err = shards.Unexpired(ctx, is.Manifest, o.r.Time, serials)
+			return found
+		},
+	})
+	return kept.Vanished, err
 }
 
 func (o *outside) blameCA(code Code, is *derive.Issuer, serial formats.Serial, input formats.Digest, what string) {
@@ -61,10 +74,11 @@ func statuses(is *derive.Issuer, resp *pki.Response) iter.Seq[pki.Status] {
 // revocation of the other. The other way round is only news.
 func (o *outside) compareOCSP(ctx context.Context, shards *derive.Shards, is *derive.Issuer) error {
 	alone := func(d pki.Dossier) *derive.Issuer {
-		return &derive.Issuer{Verdict: pki.Judge(o.r.Time, []pki.Dossier{d})[0]}
+		return &derive.Issuer{Verdict: pki.Judge(o.now.Rules, o.r.Time, []pki.Dossier{d})[0]}
 	}
 	crls, responses := is.Dossier, is.Dossier
 	crls.Responses, responses.CRLs = nil, nil
+	crls.Carried, responses.Carried = nil, nil
 	byCRL := alone(crls)
 	whole := slices.ContainsFunc(byCRL.Scopes, derive.Whole)
 	n, unlisted := 0, map[formats.Serial]formats.Digest{}

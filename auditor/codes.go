@@ -21,6 +21,7 @@ const (
 	DroppedCRL         Code = "dropped-crl"         // a current CRL was left out or rolled back
 	DroppedCertificate Code = "dropped-certificate" // an unexpired certificate left the universe
 	DroppedIssuer      Code = "dropped-issuer"      // an issuer left unannounced
+	FalseHistory       Code = "false-history"       // a release carries what its base does not give
 	MissingCertificate Code = "missing-certificate" // the universe lacks a certificate of a covered CT range
 	FalseCoverage      Code = "false-coverage"      // a reading claims timestamps that its range does not have
 )

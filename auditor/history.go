@@ -26,7 +26,10 @@ func (b *rebuild) checkHistory(ctx context.Context) (first error) {
 			b.own.note(Removed, b.r.Number, fmt.Sprintf("it removes %s (issuer %s), with all its inputs", old.Name.Short(), old.Issuer))
 		}
 		if is := b.now.Find(old.Issuer); is != nil {
-			first = cmp.Or(first, b.checkRevocations(ctx, is, old, b.base), b.checkCRLs(ctx, is, old), b.checkShards(ctx, is, old))
+			if b.now.Rules.Classic {
+				first = cmp.Or(first, b.checkRevocations(ctx, is, old, b.base))
+			}
+			first = cmp.Or(first, b.checkCRLs(ctx, is, old), b.checkShards(ctx, is, old))
 			b.checkNames(is, old)
 		} else {
 			_, err := b.try(ctx, formats.Claim{Code: string(DroppedIssuer), Issuer: old.Issuer})
@@ -44,7 +47,7 @@ func (b *rebuild) checkHistory(ctx context.Context) (first error) {
 // checkReturn compares an issuer that comes back with the release that last had it.
 func (b *rebuild) checkReturn(ctx context.Context, is *derive.Issuer, ref formats.Ref) error {
 	then, err := blob.Parse(ctx, b.sources, ref, formats.ParseRelease)
-	if err != nil {
+	if err != nil || carriesOver(then) { // whose revocations have been parked since
 		return err
 	}
 	j, err := derive.JudgeSome(ctx, b.sources, then, is.Issuer)

@@ -10,6 +10,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 // checkLatest reports a log from which a client could not update today. That
@@ -25,6 +26,9 @@ func (p *pass) checkLatest(ctx context.Context) {
 		p.report.doubt(NoRelease, r.Number, fmt.Sprintf("the last sealed release is dated %s, and the policy allows %s", r.Time.Format(time.RFC3339), policy.MaxAge))
 	}
 	if err := policy.CheckSigners(verify.Cosigners(policy, p.at.Signers)); err != nil {
+		p.report.doubt(BelowQuorum, r.Number, "clients with this policy refuse the last sealed release: "+err.Error())
+	}
+	if _, err := rules.Admit(policy, r); err != nil && !errors.Is(err, formats.ErrVersion) {
 		p.report.doubt(BelowQuorum, r.Number, "clients with this policy refuse the last sealed release: "+err.Error())
 	}
 	p.checkBundle(ctx, r)

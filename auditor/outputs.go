@@ -97,6 +97,7 @@ func (b *rebuild) checkOutputs(ctx context.Context) error {
 	compare("lists", b.r.Lists.Full, out.Lists)
 	compare("gaps", b.r.Gaps.Full, out.Gaps)
 	for i, c := range out.Channels {
+		compare("sets of channel "+c.Name, b.r.Sets(c.Name).Full, c.Sets.Full)
 		for j, want := range c.Filters {
 			got, lifted := b.r.Filter(c.Name, want.Format)
 			of := " of channel " + c.Name
@@ -130,7 +131,7 @@ func ignoreDoubt(err error) error {
 // checkServed checks that each patch gives its table, and that clients can have
 // all that the release names. The rebuild compares only digests.
 func (b *rebuild) checkServed(ctx context.Context) error {
-	for _, t := range tablesOf(b.r) {
+	for _, t := range tablesOf(b.r, b.r.Channels) {
 		if b.base != nil && !t.Patch.IsZero() {
 			if _, err := b.try(ctx, formats.Claim{Code: string(BadDelta), Blobs: []formats.Ref{t.Patch}}); err != nil {
 				return err

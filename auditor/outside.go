@@ -73,7 +73,7 @@ func (o *outside) checkCopies(ctx context.Context) error {
 	for _, is := range o.now.Issuers {
 		pool.Kept = append(pool.Kept, pki.Dossier{Issuer: is.Issuer, Certificates: is.Dossier.Certificates, Signers: is.Dossier.Signers, Anchors: is.Dossier.Anchors})
 	}
-	for _, copies := range pki.Gather(o.opts.Now(), pool, nil).Dossiers {
+	for _, copies := range pki.Gather(o.now.Rules, o.opts.Now(), pool, nil).Dossiers {
 		if is := o.now.Find(copies.Issuer); is != nil && len(copies.CRLs)+len(copies.Responses) > 0 {
 			o.checkNewer(is, copies)
 			o.checkGap(is, copies, fetched)

@@ -13,6 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
 // The parts of a channel that a claim can be about.
@@ -20,6 +21,7 @@ const (
 	partFilter = "filter"
 	partDelta  = "delta"
 	partLifted = "lifted"
+	partSets   = "sets" // which is the claim's format too
 )
 
 // An answerer is the filter or delta that a claim is about.
@@ -54,7 +56,7 @@ func (p *proof) question(ctx context.Context) (*formats.Release, *derive.Issuer,
 		return nil, nil, answerer{}, err
 	}
 	a, err := p.answerer(r)
-	return r, j.Find(p.Claim.Issuer), a, err
+	return r, j.Find(p.Claim.Issuer).Filtered(), a, err
 }
 
 // revoked asks the claim's part, which is a filter or a layered delta, about its serial.
@@ -69,7 +71,32 @@ func (p *proof) revoked(ctx context.Context, a answerer) (bool, error) {
 	return err == nil && f.Revoked(p.Claim.Issuer, []byte(p.Claim.Serial)), err
 }
 
+// omittedFromSets proves that a channel's sets lack a revocation.
+func (p *proof) omittedFromSets(ctx context.Context) (Finding, error) {
+	r, j, err := p.judged(ctx)
+	if err != nil {
+		return Finding{}, err
+	}
+	is, channel := j.Find(p.Claim.Issuer), p.Claim.Channel
+	if is == nil || r.Sets(channel).Full.IsZero() {
+		return Finding{}, errNoFault
+	}
+	table, err := view.LoadSets(ctx, p.blobs, r, channel)
+	if err != nil {
+		return Finding{}, err
+	}
+	omitted := is.Omitted(table.Find(is.Issuer), channel)
+	if omitted == nil || omitted.Serial != p.Claim.Serial {
+		return Finding{}, errNoFault
+	}
+	text := fmt.Sprintf("the sets of channel %s leave out %s, which the logged input %s revokes", channel, describe(is, omitted.Serial), omitted.Input)
+	return Finding{Release: r.Number, Issuer: is.Issuer, Serial: omitted.Serial, Input: omitted.Input, Detail: text}, nil
+}
+
 func (p *proof) omittedRevocation(ctx context.Context) (Finding, error) {
+	if p.Claim.Part == partSets {
+		return p.omittedFromSets(ctx)
+	}
 	r, is, a, err := p.question(ctx)
 	if err != nil {
 		return Finding{}, err
@@ -95,7 +122,7 @@ func (p *proof) omittedRevocation(ctx context.Context) (Finding, error) {
 	}
 	if p.Claim.Part == partDelta { // which owes only what is new
 		_, old, err := p.base(ctx, r)
-		if err != nil || old.Revokes(serial, a.carries) {
+		if err != nil || old.Filtered().Revokes(serial, a.carries) {
 			return Finding{}, cmp.Or(err, errNoFault)
 		}
 	}

@@ -121,6 +121,9 @@ func (p *proof) droppedCertificate(ctx context.Context) (Finding, error) {
 	if err != nil || h.now == nil {
 		return Finding{}, cmp.Or(err, errNoFault)
 	}
+	if withoutUniverse(h.now.Manifest, h.between) {
+		return Finding{}, errExcused
+	}
 	expiry, found, err := p.expiry(ctx, h.old)
 	if err != nil || !found || expiry < h.r.Time.Unix() {
 		return Finding{}, cmp.Or(err, errNoFault)
@@ -131,6 +134,12 @@ func (p *proof) droppedCertificate(ctx context.Context) (Finding, error) {
 		return Finding{}, cmp.Or(err, errNoFault)
 	}
 	return droppedCertificate(h.r, h.old, serial), nil
+}
+
+// withoutUniverse reports whether the issuer has been covered by CRL since the base.
+func withoutUniverse(now *formats.Manifest, between []*formats.Manifest) bool {
+	byCRL := func(m *formats.Manifest) bool { return m.Coverage == formats.CoverageCRL }
+	return byCRL(now) || slices.ContainsFunc(between, byCRL)
 }
 
 func droppedCertificate(r *formats.Release, is *derive.Issuer, serial formats.Serial) Finding {
@@ -157,10 +166,13 @@ func rejudge(j *derive.Judged, is *derive.Issuer, more pki.Dossier) (pki.Dossier
 			dossiers = append(dossiers, other.Dossier)
 		}
 	}
-	return d, pki.Judge(j.Time, dossiers)[0]
+	return d, pki.Judge(j.Rules, j.Time, dossiers)[0]
 }
 
 func (p *proof) droppedRevocation(ctx context.Context) (Finding, error) {
+	if r, err := p.release(ctx); err != nil || carriesOver(r) {
+		return p.miscarriage(ctx, DroppedRevocation)
+	}
 	h, err := p.pair(ctx)
 	if err != nil || h.now == nil {
 		return Finding{}, cmp.Or(err, errNoFault)
@@ -208,7 +220,7 @@ func wouldBeCurrent(j *derive.Judged, is *derive.Issuer, c *pki.CRL) bool {
 	}
 	// Once c is stale, its number no longer contests a later date.
 	stale := slices.MaxFunc([]time.Time{j.Time, pki.FreshUntil(c.ThisUpdate, c.NextUpdate).Add(time.Second)}, time.Time.Compare)
-	kept := pki.Retain(stale, d, pki.History{Replaced: map[formats.Digest]time.Time{c.Digest(): time.Unix(1, 0)}})
+	kept := pki.Retain(j.Rules, stale, d, pki.History{Replaced: map[formats.Digest]time.Time{c.Digest(): time.Unix(1, 0)}})
 	return slices.ContainsFunc(kept.Dossier.CRLs, same) && !slices.Contains(kept.RolledBack, c.Digest())
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/filterkit/params"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
@@ -90,6 +91,8 @@ func (p *proof) brokenChain(ctx context.Context) (Finding, error) {
 			return Finding{}, err
 		} else if base.Number != r.BaseNumber || r.Time.Before(base.Time) {
 			return broken(fmt.Sprintf("is dated before its base, release %d, or misnumbers it", base.Number))
+		} else if history.CheckRules(base, r) != nil {
+			return broken(fmt.Sprintf("follows rules %d, after its base followed rules %d", r.Rules, base.Rules))
 		}
 	}
 	return Finding{}, errNoFault

@@ -9,15 +9,20 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/base/patch"
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
-// tablesOf returns a release's tables, in a fixed order.
-func tablesOf(r *formats.Release) []formats.Table {
-	return []formats.Table{r.Issuers, r.Lists, r.Gaps, r.Roster}
+// tablesOf returns a release's tables in a fixed order, with the sets of the given channels.
+func tablesOf(r *formats.Release, channels []formats.Channel) []formats.Table {
+	tables := []formats.Table{r.Issuers, r.Lists, r.Gaps, r.Roster}
+	for _, c := range channels {
+		tables = append(tables, r.Sets(c.Name))
+	}
+	return tables
 }
 
 // badDelta applies the claim's delta or, if it names a blob, that patch.
@@ -33,11 +38,12 @@ func (p *proof) badDelta(ctx context.Context) (Finding, error) {
 	var from, delta, want formats.Ref
 	var apply func(old, delta []byte) ([]byte, error)
 	var name string
-	if i := slices.IndexFunc(tablesOf(r), func(t formats.Table) bool { return slices.Contains(p.Claim.Blobs, t.Patch) }); i >= 0 {
-		from, delta, want = tablesOf(base)[i].Full, tablesOf(r)[i].Patch, tablesOf(r)[i].Full
+	tables := tablesOf(r, r.Channels)
+	if i := slices.IndexFunc(tables, func(t formats.Table) bool { return slices.Contains(p.Claim.Blobs, t.Patch) }); i >= 0 {
+		from, delta, want = tablesOf(base, r.Channels)[i].Full, tables[i].Patch, tables[i].Full
 		name = "patch " + delta.Digest.String()
 		apply = func(old, delta []byte) ([]byte, error) {
-			return patch.Apply(old, delta, min(want.Size, public.MaxBlob))
+			return revset.Apply(old, delta, min(want.Size, public.MaxBlob))
 		}
 	} else {
 		a, err := p.answerer(r)
@@ -76,15 +82,33 @@ func (p *proof) falseTable(ctx context.Context) (Finding, error) {
 	if err != nil {
 		return Finding{}, err
 	}
-	t, err := readTables(ctx, p.blobs, r)
-	if err != nil {
-		return Finding{}, err
+	f := Finding{Release: r.Number, Issuer: p.Claim.Issuer}
+	if is, channel := j.Find(f.Issuer), p.Claim.Channel; p.Claim.Part != partSets {
+		t, err := readTables(ctx, p.blobs, r)
+		if err != nil {
+			return Finding{}, err
+		}
+		f.Detail = t.fault(j, f.Issuer)
+	} else if is != nil && !r.Sets(channel).Full.IsZero() {
+		table, err := view.LoadSets(ctx, p.blobs, r, channel)
+		if err != nil {
+			return Finding{}, err
+		}
+		f.Detail = setsFault(table, is, channel)
 	}
-	f := Finding{Release: r.Number, Issuer: p.Claim.Issuer, Detail: t.fault(j, p.Claim.Issuer)}
 	if f.Detail == "" {
 		return Finding{}, errNoFault
 	}
 	return f, nil
+}
+
+// setsFault says how a channel's sets differ, for one issuer, from what its inputs give.
+func setsFault(table revset.Table, is *derive.Issuer, channel string) string {
+	want, err := is.SetsRow(channel)
+	if got := table.Find(is.Issuer); err != nil || got != nil && bytes.Equal(revset.Table{*got}.Marshal(), revset.Table{want}.Marshal()) {
+		return ""
+	}
+	return fmt.Sprintf("the sets of channel %s give %s (issuer %s) other revocations, links or coverage than the logged inputs prove", channel, is.Name.Short(), is.Issuer)
 }
 
 // tables are the two tables that decide answers.

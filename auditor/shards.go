@@ -45,6 +45,9 @@ func (set entrySet) strike(ctx context.Context, shards *derive.Shards, issuer fo
 // checkShards checks that the unexpired entries of each shard that is gone have
 // moved to another.
 func (b *rebuild) checkShards(ctx context.Context, is, old *derive.Issuer) error {
+	if is.ByCRL() {
+		return nil
+	}
 	shards, set := &derive.Shards{Blobs: b.sources}, entrySet{}
 	gone := shardsNotIn(old.Manifest, is.Manifest)
 	for i, ref := range gone {
@@ -69,18 +72,24 @@ func (b *rebuild) checkShards(ctx context.Context, is, old *derive.Issuer) error
 	return nil
 }
 
-func (b *rebuild) reportDropped(ctx context.Context, is, gone *derive.Issuer, set entrySet) error {
-	const maxProof = 16 << 20 // of shards: evidence holds what one finding needs, and not a universe
+// tooLargeToProve reports whether the issuer, which may be nil, has more shards than
+// evidence should hold: what one finding needs, and not a universe.
+func tooLargeToProve(is *derive.Issuer) bool {
+	const maxProof = 16 << 20
 	var size int64
-	for _, ref := range is.Manifest.Shards {
-		size += ref.Ref.Size
+	for i := 0; is != nil && i < len(is.Manifest.Shards); i++ {
+		size += is.Manifest.Shards[i].Ref.Size
 	}
-	if _, err := sinceBase(ctx, b.sources, b.r, b.now.Inputs, is.Issuer); err != nil {
+	return size > maxProof
+}
+
+func (b *rebuild) reportDropped(ctx context.Context, is, gone *derive.Issuer, set entrySet) error {
+	if between, err := sinceBase(ctx, b.sources, b.r, b.now.Inputs, is.Issuer); err != nil || withoutUniverse(is.Manifest, between) {
 		return ignoreExcuse(err)
 	}
 	for _, serial := range slices.Sorted(maps.Keys(set))[:min(shown, len(set))] {
 		word := droppedCertificate(b.r, gone, serial)
-		if size > maxProof {
+		if tooLargeToProve(is) {
 			b.own.Findings = appendNew(b.own.Findings, word)
 		} else {
 			b.charge(ctx, b.own, formats.Claim{Code: string(word.Code), Issuer: is.Issuer, Serial: serial, Blobs: b.shardOf(ctx, serial, gone)}, word, b.entry)

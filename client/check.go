@@ -1,10 +1,10 @@
 package client
 
 import (
+	"cmp"
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -34,6 +34,9 @@ const (
 	ReasonNotSignedByCA = Reason(view.NotSignedByCA) // the policy demands its CA's signature
 	ReasonStale         = Reason(view.Stale)         // the release is older than the policy allows
 	ReasonGap           = Reason(view.Gap)           // no fresh CRL or OCSP response speaks of it
+	ReasonDisputed      = Reason(view.Disputed)      // an input revokes it, and cannot be relied on
+	ReasonCAInDoubt     = Reason(view.CAInDoubt)     // a CA above it may be revoked; always firm
+	ReasonNoChain       = Reason(view.NoChain)       // the policy demands a checked path to an anchor; always firm
 )
 
 // An Answer is the result of a check.
@@ -53,26 +56,47 @@ type Answer struct {
 	// SignedByCA names the certificate's own CA, as the policy does, if that CA
 	// signed every release whose bytes the answer rests on.
 	SignedByCA string `json:"signed_by_ca,omitempty"`
+
+	// Firm marks an unknown answer that must not be let pass, whatever its reason:
+	// the certificate or a CA above it may well be revoked, or the policy is not met.
+	Firm bool `json:"firm,omitempty"`
+
+	// Unchecked names each CA of the chain that could not be checked, or says that
+	// the chain was not. It is one printable line, and empty if all were.
+	Unchecked string `json:"unchecked,omitempty"`
 }
 
 // Check answers for the first certificate of chain at the time now. The answer
 // is also Revoked if a CA of the chain that leads to it is revoked.
+//
+// A chain that is not whole is completed from the release. It is then Revoked if
+// every path to an anchor of the policy is. With no such path, any revoked
+// certificate of a key above it makes the answer a firm Unknown.
 //
 // The certificates after the first may come in any order, and if there are any,
 // one must be its issuer. If there are none, exactly one issuer of the release
 // must have the name and the key. Either way Check verifies the issuer's
 // signature. It does not otherwise validate the chain.
 func (db *DB) Check(now time.Time, chain ...*x509.Certificate) (Answer, error) {
+	return db.check(now, rawOf(chain), false)
+}
+
+func rawOf(chain []*x509.Certificate) [][]byte {
 	der := make([][]byte, len(chain))
 	for i, c := range chain {
 		der[i] = c.Raw
 	}
-	return db.CheckDER(now, der...)
+	return der
 }
 
 // CheckDER is like Check, and also reads certificates that crypto/x509 refuses,
 // such as those with a negative serial.
 func (db *DB) CheckDER(now time.Time, chain ...[]byte) (Answer, error) {
+	return db.check(now, chain, false)
+}
+
+// check takes the last certificate of a verified chain for an anchor.
+func (db *DB) check(now time.Time, chain [][]byte, verified bool) (Answer, error) {
 	if len(chain) == 0 {
 		return Answer{}, errors.New("no certificate to check")
 	}
@@ -83,79 +107,26 @@ func (db *DB) CheckDER(now time.Time, chain ...[]byte) (Answer, error) {
 			return Answer{}, fmt.Errorf("certificate %d of the chain: %w", i+1, err)
 		}
 	}
-	leaf := certs[0]
-	r := db.bundle.Release
-	issuer, found, parents := db.checkOne(now, leaf, certs, len(certs) == 1)
+	var anchors []formats.Issuer
+	if verified {
+		anchors = append(anchors, certs[len(certs)-1].Key())
+	}
+	leaf, r := certs[0], db.bundle.Release
+	found := db.view.CheckChain(now, certs, anchors...)
 	a := Answer{
-		Status: Unknown, Reason: Reason(found.Reason), Detail: found.Detail, SignedByCA: found.CA,
-		Issuer: issuer, Serial: leaf.Serial, Release: r.Number, OldestRelease: db.oldest(issuer, leaf, found), AsOf: r.Time, Channel: db.channel,
+		Status: Unknown, Reason: Reason(found.Reason), Detail: found.Detail, Issuer: found.Issuer, Serial: leaf.Serial,
+		Release: r.Number, OldestRelease: cmp.Or(found.Oldest, r.Number), AsOf: r.Time, Channel: db.channel,
+		SignedByCA: found.CA, Firm: found.Firm, Unchecked: found.Unchecked,
 	}
 	switch {
+	case found.ByCA:
+		a.Status = Revoked
 	case found.Revoked:
 		a.Status, a.Detail = Revoked, leaf.Issuer.Short()+" has revoked it"
-		return a, nil
 	case found.Good() && db.channel == formats.ChannelAll:
 		a.Status, a.Detail = Good, leaf.Issuer.Short()+" has not revoked it"
 	case found.Good():
 		a.Status, a.Detail = Good, leaf.Issuer.Short()+" has not revoked it for a reason of the "+db.channel+" channel"
 	}
-	for i := 0; i < len(parents); i++ {
-		ca := parents[i]
-		issuer, found, above := db.checkOne(now, ca, certs, true)
-		if found.Revoked {
-			a.Status, a.Reason, a.SignedByCA, a.OldestRelease = Revoked, "", found.CA, db.oldest(issuer, ca, found)
-			a.Detail = fmt.Sprintf("%s has revoked %s, a CA in its chain", ca.Issuer.Short(), ca.Subject.Short())
-			break
-		}
-		parents = append(parents, slices.DeleteFunc(above, func(c *pki.Certificate) bool { return slices.Contains(parents, c) })...)
-	}
 	return a, nil
-}
-
-// oldest returns the oldest release whose filter was asked about c.
-func (db *DB) oldest(issuer formats.Issuer, c *pki.Certificate, found view.Answer) uint64 {
-	if len(db.view.Layers) == 1 || found.Reason != "" {
-		return db.bundle.Release.Number
-	}
-	_, layers := db.view.Revoked(view.KeyOf(issuer, c))
-	return layers[0].Number
-}
-
-// checkOne answers for c alone. It returns the issuer, and the certificates of
-// that issuer among chain. With search, the issuer may be absent from chain.
-func (db *DB) checkOne(now time.Time, c *pki.Certificate, chain []*pki.Certificate, search bool) (formats.Issuer, view.Answer, []*pki.Certificate) {
-	name := c.Issuer.Digest()
-	why := "the release has no issuer named " + c.Issuer.String()
-	if !search {
-		why = fmt.Sprintf("its issuer is %s, which is not among the certificates given", c.Issuer)
-	}
-	signed := func(subject pki.Name, spki []byte) bool {
-		if subject.Digest() != name {
-			return false
-		}
-		err := c.CheckSignatureFrom(spki)
-		if err != nil {
-			why = fmt.Sprintf("the certificate does not verify under the key of %s: %v", c.Issuer.Short(), err)
-		}
-		return err == nil
-	}
-	parents := slices.DeleteFunc(slices.Clone(chain), func(p *pki.Certificate) bool { return !signed(p.Subject, p.SPKI) })
-	if len(parents) > 0 {
-		return parents[0].Key(), db.view.Check(now, parents[0].Key(), c), parents
-	}
-	var fits []formats.Issuer
-	for _, info := range db.view.Issuers {
-		if search && slices.ContainsFunc(info.Names, func(n []byte) bool { return signed(n, info.SPKI) }) {
-			fits = append(fits, info.Issuer)
-		}
-	}
-	if len(fits) == 1 {
-		return fits[0], db.view.Check(now, fits[0], c), nil
-	}
-	if len(fits) > 1 {
-		// A signature does not name its key: one key has several encodings, and
-		// another can be made to fit.
-		why = fmt.Sprintf("its signature verifies under %d issuers named %s, so its issuer's certificate is needed", len(fits), c.Issuer.Short())
-	}
-	return formats.Issuer{}, view.Unknown(view.UnknownIssuer, why), nil
 }

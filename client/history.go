@@ -9,9 +9,11 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 // The errors of an update whose source contradicts what the database has seen.
@@ -55,6 +57,32 @@ func (u *updater) walk(ctx context.Context) (steps []*formats.Release, err error
 	}
 	slices.Reverse(steps)
 	return steps, nil
+}
+
+// checkRules refuses a release whose rules are lower than those before it. Only one
+// that is not on the newest rules can be, so only then is its base fetched.
+func (u *updater) checkRules(ctx context.Context) error {
+	r := u.latest.Release
+	releases := u.steps
+	if u.held != nil {
+		releases = slices.Concat([]*formats.Release{u.held.bundle.Release}, releases)
+	}
+	if len(u.steps) == 0 {
+		if !r.Base.IsZero() && r.Rules < rules.Newest().Version && (u.held == nil || u.held.bundle.Release.Number < r.Number) {
+			base, err := blob.Parse(ctx, u.from, r.Base, formats.ParseRelease)
+			if err != nil {
+				return fmt.Errorf("the base of release %d: %w", r.Number, err)
+			}
+			releases = append(releases, base)
+		}
+		releases = append(releases, r)
+	}
+	for i := 1; i < len(releases); i++ {
+		if err := history.CheckRules(releases[i-1], releases[i]); err != nil {
+			return fmt.Errorf("refusing a %w from %s: %w", ErrRollback, u.from, err)
+		}
+	}
+	return nil
 }
 
 // extends checks that the log in next extends the log in old.

@@ -9,6 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
 // Info describes the release that a database holds.
@@ -20,6 +21,7 @@ type Info struct {
 	AsOf    time.Time      `json:"as_of"`
 	Expires time.Time      `json:"expires"` // after this no answer is Good
 
+	Rules   uint64 `json:"rules"`
 	Channel string `json:"channel"`
 	Format  string `json:"format"`
 	Deltas  int    `json:"deltas"` // held beside the full filter
@@ -28,6 +30,7 @@ type Info struct {
 	Witnesses []string   `json:"witnesses"` // of the policy, that cosigned the checkpoint
 	Cosigners []Cosigner `json:"cosigners"` // all of the policy
 	Gaps      []Gap      `json:"gaps"`
+	Coverage  []Coverage `json:"coverage"` // of each issuer
 
 	// Downloaded is the bytes that Update fetched, and zero after Open.
 	Downloaded int64 `json:"downloaded_bytes,omitempty"`
@@ -46,31 +49,54 @@ type Gap struct {
 	Name string `json:"name"`
 }
 
+// A Coverage says which of an issuer's certificates the release answers for.
+type Coverage struct {
+	Issuer formats.Issuer `json:"issuer"`
+	Name   string         `json:"name"` // printable
+
+	// Kind is "crl" for all in the scope of its CRLs, and "list" for only those that
+	// the publisher was given. "ct" and "declaration" cover more than the list.
+	Kind string `json:"kind"`
+
+	// Unknown, if set, says which of them will read unknown though they are valid,
+	// and what the publisher can do.
+	Unknown string `json:"unknown,omitempty"`
+}
+
 // Info describes the database.
 func (db *DB) Info() Info {
 	r, v := db.bundle.Release, db.view
 	info := Info{
 		Origin: r.Origin, Source: db.source, Release: r.Number, Digest: r.Ref().Digest,
 		AsOf: r.Time, Expires: r.Time.Add(db.policy.MaxAge),
+		Rules: r.Rules, Coverage: []Coverage{},
 		Channel: db.channel, Format: db.format.Name(), Deltas: len(v.Layers) - 1, Issuers: len(v.Issuers),
 		Witnesses: append([]string{}, db.checkpoint.Witnesses...), Cosigners: db.signers(r.Number), Gaps: []Gap{},
 		Downloaded: db.downloaded,
 	}
 	gaps := slices.Clone(v.Gaps)
 	for _, row := range v.Issuers {
+		if lists, sets := v.Lists.Find(row.Issuer), v.Row(row.Issuer); lists != nil && sets != nil {
+			o := view.OutlookOf(&row, lists, sets)
+			info.Coverage = append(info.Coverage, Coverage{row.Issuer, nameOf(&row), o.Kind, o.Unknown})
+		}
 		if anchor, missing := v.MissingAnchor(&row); missing {
 			gaps = append(gaps, formats.Gap{Issuer: row.Issuer, Code: formats.GapCode(ReasonMissingAnchor), Detail: "the policy lacks the anchor " + anchor.String()})
 		}
 	}
 	for _, g := range gaps {
 		g.Detail = text.Printable(g.Detail)
-		named := Gap{Gap: g}
-		if row := v.Issuers.Find(g.Issuer); row != nil && len(row.Names) > 0 {
-			named.Name = pki.Name(row.Names[0]).Short()
-		}
-		info.Gaps = append(info.Gaps, named)
+		info.Gaps = append(info.Gaps, Gap{g, nameOf(v.Issuers.Find(g.Issuer))})
 	}
 	return info
+}
+
+// nameOf returns a printable name of an issuer, which may be nil.
+func nameOf(row *formats.IssuerInfo) string {
+	if row == nil || len(row.Names) == 0 {
+		return ""
+	}
+	return pki.Name(row.Names[0]).Short()
 }
 
 // Vouchers are those who stand behind an answer. With no witness and no

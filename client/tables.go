@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/base/patch"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 func (u *updater) fetchLists(ctx context.Context, r *formats.Release, steps []*formats.Release) (*formats.Lists, error) {
@@ -32,7 +32,7 @@ func tableCost(of func(*formats.Release) formats.Table, from *formats.Release, s
 	}
 	for _, r := range steps {
 		t := of(r)
-		if t.Full != at && t.Patch.IsZero() {
+		if t.Full != at && (t.Patch.IsZero() || at.IsZero()) {
 			return want.Size, false
 		}
 		at, cost = t.Full, cost+t.Patch.Size
@@ -76,7 +76,7 @@ func (u *updater) patchTable(ctx context.Context, of func(*formats.Release) form
 		if t := of(r); err == nil && t.Full != of(from).Full {
 			var p []byte
 			if p, err = u.from.Blob(ctx, t.Patch, nil); err == nil {
-				data, err = patch.Apply(data, p, min(t.Full.Size, public.MaxBlob))
+				data, err = revset.Apply(data, p, min(t.Full.Size, public.MaxBlob))
 			}
 		}
 		from = r

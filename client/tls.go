@@ -22,7 +22,8 @@ func (e *RevocationError) Error() string {
 
 // VerifyConnection is a tls.Config.VerifyConnection, so it also runs on resumed
 // connections. It accepts a peer if one of its verified chains is good, or is
-// unknown for an allowed reason, and else returns a [*RevocationError].
+// unknown for an allowed reason and not firm, and else returns a [*RevocationError].
+// Unless ReasonStale is allowed, a stale database accepts no certificate.
 //
 // It accepts a peer with no certificate, which is for ClientAuth to forbid. It
 // refuses a certificate that crypto/tls has not verified.
@@ -34,11 +35,15 @@ func (c *Checker) VerifyConnection(state tls.ConnectionState) error {
 	refusal := errors.New("revocation cannot be checked, since the peer's chain was not verified")
 	var revoked bool
 	for _, chain := range state.VerifiedChains {
-		a, err := db.Check(now, chain...)
+		a, err := db.check(now, rawOf(chain), true)
 		if err != nil {
 			return fmt.Errorf("checking revocation: %w", err)
 		}
-		if a.Status == Good || a.Status == Unknown && slices.Contains(c.opts.AllowUnknown, a.Reason) {
+		allowed := a.Status == Good || a.Status == Unknown && !a.Firm && slices.Contains(c.opts.AllowUnknown, a.Reason)
+		// An old release does not cover what was issued, or revoked, since.
+		if allowed && db.view.Stale(now) && !slices.Contains(c.opts.AllowUnknown, ReasonStale) {
+			a.Reason, a.Detail = ReasonStale, db.view.WhyStale()
+		} else if allowed {
 			return nil
 		}
 		if !revoked {

@@ -114,7 +114,7 @@ func (u *updater) verifyLatest(ctx context.Context) (signers []formats.PublicKey
 		return nil, err
 	}
 	r := u.latest.Release
-	if u.rules, err = rules.For(r); err != nil {
+	if u.rules, err = rules.Admit(u.policy, r); err != nil {
 		return nil, fmt.Errorf("%s: %w", u.from.Where(public.LatestBundlePath), err)
 	}
 	if err := u.checkAge(r); err != nil {
@@ -124,6 +124,9 @@ func (u *updater) verifyLatest(ctx context.Context) (signers []formats.PublicKey
 		return nil, err
 	}
 	if u.steps, err = u.walk(ctx); err != nil {
+		return nil, err
+	}
+	if err := u.checkRules(ctx); err != nil {
 		return nil, err
 	}
 	return u.checkSeal(ctx, u.latest, u.steps)
@@ -141,7 +144,7 @@ func (u *updater) run(ctx context.Context) (*DB, error) {
 	}
 
 	db := &DB{settings: u.settings, bundle: u.latest.Bundle, checkpoint: u.latest.In, tables: new(blob.Staged)}
-	for _, t := range database.Tables() {
+	for _, t := range database.Tables(r, u.channel) {
 		data, err := u.fetchTable(ctx, t.Of, r, u.steps)
 		if err != nil {
 			return nil, err
@@ -153,7 +156,7 @@ func (u *updater) run(ctx context.Context) (*DB, error) {
 		return nil, err
 	}
 	db.proven = u.keys.Save(roster)
-	if db.view, err = view.Load(ctx, db.tables, u.policy, r); err != nil {
+	if db.view, err = view.Load(ctx, db.tables, u.policy, r, u.channel); err != nil {
 		return nil, err
 	}
 	db.view.Stack, db.downloaded = stack, u.from.BytesRead()

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/view"
 )
@@ -51,6 +52,7 @@ type caCheck struct {
 	// revoked a signer of theirs. base is empty if there is none.
 	logged, base *derive.Judged
 
+	rules  rules.Set
 	tables *view.View
 	paths  []path
 
@@ -71,6 +73,9 @@ func (ca CA) Check(ctx context.Context, p Proposal) error {
 		return err
 	}
 	if err := c.checkInputs(ctx); err != nil {
+		return err
+	}
+	if err := c.checkSets(ctx); err != nil {
 		return err
 	}
 	own, err := c.readRecords(ctx)
@@ -105,15 +110,11 @@ func (c *caCheck) verdict() error {
 }
 
 func (c *caCheck) load(ctx context.Context) (err error) {
-	if c.logged, err = derive.JudgeSome(ctx, c.Blobs, c.Release, c.Issuers...); err != nil {
+	if c.tables, err = view.Load(ctx, c.Blobs, &formats.Policy{Anchors: c.Anchors}, c.Release, ""); err != nil {
 		return err
 	}
-	if c.base = new(derive.Judged); c.Base != nil {
-		if err := c.loadBase(ctx); err != nil {
-			return err
-		}
-	}
-	if c.tables, err = view.Load(ctx, c.Blobs, &formats.Policy{Anchors: c.Anchors}, c.Release); err != nil {
+	c.rules = c.tables.Rules
+	if err := c.judge(ctx); err != nil {
 		return err
 	}
 	c.paths, err = loadPaths(ctx, c.Proposal, c.tables.Stack)

@@ -9,6 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
@@ -19,6 +20,7 @@ type issuerCheck struct {
 	now, before *derive.Issuer // in the release, and in its base or nil
 	lists       *formats.IssuerLists
 	names       []formats.Digest
+	scopes      []formats.Scope // that are fresh, whichever key signed
 	hasGaps     bool
 
 	// inRelease and inBase say which serials have not expired by each one's shards.
@@ -30,14 +32,17 @@ type issuerCheck struct {
 	// history has the logged inputs that the CA has replaced, and overdue the CRLs
 	// that its own records show it to have replaced more than MaxLag ago.
 	history, overdue map[formats.Digest]bool
+
+	contradicted []pki.Revocation // carried, though the records say valid
 }
 
 // A subject is one certificate, with what the records and the log say of it.
 type subject struct {
 	record
 	key     view.Key
-	logged  *pki.Revocation // or nil
-	unclear bool            // the record may be of the same serial under another name
+	logged  *pki.Revocation  // or nil
+	others  []pki.Revocation // that are tied, or spell its serial otherwise
+	unclear bool             // the record may be of the same serial under another name
 }
 
 // checkIssuer checks each unexpired certificate in the records, and each other
@@ -45,7 +50,8 @@ type subject struct {
 func (c *caCheck) checkIssuer(ctx context.Context, is *derive.Issuer, own *holdings) error {
 	ic := &issuerCheck{
 		caCheck: c, now: is, before: c.base.Find(is.Issuer),
-		lists: c.tables.Lists.Find(is.Issuer), names: namesOf(is), hasGaps: len(is.AllGaps()) > 0,
+		lists: c.tables.Lists.Find(is.Issuer), names: namesOf(is), scopes: slices.Concat(is.Scopes, is.Borrowed),
+		hasGaps: slices.ContainsFunc(is.AllGaps(), func(g formats.Gap) bool { return g.Code != pki.GapDisputed }),
 	}
 	if err := ic.findCarried(ctx); err != nil {
 		return err
@@ -53,7 +59,7 @@ func (c *caCheck) checkIssuer(ctx context.Context, is *derive.Issuer, own *holdi
 	ic.findReplaced(own.signed)
 
 	b := newBook(len(own.certificates)+len(is.Revoked), len(ic.names) == 1)
-	b.addSigned(c.Now, own)
+	b.addSigned(c.rules, c.Now, own)
 	for _, certificate := range own.certificates {
 		if !certificate.NotAfter.Before(c.Release.Time) {
 			c.certificates++
@@ -61,6 +67,7 @@ func (c *caCheck) checkIssuer(ctx context.Context, is *derive.Issuer, own *holdi
 	}
 	for r := range ic.revocations() {
 		b.want(r.Serial)
+		b.want(revset.Trim(r.Serial))
 	}
 	if err := ic.readLists(ctx, b, own.lists); err != nil {
 		return err
@@ -75,16 +82,24 @@ func (c *caCheck) checkIssuer(ctx context.Context, is *derive.Issuer, own *holdi
 		return err
 	}
 	ic.debts = ic.owed()
-	return ic.checkRecords(ctx, records)
+	if err := ic.checkRecords(ctx, records); err != nil {
+		return err
+	}
+	return ic.traceContradicted(ctx)
 }
 
 // revocations yields the revocations of the release, and then those of its base.
 func (c *issuerCheck) revocations() iter.Seq[pki.Revocation] {
 	return func(yield func(pki.Revocation) bool) {
 		for _, is := range []*derive.Issuer{c.now, c.before} {
-			for i := 0; is != nil && i < len(is.Revoked); i++ {
-				if !yield(is.Revoked[i]) {
-					return
+			if is == nil {
+				continue
+			}
+			for _, revocations := range [][]pki.Revocation{is.Revoked, is.Tied} {
+				for _, r := range revocations {
+					if !yield(r) {
+						return
+					}
 				}
 			}
 		}
@@ -140,14 +155,14 @@ func (c *issuerCheck) findCarried(ctx context.Context) (err error) {
 
 // findReplaced sets history and overdue, by the logged inputs and the CA's own.
 func (c *issuerCheck) findReplaced(own pki.Dossier) {
-	all := pki.Retain(c.Release.Time, c.underPolicy(join(c.now.Dossier, own)), pki.History{})
+	all := pki.Retain(c.rules, c.Release.Time, c.underPolicy(join(c.now.Dossier, own)), pki.History{})
 	c.history = setOf(all.RolledBack)
 	for input := range all.Replaced {
 		c.history[input] = true
 	}
 	own.CRLs = slices.DeleteFunc(slices.Clone(own.CRLs), func(crl *pki.CRL) bool { return !c.tooLate(crl.ThisUpdate) })
 	if len(own.CRLs) > 0 {
-		c.overdue = setOf(pki.Retain(c.Release.Time, c.underPolicy(join(c.now.Dossier, own)), pki.History{}).RolledBack)
+		c.overdue = setOf(pki.Retain(c.rules, c.Release.Time, c.underPolicy(join(c.now.Dossier, own)), pki.History{}).RolledBack)
 	}
 }
 
@@ -161,6 +176,9 @@ func (c *issuerCheck) subjects(rec record) (subjects []subject) {
 	for _, name := range names {
 		s := subject{record: rec, logged: revocationOf(c.now, name, rec.serial), unclear: len(names) > 1}
 		s.name = name
+		if s.logged == nil {
+			s.others = c.others(s)
+		}
 		s.key = view.Key{Issuer: c.now.Issuer, Serial: rec.serial, Fingerprint: formats.NewFingerprint(c.now.Issuer, name, []byte(rec.serial))}
 		if rec.certificate != nil {
 			s.key.SCTs = rec.certificate.SCTs
@@ -185,8 +203,11 @@ const (
 // ask returns whether a path reaches s, and if so whether its filters say revoked.
 // Where the records lack a notBefore or the SCTs, the shards stand in for them.
 func (c *issuerCheck) ask(p path, s subject) (_ reach, isRevoked bool) {
+	if c.now.ByCRL() { // and its sets have been found to be those of the logged inputs
+		return covered, c.logRevokes(p, s)
+	}
 	inRelease := c.inRelease[s.serial] || len(c.now.Revocations(s.serial)) > 0
-	inBase := c.inBase[s.serial] || len(c.before.Revocations(s.serial)) > 0
+	inBase := c.inBase[s.serial] || len(c.before.Filtered().Revocations(s.serial)) > 0
 	k := s.key
 	k.NotBefore = s.dateFor(c.Release.Time, inRelease && (inBase || !p.delta) || s.logged != nil && p.carries(s.logged.Reason))
 	switch {
@@ -216,15 +237,15 @@ func (r record) dateFor(at time.Time, known bool) time.Time {
 // inScope reports whether a fresh CRL in the log speaks of s.
 func (c *issuerCheck) inScope(s subject) bool {
 	if s.certificate != nil {
-		return view.InScope(c.now.Scopes, s.certificate)
+		return c.now.Speaks(s.certificate)
 	}
-	if slices.ContainsFunc(s.scopes, func(own formats.Scope) bool { return pki.HasScope(c.now.Scopes, own) }) {
+	if slices.ContainsFunc(s.scopes, func(own formats.Scope) bool { return pki.HasScope(c.scopes, own) }) {
 		return true
 	}
 	// Nothing says which partition it is in. That does not matter if one CRL is for
 	// all, or the release claims to lack none.
 	spokenOf := func(name formats.Digest) bool {
-		return slices.ContainsFunc(c.now.Scopes, func(scope formats.Scope) bool {
+		return slices.ContainsFunc(c.scopes, func(scope formats.Scope) bool {
 			whole := len(scope.Points) == 0 && !scope.OnlyUsers && !scope.OnlyCAs &&
 				scope.Reasons == formats.AllReasons && scope.CRLIssuer == formats.Digest{}
 			return scope.Name == name && (whole || !c.hasGaps && s.scopes == nil)

@@ -11,7 +11,24 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
-// loadBase judges the base's inputs for the issuers that are still there.
+// judge sets logged and base.
+func (c *caCheck) judge(ctx context.Context) (err error) {
+	c.base = new(derive.Judged)
+	if c.Base != nil && !c.rules.Classic {
+		if c.base, err = derive.JudgeSome(ctx, c.Blobs, c.Base, c.Issuers...); err != nil {
+			return err
+		}
+		c.logged, err = derive.JudgeSomeAfter(ctx, c.Blobs, c.Release, c.base, c.Issuers...)
+		return err
+	}
+	if c.logged, err = derive.JudgeSome(ctx, c.Blobs, c.Release, c.Issuers...); err != nil || c.Base == nil {
+		return err
+	}
+	return c.loadBase(ctx)
+}
+
+// loadBase judges the base's inputs for the issuers that are still there. Rules 1
+// keep nothing of the others.
 func (c *caCheck) loadBase(ctx context.Context) (err error) {
 	stayed := slices.DeleteFunc(slices.Clone(c.Issuers), func(issuer formats.Issuer) bool { return c.logged.Find(issuer) == nil })
 	if c.base, err = derive.JudgeSome(ctx, c.Blobs, c.Base, stayed...); err != nil {
@@ -78,7 +95,7 @@ func (c *issuerCheck) owed() *derive.Issuer {
 	for _, response := range union.Responses {
 		earliest[response.Digest()] = time.Time{}
 	}
-	dossiers := []pki.Dossier{pki.Retain(c.Release.Time, union, pki.History{
+	dossiers := []pki.Dossier{pki.Retain(c.rules, c.Release.Time, union, pki.History{
 		Replaced:  earliest,
 		Unexpired: func([]formats.Serial) map[formats.Serial]bool { return c.inBase },
 	}).Dossier}
@@ -87,10 +104,10 @@ func (c *issuerCheck) owed() *derive.Issuer {
 			dossiers = append(dossiers, c.underPolicy(other.Dossier))
 		}
 	}
-	return &derive.Issuer{Verdict: pki.Judge(c.Release.Time, dossiers)[0]}
+	return &derive.Issuer{Verdict: pki.Judge(c.rules, c.Release.Time, dossiers)[0]}
 }
 
-// join returns a dossier with the inputs of two dossiers of one issuer.
+// join returns a dossier with the inputs of two dossiers of one issuer. It carries nothing.
 func join(a, b pki.Dossier) pki.Dossier {
 	return pki.Dossier{
 		Issuer:       a.Issuer,
@@ -99,6 +116,7 @@ func join(a, b pki.Dossier) pki.Dossier {
 		Anchors:      slices.Concat(a.Anchors, b.Anchors),
 		CRLs:         slices.Concat(a.CRLs, b.CRLs),
 		Responses:    slices.Concat(a.Responses, b.Responses),
+		Spellings:    slices.Concat(a.Spellings, b.Spellings),
 	}
 }
 

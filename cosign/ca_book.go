@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/files"
@@ -97,10 +98,10 @@ func (b *book) has(name formats.Digest, serial formats.Serial) bool {
 }
 
 // addSigned adds what the CA's own certificates, CRLs and responses say.
-func (b *book) addSigned(now time.Time, h *holdings) {
+func (b *book) addSigned(set rules.Set, now time.Time, h *holdings) {
 	d := h.signed
 	// What only a replaced CRL lists, the CA no longer says. A publisher may never have seen it.
-	replaced := setOf(pki.Retain(now, d, pki.History{}).RolledBack)
+	replaced := setOf(pki.Retain(set, now, d, pki.History{}).RolledBack)
 	own := new(derive.Issuer)
 	own.Revoked = slices.DeleteFunc(h.revoked, func(r pki.Revocation) bool { return replaced[r.Input] })
 	dates, scopes := map[formats.Digest]time.Time{}, map[formats.Digest][]formats.Scope{}
@@ -108,7 +109,9 @@ func (b *book) addSigned(now time.Time, h *holdings) {
 		if !replaced[crl.Digest()] {
 			alone := d
 			alone.CRLs, alone.Responses = []*pki.CRL{crl}, nil
-			dates[crl.Digest()], scopes[crl.Digest()] = crl.ThisUpdate, pki.Judge(crl.ThisUpdate, []pki.Dossier{alone})[0].Scopes
+			v := pki.Judge(set, crl.ThisUpdate, []pki.Dossier{alone})[0]
+			dates[crl.Digest()] = crl.ThisUpdate
+			scopes[crl.Digest()] = slices.Concat(v.Scopes, v.Borrowed)
 		}
 	}
 	stated := func(r pki.Revocation) statement { return statement{revoked, r.Reason, r.Date(), dates[r.Input]} }

@@ -32,7 +32,7 @@ func (c *caCheck) checkInputs(ctx context.Context) error {
 		if err := c.checkRows(is); err != nil {
 			return err
 		}
-		if age := c.Release.Time.Sub(is.AsOf); c.MaxCRLAge > 0 && len(is.Scopes) > 0 && age > c.MaxCRLAge {
+		if age := c.Release.Time.Sub(is.AsOf); c.MaxCRLAge > 0 && len(is.Scopes)+len(is.Borrowed) > 0 && age > c.MaxCRLAge {
 			return c.refuse("the release rests on a CRL of the issuer %s from %s, which is older than the CA's limit of %s",
 				issuer, is.AsOf.UTC().Format(time.RFC3339), c.MaxCRLAge)
 		}
@@ -67,7 +67,7 @@ func encodeRow(row formats.IssuerLists) []byte {
 // checkListed requires each logged revocation to be on the covered list, unless
 // CT or the declaration may cover it. Off the list it would read unknown.
 func (c *caCheck) checkListed(is *derive.Issuer) {
-	if is.Manifest.CT {
+	if is.Manifest.CT || is.ByCRL() {
 		return
 	}
 	covered := c.tables.Lists.Find(is.Issuer).Covered
@@ -91,7 +91,7 @@ func (c *caCheck) checkAnchors() error {
 	if len(foreign) == 0 {
 		return nil
 	}
-	for _, trusted := range pki.Judge(c.Release.Time, dossiers) {
+	for _, trusted := range pki.Judge(c.rules, c.Release.Time, dossiers) {
 		is := c.logged.Find(trusted.Issuer)
 		sameInput := func(a, b pki.Rejection) bool { return a.Input == b.Input }
 		if !slices.Contains(c.Issuers, is.Issuer) || slices.EqualFunc(trusted.Rejected, is.Rejected, sameInput) {

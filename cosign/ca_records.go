@@ -1,6 +1,7 @@
 package cosign
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -48,18 +49,18 @@ func (c *caCheck) readRecords(ctx context.Context) (map[formats.Issuer]*holdings
 		pool.Certificates = append(pool.Certificates, is.Dossier.Certificates...)
 		own[is.Issuer] = new(holdings)
 	}
-	g := pki.Gather(c.Now, pool, nil)
+	g := pki.Gather(c.rules, c.Now, pool, nil)
 	for _, r := range g.Rejected {
 		if set.Paths[r.Input] != "" {
 			c.Logger.Warn("skipped", "file", set.Paths[r.Input], "error", r.Err)
 		}
 	}
 	issued := map[formats.Issuer][]*pki.Certificate{}
-	for i, verdict := range pki.Judge(c.Now, g.Dossiers) {
+	for i, verdict := range pki.Judge(c.rules, c.Now, g.Dossiers) {
 		issuer := verdict.Issuer
 		issued[issuer] = slices.DeleteFunc(g.Issued[issuer], func(c *pki.Certificate) bool { return set.Paths[c.Digest()] == "" })
 		if h := own[issuer]; h != nil {
-			h.signed, h.revoked, h.certificates = g.Dossiers[i], verdict.Revoked, issued[issuer]
+			h.signed, h.revoked, h.certificates = g.Dossiers[i], ownRevocations(verdict), issued[issuer]
 		}
 	}
 	for _, l := range set.Lists {
@@ -78,6 +79,16 @@ func (c *caCheck) readRecords(ctx context.Context) (map[formats.Issuer]*holdings
 		}
 	}
 	return own, nil
+}
+
+// ownRevocations returns what a CA's own inputs revoke, whichever its certificate.
+func ownRevocations(v pki.Verdict) []pki.Revocation {
+	tied := slices.DeleteFunc(v.Tied, func(r pki.Revocation) bool {
+		return r.Tie.Disputed || len(r.Tie.Unless) > 0 || r.Tie.Peer && len(v.Own) > 0
+	})
+	all := append(v.Revoked, tied...) //nolint:gocritic // v is not used again
+	slices.SortStableFunc(all, func(a, b pki.Revocation) int { return cmp.Compare(a.Serial, b.Serial) })
+	return all
 }
 
 // revocationOf returns the revocation of one certificate, or nil.

@@ -1,6 +1,11 @@
 package cosign
 
-import "github.com/limelite-pki/limelite/internal/rules/pki"
+import (
+	"cmp"
+	"slices"
+
+	"github.com/limelite-pki/limelite/internal/rules/pki"
+)
 
 // A ruling is what one rule makes of one answer. The zero value accepts it.
 type ruling struct {
@@ -20,9 +25,11 @@ func (c *issuerCheck) checkSubject(s subject) {
 		switch {
 		case c.takesBack(p, s, reached):
 			r.fault = "was revoked in the base release, but no longer reads revoked in"
-		case reached == outside:
-		case isRevoked != c.logRevokes(p, s):
+		case reached != outside && isRevoked != c.logRevokes(p, s):
 			r = c.againstTheLog(s)
+		case slices.ContainsFunc(s.others, func(o pki.Revocation) bool { return p.carries(o.Reason) }):
+			r = c.readsListed(p, s)
+		case reached == outside:
 		case isRevoked:
 			r = c.readsRevoked(s)
 		case spokenOf:
@@ -38,7 +45,7 @@ func (c *issuerCheck) checkSubject(s subject) {
 	}
 	if undone {
 		c.Logger.Warn("valid in the CA's records, but stays revoked because the CA once said so: issue a new certificate",
-			"issuer", c.now.Issuer, "serial", s.serial.String(), "input", s.logged.Input)
+			"issuer", c.now.Issuer, "serial", s.serial.String(), "input", cmp.Or(s.logged, c.certain(s)).Input)
 	}
 }
 
@@ -50,11 +57,11 @@ func (c *issuerCheck) takesBack(p path, s subject, reached reach) bool {
 		return false
 	case owed.Reason == pki.ReasonHold:
 		// What lifted a hold need not be kept, so only the records can say that it stands.
-		return s.logged == nil && s.status == revoked
+		return s.logged == nil && len(s.others) == 0 && s.status == revoked
 	case s.status == valid && !s.unclear && !s.written.Before(owed.Date()):
 		return false // the CA has gone back on it too
 	case s.logged == nil || s.logged.Reason == pki.ReasonHold || !p.carries(s.logged.Reason):
-		return true
+		return c.rules.Classic // later rules carry it, and that has been checked
 	}
 	// Coverage must last too, unless it was by CT, which ends when a CT log is withdrawn.
 	return reached != covered && c.inBase[s.serial] && !c.before.Manifest.CT && revocationOf(c.before, s.name, s.serial) != nil
@@ -63,6 +70,9 @@ func (c *issuerCheck) takesBack(p path, s subject, reached reach) bool {
 // logRevokes reports whether the logged inputs make s read revoked. A filter has
 // serials and no names, so a reason under either of a key's names puts it in a channel.
 func (c *issuerCheck) logRevokes(p path, s subject) bool {
+	if c.now.ByCRL() {
+		return s.logged != nil && p.carries(s.logged.Reason)
+	}
 	return s.logged != nil && c.now.Revokes(s.serial, p.carries)
 }
 
@@ -91,10 +101,21 @@ func (c *issuerCheck) readsRevoked(s subject) ruling {
 		return ruling{} // the list is older than the revocation
 	case held && !c.tooLate(s.written):
 		return ruling{lagging: true}
+	case s.logged.Carried():
+		c.contradicted = append(c.contradicted, *s.logged)
+		return ruling{undone: true}
 	case !held && c.history[s.logged.Input] && !c.lists.Anchored.Has(s.key.Fingerprint):
 		return ruling{undone: true}
 	}
 	return ruling{fault: "is valid in the CA's records, but reads revoked in"}
+}
+
+// readsListed rules on a certificate that reads revoked or unknown by the sets alone.
+func (c *issuerCheck) readsListed(p path, s subject) ruling {
+	if s.logged = c.certain(s); s.logged == nil || !p.carries(s.logged.Reason) {
+		return ruling{}
+	}
+	return c.readsRevoked(s)
 }
 
 // readsGood rules on a certificate that the log does not revoke in a channel.
@@ -110,7 +131,7 @@ func (c *issuerCheck) readsGood(p path, s subject) ruling {
 		return ruling{lagging: true}
 	}
 	// AsOf is that of the CRLs if there are any, so it says nothing of a response.
-	missed := s.revokedBy().Before(c.now.AsOf) && (len(c.now.Scopes) == 0 || c.inScope(s))
+	missed := s.revokedBy().Before(c.now.AsOf) && (len(c.scopes) == 0 || c.inScope(s))
 	if missed || c.tooLate(s.revokedBy()) {
 		return ruling{fault: "is revoked, but reads good in"}
 	}

@@ -2,6 +2,7 @@ package cosign
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -23,6 +24,8 @@ type Proposal struct {
 	Base    *formats.Release // the last sealed release, or nil
 	Blobs   Blobs
 	Now     time.Time
+
+	signed *formats.Release // the last that this cosigner approved, or nil
 }
 
 // A Check returns nil if the proposal may be signed, a *Refusal if it is wrong,
@@ -43,8 +46,10 @@ func (c *Cosigner) approve(ctx context.Context, s *state) error {
 	if s.signed != nil && s.signed.Number >= r.Number {
 		return &Refusal{r.Number, fmt.Sprintf("this key has signed another release numbered %d", s.signed.Number)}
 	}
-	if _, err := rules.For(r); err != nil {
+	if _, err := rules.Admit(c.config.Policy, r); errors.Is(err, formats.ErrVersion) {
 		return err
+	} else if err != nil {
+		return &Refusal{r.Number, err.Error()}
 	}
 	if age := now.Sub(r.Time); age < -rules.ClockSkew || age > c.config.Policy.MaxAge {
 		return &Refusal{r.Number, fmt.Sprintf("the release is dated %s, and the time is %s", r.Time.Format(time.RFC3339), now.UTC().Format(time.RFC3339))}
@@ -54,7 +59,7 @@ func (c *Cosigner) approve(ctx context.Context, s *state) error {
 		return fmt.Errorf("release %d: %w: the publisher must enrol it with limelite cosigner add", r.Number, verify.ErrNotInRoster)
 	}
 	if err == nil {
-		err = c.config.Check(ctx, Proposal{r, s.Sealed, c.source, now})
+		err = c.config.Check(ctx, Proposal{r, s.Sealed, c.source, now, s.signed})
 	}
 	if blob.IsMalformed(err) {
 		return &Refusal{r.Number, err.Error()}

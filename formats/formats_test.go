@@ -25,7 +25,7 @@ func sampleRelease() *Release {
 		Previous: ref("6"), BaseNumber: 5, Base: ref("5"), InputsRoot: Sum(nil), Inputs: ref("inputs"),
 		Issuers: Table{ref("a"), ref("b")}, Lists: Table{Full: ref("c")}, Gaps: Table{Full: ref("d")}, Roster: Table{Full: ref("e")},
 		Channels: []Channel{
-			{"all", ref("f"), []Filter{{"cascade", ref("g"), ref("h"), Ref{}}, {"clubcard", ref("i"), ref("j"), ref("k")}}},
+			{Name: "all", Lifted: ref("f"), Filters: []Filter{{"cascade", ref("g"), ref("h"), Ref{}}, {"clubcard", ref("i"), ref("j"), ref("k")}}},
 			{Name: "priority", Filters: []Filter{{Format: "later", Full: ref("l")}}},
 		},
 	}

@@ -86,7 +86,7 @@ func (d *draft) fetchCRLs(ctx context.Context) {
 	// Only a trusted issuer's URLs are followed, and only from certificates that it signed.
 	certificates := d.supply.Certificates
 	if !d.p.config.Fetch.FollowCertificateURLs {
-		certificates = slices.DeleteFunc(slices.Clone(certificates), func(c *pki.Certificate) bool { return !c.IsCA })
+		certificates = slices.DeleteFunc(slices.Clone(certificates), func(c *pki.Certificate) bool { return !c.Under(d.Rules).IsCA })
 	}
 	held := map[formats.Digest]bool{}
 	var kept []pki.Dossier

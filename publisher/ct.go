@@ -127,7 +127,7 @@ func (p *Publisher) readAhead(ctx context.Context) error {
 func (d *draft) addCT(ctx context.Context) error {
 	wanted := map[formats.Issuer]*formats.Manifest{}
 	for issuer, m := range d.manifests {
-		if !d.supply.issuers[issuer].NoCT {
+		if !d.supply.issuers[issuer].NoCT && m.Coverage != formats.CoverageCRL {
 			wanted[issuer] = m
 		}
 	}
@@ -178,6 +178,11 @@ func (d *draft) addCT(ctx context.Context) error {
 		}
 	}
 	d.readings = readings
+	for issuer, m := range d.manifests {
+		if m.Coverage == formats.CoverageCRL && d.old(issuer).Coverage != formats.CoverageCRL {
+			d.skipCT(issuer)
+		}
+	}
 	d.reportLogs()
 	return nil
 }

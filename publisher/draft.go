@@ -13,6 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
 )
 
@@ -28,19 +29,23 @@ type draft struct {
 
 	previous       *formats.Release // whose inputs carry over; nil for the first
 	previousInputs *derive.Inputs
-	kept           []pki.Dossier // of previous
+	kept           []pki.Dossier  // of previous
+	sealed         *derive.Inputs // of the last sealed release, if it carries revocations
 
 	supply *supply
 	remote remote
 	client *fetch.Client
 	shards *derive.Shards
 
+	issued   map[formats.Issuer][]*pki.Certificate
+	disputes map[formats.Issuer]revset.Disputes // of this run's inputs
+
 	index     *formats.Inputs
 	manifests map[formats.Issuer]*formats.Manifest
 	readings  map[formats.Digest]*formats.Reading
 }
 
-// draft gathers and judges the inputs of the release that follows h.
+// draft gathers the inputs of the release that follows h.
 func (p *Publisher) draft(ctx context.Context, h *history.Head, req Request, preview bool) (*draft, error) {
 	d, err := p.newDraft(ctx, h, req)
 	if err != nil {
@@ -62,12 +67,16 @@ func (p *Publisher) draft(ctx context.Context, h *history.Head, req Request, pre
 	if err := d.loadKept(ctx); err != nil {
 		return nil, err
 	}
+	if err := d.loadSealed(ctx, h.Sealed); err != nil {
+		return nil, err
+	}
 	remote := d.remoteSources()
 	if err := d.readRemote(ctx, remote); err != nil {
 		return nil, err
 	}
-	g := d.gather(pki.Pool{Certificates: d.supply.Certificates, CRLs: d.supply.CRLs, Responses: d.supply.Responses, Kept: d.kept})
-	if err := d.growUniverses(ctx, g); err != nil {
+	g := d.gather(d.wholePool())
+	d.issued = g.Issued
+	if err := d.startManifests(ctx, g); err != nil {
 		return nil, err
 	}
 	d.reportRefusals(g)
@@ -80,12 +89,9 @@ func (p *Publisher) draft(ctx context.Context, h *history.Head, req Request, pre
 	if err := d.settle(ctx, g.Dossiers); err != nil {
 		return nil, err
 	}
+	d.reportOldRules()
 	// Judging reads the CRLs again, and the filters need the memory.
 	d.kept, d.remote.downloads = nil, nil
-	if err := d.judge(ctx, g.Issued); err != nil {
-		return nil, err
-	}
-	d.supply = nil
 	return d, nil
 }
 
@@ -96,9 +102,14 @@ func (p *Publisher) newDraft(ctx context.Context, h *history.Head, req Request) 
 	if err != nil {
 		return nil, err
 	}
-	d := &draft{Draft: assemble.NewDraft(p.source, p.config.Origin, rules.Newest(), at), p: p, req: req, report: new(Report), client: p.fetchClient()}
+	set, err := rules.Next(p.policy, h.Last)
+	if err != nil {
+		return nil, err
+	}
+	d := &draft{Draft: assemble.NewDraft(p.source, p.config.Origin, set, at), p: p, req: req, report: new(Report), client: p.fetchClient()}
 	d.shards, d.manifests = &derive.Shards{Blobs: d.Blobs}, map[formats.Issuer]*formats.Manifest{}
-	d.previousInputs = derive.NoInputs()
+	d.previousInputs, d.sealed = derive.NoInputs(), derive.NoInputs()
+	d.disputes = map[formats.Issuer]revset.Disputes{}
 	for r, err := range history.Before(ctx, d.Blobs, h.Last, 0) {
 		if err != nil {
 			return nil, err
@@ -126,7 +137,7 @@ func (d *draft) loadKept(ctx context.Context) error {
 		d.Blobs.Put(c.DER())
 	}
 	for _, c := range d.supply.Certificates {
-		if c.IsCA {
+		if c.Under(d.Rules).IsCA {
 			d.Blobs.Put(c.Raw)
 		}
 	}
@@ -144,16 +155,36 @@ func (d *draft) loadKept(ctx context.Context) error {
 	return nil
 }
 
+func (d *draft) wholePool() pki.Pool {
+	return pki.Pool{Certificates: d.supply.Certificates, CRLs: d.supply.CRLs, Responses: d.supply.Responses, Kept: d.kept}
+}
+
+func (d *draft) removed(dossier pki.Dossier) bool {
+	return slices.Contains(d.req.Remove, dossier.Issuer)
+}
+
+// configured returns pool with what the request and the config say of its issuers.
+func (d *draft) configured(pool pki.Pool) pki.Pool {
+	pool.Kept = slices.DeleteFunc(slices.Clone(pool.Kept), d.removed)
+	pool.OwnCRLsOnly = map[formats.Issuer]bool{}
+	for issuer, c := range d.supply.issuers {
+		pool.OwnCRLsOnly[issuer] = c.OwnCRLsOnly
+	}
+	pool.Unseen = func(issuer formats.Issuer) bool { return d.settledCoverage(issuer) != formats.CoverageList }
+	return pool
+}
+
 // gather sorts a pool by issuer. What was just fetched may be newer than the
 // draft, so it first brings the release's time up to the clock.
 func (d *draft) gather(pool pki.Pool) pki.Gathered {
 	if d.req.At.IsZero() {
 		d.Release.Time = later(d.Release.Time, clamp(d.p.opts.Now()))
 	}
-	removed := func(dossier pki.Dossier) bool { return slices.Contains(d.req.Remove, dossier.Issuer) }
-	pool.Kept = slices.DeleteFunc(slices.Clone(pool.Kept), removed)
-	g := pki.Gather(d.Release.Time, pool, d.supply.roots)
-	g.Dossiers = slices.DeleteFunc(g.Dossiers, removed)
+	g := pki.Gather(d.Rules, d.Release.Time, d.configured(pool), d.supply.roots)
+	g.Dossiers = slices.DeleteFunc(g.Dossiers, d.removed)
+	for issuer, disputes := range g.Disputes {
+		d.disputes[issuer] = append(d.disputes[issuer], disputes...)
+	}
 	return g
 }
 
@@ -166,38 +197,6 @@ func (d *draft) old(issuer formats.Issuer) *formats.Manifest {
 }
 
 func nameOf(dossier pki.Dossier) string { return dossier.Certificates[0].Subject.Short() }
-
-// growUniverses starts each issuer's manifest, with the supplied certificates
-// and lists, and its declaration.
-func (d *draft) growUniverses(ctx context.Context, g pki.Gathered) error {
-	issued := map[formats.Issuer][]*pki.Certificate{}
-	for _, dossier := range g.Dossiers {
-		issued[dossier.Issuer] = g.Issued[dossier.Issuer]
-	}
-	lists, err := d.supply.sortLists(issued, d.req.ListIssuer)
-	if err != nil {
-		return err
-	}
-	for _, dossier := range g.Dossiers {
-		m, old := &formats.Manifest{Issuer: dossier.Issuer, Partitions: d.remote.partitions[dossier.Issuer]}, d.old(dossier.Issuer)
-		dated, err := d.growUniverse(ctx, m, old, dossier, issued[m.Issuer], lists[m.Issuer])
-		if err != nil {
-			return err
-		}
-		if !d.req.Withdraw {
-			m.Declared = old.Declared
-		}
-		if (d.req.Complete || d.supply.issuers[m.Issuer].Complete) && dated.After(m.Declared) {
-			if d.supply.damaged() {
-				d.report.warn(nameOf(dossier) + " is not declared complete this time, since a file that could not be read may hold its certificates")
-			} else {
-				m.Declared = dated
-			}
-		}
-		d.manifests[m.Issuer] = m
-	}
-	return nil
-}
 
 // settle completes the manifest of each issuer that is alive, drops the others,
 // and announces those that go before their time.
@@ -212,6 +211,9 @@ func (d *draft) settle(ctx context.Context, dossiers []pki.Dossier) error {
 		if err := d.retain(ctx, m, d.old(m.Issuer), dossier); err != nil {
 			return err
 		}
+		if err := d.dispute(ctx, m, dossier); err != nil {
+			return err
+		}
 		manifests[m.Issuer] = m
 	}
 	d.manifests = manifests
@@ -220,6 +222,7 @@ func (d *draft) settle(ctx context.Context, dossiers []pki.Dossier) error {
 			d.index.Removed = append(d.index.Removed, dossier.Issuer)
 			d.skipCT(dossier.Issuer)
 			d.report.warn(nameOf(dossier) + " is removed, with all its inputs")
+			d.reportOrphans(dossier, dossiers)
 		}
 	}
 	if len(manifests) == 0 && d.previous == nil {
@@ -228,24 +231,35 @@ func (d *draft) settle(ctx context.Context, dossiers []pki.Dossier) error {
 	return nil
 }
 
-// judge stages the manifests and judges them as an auditor will: from the
-// blobs, and not from what is in hand.
-func (d *draft) judge(ctx context.Context, issued map[formats.Issuer][]*pki.Certificate) (err error) {
-	d.SetInputs(d.index, d.manifests)
-	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
+// judge judges the manifests, and adds what is carried from the last sealed release,
+// which may be nil.
+func (d *draft) judge(ctx context.Context, sealed *formats.Release) error {
+	d.index.Parked = maps.Clone(d.previousInputs.Parked)
+	maps.DeleteFunc(d.index.Parked, func(issuer formats.Issuer, _ []formats.Ref) bool { return d.manifests[issuer] != nil })
+	if err := d.Judge(ctx, d.index, d.manifests); err != nil {
+		return err
+	}
+	carrier, err := d.Carry(ctx, sealed)
+	if err != nil {
 		return err
 	}
 	for _, is := range d.Judged.Issuers {
-		is.Manifest.Faults = append(is.Manifest.Faults, outOfScope(d.Release.Time, is, issued[is.Issuer])...)
+		is.Manifest.Faults = append(is.Manifest.Faults, outOfScope(d.Release.Time, is, d.issued[is.Issuer])...)
 		for _, anchor := range is.Manifest.Anchors {
 			if !slices.Contains(d.p.policy.Anchors, anchor) && !slices.Contains(d.report.NewAnchors, anchor) {
 				d.report.NewAnchors = append(d.report.NewAnchors, anchor)
 			}
 		}
+		vanished, err := carrier.Vanished(ctx, d.Release.Time, is)
+		if err != nil {
+			return err
+		}
+		d.reportVanished(is.Name.Short(), vanished)
 	}
 	// Faults decide no answer, so the judgement stands.
 	d.SetInputs(d.Judged.Inputs.Inputs, d.Judged.ByIssuer)
-	d.report.describeIssuers(d.Judged, d.supply.sorted)
+	d.describeIssuers()
+	d.supply, d.issued = nil, nil
 	return nil
 }
 
@@ -253,6 +267,10 @@ func (d *draft) noIssuers() error {
 	message := "nothing to publish: the inputs hold no unexpired CA certificate"
 	if len(d.report.Skipped) > 0 {
 		message += " (" + d.report.Skipped[0].String() + ")"
+	}
+	before := len(d.report.Warnings)
+	if d.reportOldRules(); len(d.report.Warnings) > before {
+		message += "; " + d.report.Warnings[before]
 	}
 	return errors.New(message)
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
-	"github.com/limelite-pki/limelite/internal/rules/view"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
 )
 
@@ -78,7 +77,7 @@ const gapOutOfScope formats.GapCode = "out-of-scope"
 // outOfScope returns a fault if the issuer has fresh CRLs, and yet nothing
 // speaks of some of its certificates.
 func outOfScope(at time.Time, is *derive.Issuer, certificates []*pki.Certificate) []formats.Gap {
-	if len(is.Scopes) == 0 {
+	if len(is.Scopes)+len(is.Borrowed) == 0 {
 		return nil
 	}
 	vouched := map[formats.Serial]bool{}
@@ -107,5 +106,5 @@ func outOfScope(at time.Time, is *derive.Issuer, certificates []*pki.Certificate
 // needsStatus reports whether c is unexpired, and no CRL speaks of it. Nobody
 // asks a root's CRL about the root.
 func needsStatus(at time.Time, is *derive.Issuer, c *pki.Certificate) bool {
-	return c.Key() != is.Issuer && !c.NotAfter.Before(at) && len(is.Revocations(c.Serial)) == 0 && !view.InScope(is.Scopes, c)
+	return c.Key() != is.Issuer && !c.NotAfter.Before(at) && len(is.Revocations(c.Serial)) == 0 && !is.Speaks(c) && len(is.Against(c)) == 0
 }

@@ -8,12 +8,15 @@ import (
 
 	"golang.org/x/mod/sumdb/note"
 
+	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/publish/config"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/publish/ownlog"
+	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	"github.com/limelite-pki/limelite/internal/publish/recovery"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/keyfile"
 )
 
@@ -22,6 +25,10 @@ type InitOptions struct {
 	Origin   string // the log's name for good: by custom its URL without the scheme
 	WebPKI   bool   // write a config that follows CCADB and the public CT logs
 	Trillian string // keep the log in the Trillian at this loopback address
+
+	// Coverage, if set, is that of every issuer. By default one that joins with a
+	// CRL and no certificates is covered by its CRL, and any other by list.
+	Coverage formats.Coverage
 
 	Protect keyfile.Options // who can open the log's key
 
@@ -39,6 +46,11 @@ func Init(ctx context.Context, dir string, opts InitOptions) (err error) {
 	template := config.PrivatePKI
 	if opts.WebPKI {
 		template = config.WebPKI
+	}
+	if opts.Coverage != "" {
+		if template, err = template.WithCoverage(opts.Coverage); err != nil {
+			return err
+		}
 	}
 	if opts.Trillian != "" {
 		if template, err = template.WithTrillian(opts.Trillian); err != nil {
@@ -65,6 +77,17 @@ func noteNewLog(ctx context.Context, d datadir.Dir, opts InitOptions) error {
 		return err
 	}
 	return recovery.NoteIn(opts.NoteDir, d.Public(), opts.Origin).Write(checkpoint)
+}
+
+// Upgrade makes the next release in the data folder dir follow the newest rules, and
+// reports whether its policy asked for older ones. A log never goes back, and a
+// verifier that lacks those rules stops at that release: upgrade them all first.
+func Upgrade(ctx context.Context, dir string) (changed bool, _ error) {
+	if _, err := config.Read(datadir.Dir(dir)); err != nil {
+		return false, err
+	}
+	// The policy alone says so, and is replaced in one step.
+	return policyfile.RequireRules(ctx, datadir.Dir(dir), rules.Newest().Version)
 }
 
 // ReadKeys decrypts the log's key in the data folder dir, for Options.Signer.

@@ -35,7 +35,7 @@ func (d *draft) askResponders(ctx context.Context, g pki.Gathered) ([]pki.Dossie
 		return g.Dossiers, nil
 	}
 	var jobs []ocsp.Job
-	for i, verdict := range pki.Judge(d.Release.Time, g.Dossiers) {
+	for i, verdict := range pki.Judge(d.Rules, d.Release.Time, g.Dossiers) {
 		more, err := d.ocspJobs(ctx, derive.NewIssuer(d.Rules, verdict, d.manifests[verdict.Issuer]), g.Dossiers[i], g.Issued[verdict.Issuer])
 		if err != nil {
 			return nil, err
@@ -58,6 +58,7 @@ func (d *draft) askResponders(ctx context.Context, g pki.Gathered) ([]pki.Dossie
 		fetched[r.Digest()] = true
 		d.supply.Paths[r.Digest()] = "the fetched OCSP response " + r.Digest().String()
 	}
+	d.supply.Responses = append(d.supply.Responses, responses...)
 	g = d.gather(pki.Pool{Responses: responses, Kept: g.Dossiers})
 	g.Warnings = slices.DeleteFunc(g.Warnings, func(w pki.Warning) bool { return !fetched[w.Input] })
 	d.reportRejected(g, responses)
@@ -104,7 +105,7 @@ func (d *draft) ocspJobs(ctx context.Context, is *derive.Issuer, dossier pki.Dos
 		}
 	}
 	for _, ref := range is.Manifest.Shards {
-		if responder == "" || len(is.Scopes) > 0 || len(jobs) >= maxQuestions {
+		if responder == "" || len(is.Scopes)+len(is.Borrowed) > 0 || len(jobs) >= maxQuestions {
 			break
 		}
 		err := d.shards.Read(ctx, is.Issuer, ref, func(shard *formats.Shard) error {

@@ -52,6 +52,9 @@ func (p *Publisher) Preview(ctx context.Context, req Request) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := d.judge(ctx, h.Sealed); err != nil {
+		return nil, err
+	}
 	return d.report, nil
 }
 
@@ -71,6 +74,9 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 		return nil, err
 	}
 	if h, err = p.finishEarlier(ctx, h, d.previous == h.Last); err != nil {
+		return nil, err
+	}
+	if err := d.judge(ctx, h.Sealed); err != nil {
 		return nil, err
 	}
 	settings := assemble.Settings{Channels: p.config.Channels, Formats: p.formats, Roster: assemble.Roster(p.policy), Deltas: !req.NoDeltas}

@@ -9,16 +9,17 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
-	"github.com/limelite-pki/limelite/internal/sources/files"
 	"github.com/limelite-pki/limelite/internal/sources/ocsp"
 )
 
 // A Report says what went into a release. All its text is printable.
 type Report struct {
-	Release uint64         `json:"release,omitempty"` // zero in a preview, like Digest and Filters
+	Release uint64         `json:"release,omitempty"` // zero in a preview, like Digest, Filters and Sets
 	Digest  formats.Digest `json:"digest,omitzero"`
 	Time    time.Time      `json:"as_of"`
+	Rules   uint64         `json:"rules"`
 	Filters []FilterReport `json:"filters,omitempty"`
+	Sets    []FilterReport `json:"sets,omitempty"` // of each channel; none under rules 1
 
 	Issuers    []IssuerReport   `json:"issuers"`
 	Logs       []LogReport      `json:"logs,omitempty"`
@@ -39,6 +40,11 @@ type FilterReport struct {
 type IssuerReport struct {
 	Issuer formats.Issuer `json:"issuer"`
 	Name   string         `json:"name"`
+
+	// Coverage is "crl", "ct", "declaration" or "list". Unknown, if set, says which
+	// of its valid certificates will read unknown beyond that, and what to do.
+	Coverage string `json:"coverage"`
+	Unknown  string `json:"unknown,omitempty"`
 
 	// Certificates counts the entries of its shards, which keep a certificate
 	// for a while after it expires.
@@ -82,20 +88,20 @@ func (s Skip) String() string { return s.Path + ": " + s.Cause }
 
 func (r *Report) warn(text string) { r.Warnings = append(r.Warnings, text) }
 
-func (r *Report) describeIssuers(j *derive.Judged, lists map[formats.Issuer][]files.List) {
-	r.Time, r.Issuers = j.Time, []IssuerReport{}
+func (d *draft) describeIssuers() {
+	r, j := d.report, d.Judged
+	r.Time, r.Rules, r.Issuers = j.Time, j.Rules.Version, []IssuerReport{}
 	for _, is := range j.Issuers {
 		m := is.Manifest
 		report := IssuerReport{
 			Issuer: is.Issuer, Name: is.Name.Short(),
-			Revoked: len(is.Revoked), CRLs: len(m.CRLs), Entries: is.Entries, Vouched: len(is.Vouched), Declared: m.Declared,
+			Revoked: len(is.Revoked) + tied(is), CRLs: len(m.CRLs), Entries: is.Entries, Vouched: len(is.Vouched), Declared: m.Declared,
 		}
-		for _, l := range lists[is.Issuer] {
+		for _, l := range d.supply.sorted[is.Issuer] {
 			report.Lists = append(report.Lists, text.Printable(l.Path))
 		}
-		for _, s := range m.Shards {
-			report.Certificates += s.Count
-		}
+		report.Certificates = countShards(m)
+		report.Coverage, report.Unknown = d.outlook(is)
 		for _, g := range is.AllGaps() {
 			remedy := cmp.Or(pki.Remedy(g.Code), crl.Remedy(g.Code), ocsp.Remedy(g.Code))
 			if g.Code == gapOutOfScope {
@@ -107,9 +113,23 @@ func (r *Report) describeIssuers(j *derive.Judged, lists map[formats.Issuer][]fi
 	}
 }
 
+// tied counts the serials that are revoked for the certificates in some scope.
+func tied(is *derive.Issuer) int {
+	serials := map[formats.Serial]bool{}
+	for _, r := range is.Tied {
+		if !r.Tie.Disputed && len(is.Revocations(r.Serial)) == 0 {
+			serials[r.Serial] = true
+		}
+	}
+	return len(serials)
+}
+
 func (r *Report) describe(release *formats.Release) {
 	r.Release, r.Digest = release.Number, release.Ref().Digest
 	for _, c := range release.Channels {
+		if sets := c.Sets; !sets.Full.IsZero() {
+			r.Sets = append(r.Sets, FilterReport{c.Name, "sets", sets.Full.Size, sets.Patch.Size})
+		}
 		for _, f := range c.Filters {
 			r.Filters = append(r.Filters, FilterReport{c.Name, f.Format, f.Full.Size, f.Download().Size})
 		}

@@ -1,24 +1,32 @@
 package publisher
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // retain puts in m, whose shards are settled, the signed inputs that the
 // release still needs.
 func (d *draft) retain(ctx context.Context, m, old *formats.Manifest, dossier pki.Dossier) (err error) {
-	kept := pki.Retain(d.Release.Time, dossier, pki.History{
-		Replaced: old.Replaced,
-		Unexpired: func(serials []formats.Serial) (found map[formats.Serial]bool) {
-			found, err = d.shards.Unexpired(ctx, m, d.Release.Time, serials)
+	type query = func(context.Context, *formats.Manifest, time.Time, []formats.Serial) (map[formats.Serial]bool, error)
+	ask := func(q query) func([]formats.Serial) map[formats.Serial]bool {
+		return func(serials []formats.Serial) map[formats.Serial]bool {
+			found, failure := q(ctx, m, d.Release.Time, serials)
+			err = cmp.Or(err, failure)
 			return found
-		},
+		}
+	}
+	kept := pki.Retain(d.Rules, d.Release.Time, dossier, pki.History{
+		Replaced: old.Replaced, Unexpired: ask(d.shards.Unexpired), Expired: ask(d.shards.Expired), Sealed: d.sealedInputs(m.Issuer),
 	})
 	if err != nil {
 		return err
@@ -29,6 +37,12 @@ func (d *draft) retain(ctx context.Context, m, old *formats.Manifest, dossier pk
 	}
 	for _, c := range kept.Dossier.Signers {
 		m.Signers = append(m.Signers, d.Blobs.Put(c.Raw))
+	}
+	for _, c := range kept.Dossier.Parents {
+		m.Parents = append(m.Parents, d.Blobs.Put(c.Raw))
+	}
+	for _, name := range kept.Dossier.Spellings {
+		m.Spellings = append(m.Spellings, name)
 	}
 	for _, c := range kept.Dossier.CRLs {
 		if m.CRLs = append(m.CRLs, c.Ref()); !slices.Contains(old.CRLs, c.Ref()) {
@@ -45,15 +59,42 @@ func (d *draft) retain(ctx context.Context, m, old *formats.Manifest, dossier pk
 			d.report.warn(fmt.Sprintf("%s is older than another CRL of its scope from %s, and does not replace it", d.supply.name(digest), name))
 		}
 	}
+	d.reportVanished(name, kept.Vanished)
+	return nil
+}
+
+// loadSealed reads the inputs of the last sealed release, which may be nil, if its
+// rules have carried the revocations of all that it lets go.
+func (d *draft) loadSealed(ctx context.Context, r *formats.Release) (err error) {
+	switch {
+	case r == nil || d.Rules.Classic || !rules.Continues(r, d.Release):
+	case same(r, d.previous):
+		d.sealed = d.previousInputs
+	default:
+		d.sealed, err = derive.Load(ctx, d.Blobs, r)
+	}
+	return err
+}
+
+// sealedInputs returns the test of whether a sealed release has held an input of an
+// issuer. One that is marked as replaced has been held, though it may not be now.
+func (d *draft) sealedInputs(issuer formats.Issuer) func(formats.Digest) bool {
+	m := cmp.Or(d.sealed.ByIssuer[issuer], new(formats.Manifest))
+	return func(input formats.Digest) bool {
+		_, replaced := m.Replaced[input]
+		return replaced || slices.ContainsFunc(m.CRLs, func(ref formats.Ref) bool { return ref.Digest == input })
+	}
+}
+
+func (d *draft) reportVanished(name string, vanished []pki.Revocation) {
 	const shown = 10
-	for i, r := range kept.Vanished {
+	for i, r := range vanished {
 		if i == shown {
-			d.report.warn(fmt.Sprintf("%d more unexpired serials have vanished from the CRL of %s, and stay revoked", len(kept.Vanished)-shown, name))
+			d.report.warn(fmt.Sprintf("%d more unexpired serials have vanished from the CRL of %s, and stay revoked", len(vanished)-shown, name))
 			break
 		}
 		d.report.warn(fmt.Sprintf("serial %s has vanished from the CRL of %s before its expiry, and stays revoked", r.Serial, name))
 	}
-	return nil
 }
 
 // pack returns packs that hold exactly the responses. It keeps each old pack

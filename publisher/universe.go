@@ -37,11 +37,18 @@ func (b batch) add(a arrival) {
 }
 
 // growUniverse gives m the unexpired shards of old, and new shards for the
-// certificates and list rows that those lack. It returns the time up to which
-// the supplied data could be declared complete.
-func (d *draft) growUniverse(ctx context.Context, m, old *formats.Manifest, dossier pki.Dossier, certificates []*pki.Certificate, lists []files.List) (dated time.Time, err error) {
+// certificates and list rows that those lack. It calls met with the serial of each
+// of them, expired or not. It returns the time up to which the supplied data could
+// be declared complete.
+func (d *draft) growUniverse(ctx context.Context, m, old *formats.Manifest, dossier pki.Dossier, lists []files.List, met func(formats.Serial)) (dated time.Time, err error) {
 	at := d.Release.Time
-	m.Shards = slices.DeleteFunc(slices.Clone(old.Shards), func(s formats.ShardRef) bool { return s.Expires.Before(at) })
+	m.Shards = slices.DeleteFunc(slices.Clone(old.Shards), func(s formats.ShardRef) bool {
+		if d.Rules.Classic || s.Dating == formats.DatedByCT {
+			return s.Expires.Before(at)
+		}
+		// A CA drops a serial some time after it expires, and only a shard says that it need not be carried.
+		return s.Expires.Add(pki.Grace).Before(at)
+	})
 	oneName := !slices.ContainsFunc(dossier.Certificates, func(c *pki.Certificate) bool {
 		return c.Subject.Digest() != dossier.Certificates[0].Subject.Digest()
 	})
@@ -57,7 +64,8 @@ func (d *draft) growUniverse(ctx context.Context, m, old *formats.Manifest, doss
 	}
 
 	batches := map[formats.Digest]batch{}
-	for _, c := range certificates {
+	for _, c := range d.issued[m.Issuer] {
+		met(c.Serial)
 		if name := c.Issuer.Digest(); !c.NotAfter.Before(at) {
 			if batches[name].arrivals == nil {
 				batches[name] = batch{name, map[formats.Serial]arrival{}}
@@ -81,6 +89,7 @@ func (d *draft) growUniverse(ctx context.Context, m, old *formats.Manifest, doss
 			if err != nil {
 				return dated, err
 			}
+			met(e.Serial)
 			if a := arrivalOf(e); a.Expiry >= at.Unix() {
 				b.add(a)
 			}
@@ -119,12 +128,16 @@ func (d *draft) markSeen(ctx context.Context, m *formats.Manifest, b batch, oneN
 	nameless := b.name == formats.Digest{}
 	for _, ref := range m.Shards {
 		// A shard from CT puts nothing on the list.
-		if len(b.arrivals) == 0 || ref.Dating == formats.DatedByCT || ref.Name != b.name && (!nameless || !oneName) {
+		ofRows := ref.Name == formats.Digest{}
+		if len(b.arrivals) == 0 || ref.Dating == formats.DatedByCT || ref.Name != b.name && (!nameless && !ofRows || !oneName) {
 			continue
 		}
 		err := d.shards.Read(ctx, m.Issuer, ref, func(shard *formats.Shard) error {
 			for serial, expiry := range shard.All() {
-				if a, ok := b.arrivals[formats.Serial(serial)]; ok && a.seen.IsZero() && expiry >= max(a.Expiry-a.slack, d.Release.Time.Unix()) {
+				a, ok := b.arrivals[formats.Serial(serial)]
+				// A row leaves the list by its shard's date, which may be too soon for its certificate.
+				postdated := ofRows && !nameless && a.notBefore.After(ref.Last)
+				if ok && a.seen.IsZero() && !postdated && expiry >= max(a.Expiry-a.slack, d.Release.Time.Unix()) {
 					a.seen = ref.Seen
 					b.arrivals[a.Serial] = a
 				}

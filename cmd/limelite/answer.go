@@ -39,7 +39,7 @@ func explain(db *client.DB, now time.Time, chain []*pki.Certificate) (*explained
 	switch {
 	case first.IsCA && slices.ContainsFunc(chain[1:], func(c *pki.Certificate) bool { return !c.IsCA }):
 		e.Note = "this answer is about a CA, since it came first: to check the certificate after it, put that first"
-	case len(chain) == 1 && a.Status == client.Good && first.Issuer.Digest() != first.Subject.Digest():
+	case len(chain) == 1 && a.Status == client.Good && a.Unchecked != "":
 		e.Note = "it came alone, so the CAs above it were not checked"
 	}
 	return e, nil
@@ -53,6 +53,9 @@ func remedy(reason client.Reason) string {
 		client.ReasonMissingAnchor: "if you trust that key, add the anchor line to your policy, and run limelite update --policy FILE",
 		client.ReasonNotSignedByCA: "run limelite update once its CA has co-signed a release; limelite status shows who signed",
 		client.ReasonStale:         "run limelite update",
+		client.ReasonDisputed:      "treat it as revoked until its CA says otherwise; the publisher needs a usable CRL or OCSP response",
+		client.ReasonCAInDoubt:     "treat it as revoked until its whole chain checks as good",
+		client.ReasonNoChain:       "give its chain, and name its root on an anchor line of the policy; each CA below that root needs a fresh CRL",
 		client.ReasonGap:           "run limelite update; if the gap stays, the publisher needs a fresh CRL or OCSP response from the CA",
 	}[reason]
 }
@@ -79,6 +82,9 @@ func (e *explained) print(w io.Writer, now time.Time) {
 	if !alone {
 		printField(w, "  cosigners", cmp.Or(listSigners(v.Cosigners), "none"))
 		printField(w, "  witnesses", cmp.Or(strings.Join(v.Witnesses, ", "), "none"))
+	}
+	if e.Unchecked != "" {
+		printField(w, "  chain", e.Unchecked)
 	}
 	if e.Note != "" {
 		printField(w, "  note", e.Note)

@@ -27,8 +27,9 @@ func checkCommand() *cobra.Command {
 		Use:   "check [--db DB] [--at T] (CERT | --host HOST:PORT) [ISSUER...]",
 		Short: "Say whether a certificate is good, revoked or unknown",
 		Long: `Say whether the first certificate is good, revoked or unknown, without making any
-request. It is also revoked if a CA in its chain is. CERT may be a whole chain.
-If it is - or left out, it is read from standard input.
+request. It is also revoked if a CA in its chain is. CERT may be a whole chain,
+and the release completes one that is not. If CERT is - or left out, it is read
+from standard input.
 
 With --host in place of CERT, it connects and checks the chain that the server
 shows. It does not validate that chain.

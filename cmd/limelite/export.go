@@ -74,7 +74,7 @@ They do not refuse its certificates, revoked or not.`,
 	at.register(cmd)
 	jsonFlag(cmd, &asJSON)
 	cmd.Flags().StringVar(&formatName, "format", "", "the `reader` to write for: upki or firefox")
-	cmd.Flags().StringSliceVar(&keep, "keep", nil, "export issuers in spite of this `cause`: gap or shared-key")
+	cmd.Flags().StringSliceVar(&keep, "keep", nil, "export issuers in spite of this `cause`: gap, shared-key or in-sets")
 	require(cmd, "format")
 	return cmd
 }

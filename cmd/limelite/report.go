@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
@@ -20,6 +21,9 @@ func printProblems(w io.Writer, dir datadir.Dir, r *publisher.Report) {
 	for _, is := range r.Issuers {
 		for _, g := range is.Gaps {
 			fmt.Fprintf(w, "gap: %s (%.16s): %s: %s\n", is.Name, is.Issuer, g.Code, g.Detail)
+		}
+		if is.Unknown != "" {
+			fmt.Fprintf(w, "warning: %s (%.16s): %s\n", is.Name, is.Issuer, is.Unknown)
 		}
 	}
 	for _, l := range r.Logs {
@@ -51,18 +55,25 @@ func printLogs(w io.Writer, r *publisher.Report) {
 func printRelease(w io.Writer, r *publisher.Report) {
 	var certificates uint64
 	var revoked, gaps int
+	var kinds []string
 	for _, is := range r.Issuers {
+		kinds = append(kinds, is.Coverage)
 		certificates, revoked, gaps = certificates+is.Certificates, revoked+is.Revoked, gaps+len(is.Gaps)
 	}
 	fmt.Fprintf(w, "release %d of %s: %s, %s, %d revoked, %s\n", r.Release, r.Time.Format(time.RFC3339),
 		count(len(r.Issuers), "issuer"), count(certificates, "certificate"), revoked, count(gaps, "gap"))
-	for _, f := range r.Filters {
+	for _, f := range slices.Concat(r.Filters, r.Sets) {
 		fmt.Fprintf(w, "  %s of channel %s: %d bytes", f.Format, f.Channel, f.Size)
 		if f.Delta > 0 {
 			fmt.Fprintf(w, ", delta %d", f.Delta)
 		}
 		fmt.Fprintln(w)
 	}
+	fmt.Fprint(w, "  coverage: ", countKinds(kinds))
+	if slices.Contains(kinds, view.ByList) {
+		fmt.Fprint(w, "; by list, a certificate that was not supplied reads unknown")
+	}
+	fmt.Fprintln(w)
 	printLogs(w, r)
 }
 
@@ -70,6 +81,10 @@ func printPreview(w io.Writer, r *publisher.Report) {
 	for _, is := range r.Issuers {
 		fmt.Fprintf(w, "%s (%s)\n  found: %s, %s, %d revoked, %d good by OCSP\n",
 			is.Name, is.Issuer, count(is.Certificates, "certificate"), count(is.CRLs, "CRL"), is.Revoked, is.Vouched)
+		fmt.Fprintln(w, "  coverage:", is.Coverage)
+		if is.Unknown != "" {
+			fmt.Fprintln(w, "  warning:", is.Unknown)
+		}
 		for _, path := range is.Lists {
 			fmt.Fprintln(w, "  list:", path)
 		}

@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/limelite-pki/limelite/client"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
 func statusCommand() *cobra.Command {
@@ -73,6 +75,7 @@ func printStatus(w io.Writer, info client.Info, now time.Time) {
 	if missing != nil {
 		printField(w, "  not by", listSigners(missing))
 	}
+	printCoverage(w, info)
 	if len(info.Gaps) == 0 {
 		printField(w, "  gaps", "none")
 		return
@@ -84,6 +87,39 @@ func printStatus(w io.Writer, info client.Info, now time.Time) {
 		}
 		fmt.Fprintf(w, "      %s: %s\n", yellow.paint(w, string(g.Code)), g.Detail)
 	}
+}
+
+// printCoverage says which valid certificates will read unknown, other than in a gap.
+func printCoverage(w io.Writer, info client.Info) {
+	const shown = 10
+	var kinds, notes []string
+	for _, c := range info.Coverage {
+		kinds = append(kinds, c.Kind)
+		if c.Unknown == "" && c.Kind == view.ByList {
+			c.Unknown = "a valid certificate that the publisher was not given will read unknown: " + view.ListRemedy(info.Rules)
+		}
+		if c.Unknown != "" {
+			notes = append(notes, fmt.Sprintf("%s (%.16s): %s", c.Name, c.Issuer, c.Unknown))
+		}
+	}
+	printField(w, "  coverage", fmt.Sprintf("%s, under rules %d", countKinds(kinds), info.Rules))
+	for _, note := range notes[:min(shown, len(notes))] {
+		fmt.Fprintln(w, "   ", note)
+	}
+	if len(notes) > shown {
+		fmt.Fprintf(w, "    and %d more, which --json lists\n", len(notes)-shown)
+	}
+}
+
+// countKinds says how many issuers have each kind of coverage.
+func countKinds(kinds []string) string {
+	var parts []string
+	for _, k := range [][2]string{{view.ByCRL, "CRL"}, {view.ByCT, "CT"}, {view.ByDeclaration, "declaration"}, {view.ByList, "list"}} {
+		if n := len(slices.DeleteFunc(slices.Clone(kinds), func(kind string) bool { return kind != k[0] })); n > 0 {
+			parts = append(parts, fmt.Sprintf("%s by %s", count(n, "issuer"), k[1]))
+		}
+	}
+	return cmp.Or(strings.Join(parts, ", "), "no issuer")
 }
 
 func listSigners(signers []client.Cosigner) string {

@@ -34,7 +34,9 @@ type Forgery struct {
 	// Release may change the finished release.
 	Release func(r *formats.Release, blobs *blob.Staged) error
 
-	Unlogged []formats.Leaf // to leave out of the log
+	Unlogged  []formats.Leaf // to leave out of the log
+	Uncarried bool           // leave what is carried as Inputs has it, and do not derive it
+	Rules     uint64         // the log's by default
 
 	at         time.Time // now by default
 	parameters []byte
@@ -120,7 +122,14 @@ func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
 	if err := errors.Join(err1, err2, err); err != nil {
 		return err
 	}
-	d := assemble.NewDraft(public.Folder(s.Data.Public()), c.Origin, rules.Newest(), cmp.Or(f.at, s.Now()))
+	set, err := rules.Next(policy, h.Last)
+	if f.Rules != 0 {
+		set, err = rules.For(&formats.Release{Rules: f.Rules})
+	}
+	if err != nil {
+		return err
+	}
+	d := assemble.NewDraft(public.Folder(s.Data.Public()), c.Origin, set, cmp.Or(f.at, s.Now()))
 	in := derive.NoInputs()
 	logged := slices.Clone(f.Unlogged)
 	if h.Last != nil {
@@ -134,9 +143,13 @@ func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
 			return err
 		}
 	}
-	d.SetInputs(in.Inputs, in.ByIssuer)
-	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
+	if err := d.Judge(ctx, in.Inputs, in.ByIssuer); err != nil {
 		return err
+	}
+	if !f.Uncarried {
+		if _, err := d.Carry(ctx, h.Sealed); err != nil {
+			return err
+		}
 	}
 	settings := assemble.Settings{Channels: c.Channels, Formats: s.Formats, Roster: assemble.Roster(policy), Deltas: !f.noDeltas, Parameters: f.parameters}
 	if settings.Formats == nil {

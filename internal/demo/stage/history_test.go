@@ -210,7 +210,7 @@ func (h *history) compare(who, channel string, answer func(*issuer, *simpki.Cert
 func (h *history) checkChains() {
 	t, ctx := h.T, h.T.Context()
 	source, r := public.Folder(h.Data.Public()), st.Must(h.Head(ctx))(t).Sealed
-	v := st.Must(view.Load(ctx, source, &formats.Policy{MaxAge: time.Hour}, r))(t)
+	v := st.Must(view.Load(ctx, source, &formats.Policy{MaxAge: time.Hour}, r, formats.ChannelAll))(t)
 	lists := v.Lists
 	for _, c := range r.Channels {
 		for _, f := range c.Filters {

@@ -21,7 +21,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/publish/assemble"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/rules"
-	"github.com/limelite-pki/limelite/internal/rules/derive"
 )
 
 // writeHistory gives the publisher the shards and the CRLs that it would have from
@@ -46,12 +45,11 @@ func (w *world) writeHistory(ctx context.Context) error {
 	if err := g.Wait(); err != nil {
 		return err
 	}
-	d.SetInputs(new(formats.Inputs), manifests)
 	policy, _, err := datadir.ReadPolicy(w.Data.PolicyPath())
 	if err != nil {
 		return err
 	}
-	if d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release); err != nil {
+	if err := d.Judge(ctx, new(formats.Inputs), manifests); err != nil {
 		return err
 	}
 	empty := &history.Head{Checkpoint: new(verify.Checkpoint)}

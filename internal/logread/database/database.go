@@ -4,11 +4,13 @@
 //	policy, source, channel, wanted, format, bundle
 //	proven                          the roster's keys whose proofs were checked, decompressed
 //	issuers, lists, gaps, roster    the release's tables
+//	sets                            of the channel; only in version 2, for a release that has them
 //	release, signers, filter        for the full filter and then each delta
 //	lifted, added, before           for each delta
 package database
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -74,19 +76,30 @@ type Table struct {
 	Of   func(*formats.Release) formats.Table
 }
 
-// Tables returns the tables that a database holds.
-func Tables() []Table {
-	return []Table{
+// Tables returns the tables that a database holds of r, which may be nil, in a channel.
+func Tables(r *formats.Release, channel string) []Table {
+	tables := []Table{
 		{"issuers", func(r *formats.Release) formats.Table { return r.Issuers }},
 		{"lists", func(r *formats.Release) formats.Table { return r.Lists }},
 		{"gaps", func(r *formats.Release) formats.Table { return r.Gaps }},
 		{"roster", func(r *formats.Release) formats.Table { return r.Roster }},
 	}
+	if hasSets(r, channel) {
+		tables = append(tables, Table{"sets", func(r *formats.Release) formats.Table { return r.Sets(channel) }})
+	}
+	return tables
+}
+
+func hasSets(r *formats.Release, channel string) bool {
+	return r != nil && !r.Sets(channel).Full.IsZero()
 }
 
 // Marshal encodes the state.
 func (s *State) Marshal() []byte {
 	w := envelope.NewWriter("database")
+	if hasSets(s.Bundle.Release, s.Channel) {
+		w = envelope.NewWriterOf("database", 2)
+	}
 	w.Add("policy", s.PolicyText)
 	w.Add("source", []byte(s.Source))
 	w.Add("channel", []byte(s.Channel))
@@ -94,7 +107,7 @@ func (s *State) Marshal() []byte {
 	w.Add("format", []byte(s.Format.Name()))
 	w.Add("bundle", s.Bundle.Marshal())
 	w.Add("proven", s.Proven)
-	for _, t := range Tables() {
+	for _, t := range Tables(s.Bundle.Release, s.Channel) {
 		w.Add(t.name, s.Tables.Held(t.Of(s.Bundle.Release).Full))
 	}
 	for i, l := range s.View.Layers {
@@ -124,7 +137,7 @@ func parse(data []byte) (*State, error) {
 	s.Format, errs[1] = registry.Format(string(r.Next("format")))
 	s.Bundle, errs[2] = formats.ParseBundle(r.Next("bundle"))
 	s.Proven = r.Next("proven")
-	for _, t := range Tables() {
+	for _, t := range Tables(cmp.Or(s.Bundle, new(formats.Bundle)).Release, s.Channel) {
 		s.Tables.Put(r.Next(t.name))
 	}
 	layers, err := parseLayers(r)
@@ -137,7 +150,7 @@ func parse(data []byte) (*State, error) {
 	if s.Checkpoint, err = verify.OpenCheckpoint(s.Policy, s.Bundle.Checkpoint); err != nil {
 		return nil, err
 	}
-	if s.View, err = view.Load(context.Background(), s.Tables, s.Policy, s.Bundle.Release); err != nil {
+	if s.View, err = view.Load(context.Background(), s.Tables, s.Policy, s.Bundle.Release, s.Channel); err != nil {
 		return nil, err
 	}
 	if s.View.Stack, err = view.NewStack(s.View.Rules, s.Format, s.View.Lists, layers...); err != nil {

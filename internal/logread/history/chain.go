@@ -60,6 +60,17 @@ func (c *Chain) Follows(origin string, next *formats.Release) error {
 		return broken("does not start its deltas from the last sealed release")
 	case sealed != nil && next.Time.Before(sealed.Time):
 		return broken(fmt.Sprintf("is dated before release %d", sealed.Number))
+	case sealed != nil:
+		return CheckRules(sealed, next)
 	}
 	return nil
+}
+
+// CheckRules checks that the rules do not go back from a sealed release to a later
+// one. The error is a *ChainError.
+func CheckRules(sealed, later *formats.Release) error {
+	if later.Rules >= sealed.Rules {
+		return nil
+	}
+	return &ChainError{text: fmt.Sprintf("release %d follows rules %d, after release %d followed rules %d", later.Number, later.Rules, sealed.Number, sealed.Rules)}
 }

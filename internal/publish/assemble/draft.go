@@ -15,13 +15,13 @@ import (
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/durable"
-	"github.com/limelite-pki/limelite/internal/base/patch"
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logstore/logwriter"
 	"github.com/limelite-pki/limelite/internal/publish/inbox"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 // A Draft is a release in the making. Its new blobs are only in memory until
@@ -33,11 +33,21 @@ type Draft struct {
 	Judged  *derive.Judged
 
 	roster formats.Roster
+	base   *derive.Judged // the last sealed release, once it is judged
 }
 
 // NewDraft starts a release of the log that has the given blobs.
 func NewDraft(logged blob.Getter, origin string, set rules.Set, at time.Time) *Draft {
 	return &Draft{Release: &formats.Release{Origin: origin, Time: at, Rules: set.Version}, Rules: set, Blobs: &blob.Staged{Under: logged}}
+}
+
+// Judge sets the inputs, and judges them as an auditor will: from the blobs, and not
+// from what is in hand.
+func (d *Draft) Judge(ctx context.Context, index *formats.Inputs, manifests map[formats.Issuer]*formats.Manifest) (err error) {
+	d.SetInputs(index, manifests)
+	d.Judged = nil // so that there is room for the next
+	d.Judged, err = derive.Judge(ctx, d.Blobs, d.Release)
+	return err
 }
 
 // SetInputs puts the manifests and their index among the blobs, and names them in the release.
@@ -74,12 +84,12 @@ func (d *Draft) Build(ctx context.Context, h *history.Head, s Settings) (err err
 	if h.Sealed != nil {
 		before, r.BaseNumber, r.Base = h.Sealed, h.Sealed.Number, h.Sealed.Ref()
 		if s.Deltas && rules.Continues(h.Sealed, r) {
-			if base, err = derive.Judge(ctx, d.Blobs, h.Sealed); err != nil {
+			if base, err = d.judgeBase(ctx, h.Sealed); err != nil {
 				return fmt.Errorf("the deltas need release %d, so restore it or publish without them: %w", h.Sealed.Number, err)
 			}
-			base.Shed()
 		}
 	}
+	d.base = nil
 	var plan derive.Plan
 	for _, channel := range s.Channels {
 		c := derive.ChannelPlan{Name: channel}
@@ -103,6 +113,13 @@ func (d *Draft) Build(ctx context.Context, h *history.Head, s Settings) (err err
 	}
 	r.Channels = out.Channels
 
+	for i := range r.Channels {
+		if c := &r.Channels[i]; !c.Sets.Full.IsZero() {
+			if c.Sets, err = patched(ctx, d.Blobs, before.Sets(c.Name).Full, c.Sets.Full); err != nil {
+				return err
+			}
+		}
+	}
 	var errs [4]error
 	r.Issuers, errs[0] = patched(ctx, d.Blobs, before.Issuers.Full, out.Issuers)
 	r.Lists, errs[1] = patched(ctx, d.Blobs, before.Lists.Full, out.Lists)
@@ -122,7 +139,7 @@ func patched(ctx context.Context, blobs *blob.Staged, old, full formats.Ref) (fo
 	if err != nil {
 		return t, err
 	}
-	if p := patch.Make(data, blobs.Held(full)); int64(len(p)) < full.Size {
+	if p := revset.Patch(data, blobs.Held(full)); int64(len(p)) < full.Size {
 		t.Patch = blobs.Put(p)
 	}
 	return t, nil

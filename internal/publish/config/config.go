@@ -35,6 +35,8 @@ type Config struct {
 	Window   Duration       `toml:"window"`
 	Issuers  []IssuerConfig `toml:"issuer"`
 
+	Coverage formats.Coverage `toml:"coverage"` // empty to let each issuer's inputs decide
+
 	Parameters string `toml:"parameters"` // a path or a preset
 
 	Schedule *Duration   `toml:"schedule"` // zero for none; never nil once read
@@ -61,6 +63,10 @@ type IssuerConfig struct {
 	Certificate string   `toml:"certificate"`
 	Lists       []string `toml:"lists"`
 	Complete    bool     `toml:"complete"`
+
+	Coverage    formats.Coverage `toml:"coverage"`
+	Lifetime    Duration         `toml:"lifetime"` // zero for any
+	OwnCRLsOnly bool             `toml:"own_crls_only"`
 
 	CRLs      []string `toml:"crls"`
 	CRLShards []string `toml:"crl_shards"`
@@ -156,7 +162,7 @@ func explain(bad error, line []byte) string {
 	message := strings.TrimPrefix(bad.Error(), "toml: ")
 	if m := wrongType.FindStringSubmatch(message); m != nil {
 		const whole = "a whole number, without quotes"
-		want := map[string]string{"int": whole, "int64": whole, "uint64": whole, "bool": "true or false, without quotes", "string": "text in quotes", "[]string": `a list, such as ["a"]`}[m[2]]
+		want := map[string]string{"int": whole, "int64": whole, "uint64": whole, "bool": "true or false, without quotes", "string": "text in quotes", "formats.Coverage": "text in quotes", "[]string": `a list, such as ["a"]`}[m[2]]
 		if want != "" {
 			return "the value must be " + want
 		}
@@ -179,6 +185,9 @@ func (c *Config) complete() (err error) {
 	}
 	if slices.ContainsFunc(c.Issuers, func(i IssuerConfig) bool { return i.Certificate == "" }) {
 		return errors.New("an [[issuer]] has no certificate")
+	}
+	if err := c.checkCoverage(); err != nil {
+		return err
 	}
 	if c.Bucket != (BucketConfig{}) {
 		if _, _, _, err := storage.ParseBucketURL(c.Bucket.URL); err != nil {

@@ -9,6 +9,10 @@ const PrivatePKI Template = `
 # Paths here are relative to this file.
 # inputs = ["/srv/pki"]
 
+# "crl" answers for every certificate from its CA's CRL alone. "list" answers only
+# for those that are supplied. By default an issuer's first inputs decide.
+# coverage = "crl"
+
 # If set, only issuers that chain to one of these certificates are published.
 # roots = ["root.pem"]
 
@@ -32,6 +36,8 @@ const PrivatePKI Template = `
 # lists = ["/srv/pki/index.txt"]  # lists of its certificates
 # complete = true                 # the inputs hold every certificate that it issued
 # crls = ["http://crl.example.com/ca.crl"]
+# coverage = "list"               # for this issuer alone
+# lifetime = "398d"               # none of its certificates lives longer, so old revocations can go
 `
 
 // WebPKI follows the public Web PKI.

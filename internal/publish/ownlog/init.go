@@ -10,6 +10,7 @@ import (
 	"os"
 
 	"github.com/limelite-pki/limelite/internal/base/text"
+	"github.com/limelite-pki/limelite/internal/rules"
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
 	"github.com/limelite-pki/limelite/internal/keys"
@@ -23,6 +24,7 @@ const policyTemplate = `# What a verifier of this log trusts. Give this file to 
 log %s
 quorum none
 max-age 3d
+min-rules %d
 `
 
 // Init makes a data folder with a new key and an empty log, whose config is from
@@ -50,7 +52,7 @@ func Init(ctx context.Context, d datadir.Dir, origin string, template config.Tem
 		// The key has signed nothing that anyone has seen, and would block another try.
 		return errors.Join(err, undoInit(d))
 	}
-	if err := durable.Create(d.PolicyPath(), fmt.Appendf(nil, policyTemplate, key.vkey), 0o644); err != nil {
+	if err := durable.Create(d.PolicyPath(), fmt.Appendf(nil, policyTemplate, key.vkey, rules.Newest().Version), 0o644); err != nil {
 		return err
 	}
 	return durable.Create(d.ConfigPath(), fmt.Appendf(nil, "version = 1\norigin = %q\n%s", origin, template), 0o644)

@@ -110,6 +110,18 @@ func editPolicy(ctx context.Context, d datadir.Dir, edit func(*policyText) error
 	return durable.Write(d.PolicyPath(), data, 0o644)
 }
 
+// RequireRules raises the policy's min-rules to version, and reports whether it was lower.
+func RequireRules(ctx context.Context, d datadir.Dir, version uint64) (raised bool, _ error) {
+	err := editPolicy(ctx, d, func(t *policyText) error {
+		if raised = t.MinRules < version; raised {
+			t.remove("min-rules")
+			t.lines = append(t.lines, fmt.Sprint("min-rules ", version))
+		}
+		return nil
+	})
+	return raised, err
+}
+
 // AddAnchors adds anchors to the policy.
 func AddAnchors(ctx context.Context, d datadir.Dir, anchors []formats.Issuer) error {
 	return editPolicy(ctx, d, func(t *policyText) error {

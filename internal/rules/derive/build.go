@@ -44,6 +44,13 @@ func Build(ctx context.Context, blobs blob.Getter, out *blob.Staged, plan Plan, 
 		if err != nil {
 			return nil, err
 		}
+		if !now.Rules.Classic {
+			sets, err := now.Sets(planned.Name)
+			if err != nil {
+				return nil, err
+			}
+			c.Sets.Full = out.Put(sets.Marshal())
+		}
 		o.Channels = append(o.Channels, c)
 	}
 	if err := finish(ctx, surveys); err != nil {

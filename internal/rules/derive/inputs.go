@@ -14,7 +14,9 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 // Inputs is a release's index with the manifests that it names.
@@ -66,6 +68,11 @@ func (in *Inputs) Leaves(r *formats.Release) []formats.Leaf {
 		leaves = append(leaves, in.ByIssuer[m.Issuer].Blobs()...)
 		leaves = append(leaves, formats.Leaf{Kind: formats.KindManifest, Ref: m.Ref})
 	}
+	for _, issuer := range slices.SortedFunc(maps.Keys(in.Parked), formats.Issuer.Compare) {
+		for _, ref := range in.Parked[issuer] {
+			leaves = append(leaves, formats.Leaf{Kind: formats.KindCarried, Ref: ref})
+		}
+	}
 	for _, id := range slices.SortedFunc(maps.Keys(in.Readings), formats.Digest.Compare) {
 		leaves = append(leaves, formats.Leaf{Kind: formats.KindReading, Ref: in.Readings[id]})
 	}
@@ -105,7 +112,18 @@ func (in *Inputs) Dossiers(ctx context.Context, blobs blob.Getter) ([]pki.Dossie
 
 // Dossier reads the certificates, CRLs and responses that a manifest names.
 func Dossier(ctx context.Context, blobs blob.Getter, m *formats.Manifest) (d pki.Dossier, err error) {
-	d = pki.Dossier{Issuer: m.Issuer, Anchors: m.Anchors}
+	d = pki.Dossier{Issuer: m.Issuer, Anchors: m.Anchors, OwnCRLsOnly: m.OwnCRLsOnly}
+	for _, name := range m.Spellings {
+		d.Spellings = append(d.Spellings, name)
+	}
+	carried, err := LoadCarried(ctx, blobs, m.Carried)
+	if err != nil {
+		return d, err
+	}
+	d.Carried = carried.Groups
+	if d.Parents, err = parseEach(ctx, blobs, m.Parents, pki.ParseCertificate); err != nil {
+		return d, err
+	}
 	if d.Certificates, err = parseEach(ctx, blobs, m.Certificates, pki.ParseCertificate); err != nil {
 		return d, err
 	}
@@ -120,6 +138,42 @@ func Dossier(ctx context.Context, blobs blob.Getter, m *formats.Manifest) (d pki
 		d.Responses = append(d.Responses, responses...)
 	}
 	return d, err
+}
+
+// LoadCarried reads the parts of what is carried for one issuer.
+func LoadCarried(ctx context.Context, blobs blob.Getter, refs []formats.Ref) (*revset.Carried, error) {
+	parts, err := parseEach(ctx, blobs, refs, revset.ParseCarried)
+	carried := new(revset.Carried)
+	for _, part := range parts {
+		carried.Add(part)
+	}
+	return carried, err
+}
+
+// LoadDisputes reads the disputes of a manifest.
+func LoadDisputes(ctx context.Context, blobs blob.Getter, m *formats.Manifest) (revset.Disputes, error) {
+	if m.Disputes.IsZero() {
+		return nil, nil
+	}
+	return blob.Parse(ctx, blobs, m.Disputes, revset.ParseDisputes)
+}
+
+// fitRules refuses inputs that have lines which their rules do not.
+func (in *Inputs) fitRules(set rules.Set, r *formats.Release) error {
+	if !set.Classic {
+		return nil
+	}
+	tooNew := errors.New("rules 1 do not have the lines of version 2")
+	if len(in.Parked) > 0 {
+		return &blob.MalformedError{Ref: r.Inputs, Err: tooNew}
+	}
+	for _, named := range in.Manifests {
+		m := in.ByIssuer[named.Issuer]
+		if m.Coverage != "" || m.Lifetime != 0 || m.OwnCRLsOnly || len(m.Spellings)+len(m.Parents)+len(m.Carried) > 0 || !m.Disputes.IsZero() {
+			return &blob.MalformedError{Ref: named.Ref, Err: tooNew}
+		}
+	}
+	return nil
 }
 
 func parseEach[T any](ctx context.Context, blobs blob.Getter, refs []formats.Ref, parse func([]byte) (T, error)) (values []T, err error) {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/limelite-pki/limelite/filter"
@@ -14,11 +13,13 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/ctclaim"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 // Judged is a release's inputs, with what they prove at the release's time.
 type Judged struct {
 	*Inputs
+	Release formats.Ref // of the release, unless it is a draft
 	Rules   rules.Set
 	Time    time.Time
 	Issuers []*Issuer // in order
@@ -36,6 +37,12 @@ type Issuer struct {
 	Dossier  pki.Dossier
 	Name     pki.Name // one of its names, for messages
 	Entries  int      // on its CRLs, with repeats
+
+	// These are empty under rules 1.
+	Disputes revset.Disputes
+	Links    []revset.Link // with their status
+	root     bool
+	past     *revset.Carried // all that is carried but the groups
 
 	spki     []byte
 	names    []pki.Name // in order of digest, one for each
@@ -62,25 +69,46 @@ func Judge(ctx context.Context, blobs blob.Getter, r *formats.Release) (*Judged,
 	if err != nil {
 		return nil, err
 	}
-	return in.judge(ctx, blobs, set, r.Time)
+	return in.judgeRelease(ctx, blobs, set, r)
 }
 
-func (in *Inputs) judge(ctx context.Context, blobs blob.Getter, set rules.Set, at time.Time) (*Judged, error) {
+func (in *Inputs) judgeRelease(ctx context.Context, blobs blob.Getter, set rules.Set, r *formats.Release) (*Judged, error) {
+	if err := in.fitRules(set, r); err != nil {
+		return nil, err
+	}
+	return in.judge(ctx, blobs, r.Ref(), set, r.Time)
+}
+
+// Under returns j's inputs as other rules judge them.
+func (j *Judged) Under(ctx context.Context, blobs blob.Getter, set rules.Set) (*Judged, error) {
+	if set == j.Rules {
+		return j, nil
+	}
+	return j.judge(ctx, blobs, j.Release, set, j.Time)
+}
+
+func (in *Inputs) judge(ctx context.Context, blobs blob.Getter, release formats.Ref, set rules.Set, at time.Time) (*Judged, error) {
 	dossiers, err := in.Dossiers(ctx, blobs)
 	if err != nil {
 		return nil, err
 	}
-	j := &Judged{Inputs: in, Rules: set, Time: at}
+	j := &Judged{Inputs: in, Release: release, Rules: set, Time: at}
 	if err := j.cover(ctx, blobs); err != nil {
 		return nil, err
 	}
 	anchors := false
-	for i, verdict := range pki.Judge(at, dossiers) {
+	for i, verdict := range pki.Judge(set, at, dossiers) {
 		is := NewIssuer(set, verdict, in.ByIssuer[verdict.Issuer])
 		if err := is.describe(dossiers[i].Certificates, at); err != nil {
 			return nil, &blob.MalformedError{Ref: in.Manifests[i].Ref, Err: err}
 		}
 		is.Dossier = dossiers[i]
+		if is.Disputes, err = LoadDisputes(ctx, blobs, is.Manifest); err != nil {
+			return nil, err
+		}
+		if is.past, err = loadPast(ctx, blobs, is.Manifest.Carried); err != nil {
+			return nil, err
+		}
 		for _, crl := range dossiers[i].CRLs {
 			is.Entries += crl.Len()
 		}
@@ -89,8 +117,13 @@ func (in *Inputs) judge(ctx context.Context, blobs blob.Getter, set rules.Set, a
 		dossiers[i].Anchors = nil
 	}
 	if anchors {
-		for i, without := range pki.Judge(at, dossiers) {
+		for i, without := range pki.Judge(set, at, dossiers) {
 			j.Issuers[i].anchored = differences(j.Issuers[i].Verdict, without)
+		}
+	}
+	if !set.Classic {
+		for _, is := range j.Issuers {
+			j.link(is)
 		}
 	}
 	return j, nil
@@ -168,20 +201,21 @@ func differences(a, b pki.Verdict) []pki.Vouch {
 		revoked bool
 		reason  uint8
 	}
-	odd := map[statement]bool{}
-	for _, v := range []pki.Verdict{a, b} {
-		for _, r := range v.Revoked {
-			s := statement{pki.Vouch{Name: r.Name, Serial: r.Serial}, true, r.Reason}
-			odd[s] = !odd[s]
+	makers := map[statement]uint8{} // a bit for each verdict
+	for i, v := range []pki.Verdict{a, b} {
+		for _, r := range slices.Concat(v.Revoked, v.Tied) {
+			// A tie names its own anchor.
+			if !r.Tie.Anchored() {
+				makers[statement{pki.Vouch{Name: r.Name, Serial: r.Serial}, true, r.Reason}] |= 1 << i
+			}
 		}
 		for _, vouch := range v.Vouched {
-			s := statement{Vouch: vouch}
-			odd[s] = !odd[s]
+			makers[statement{Vouch: vouch}] |= 1 << i
 		}
 	}
 	var out []pki.Vouch
-	for s, differs := range odd {
-		if differs {
+	for s, bits := range makers {
+		if bits != 0b11 {
 			out = append(out, s.Vouch)
 		}
 	}
@@ -194,14 +228,26 @@ func (is *Issuer) Revocations(serial formats.Serial) []pki.Revocation {
 	if is == nil {
 		return nil
 	}
-	start, _ := slices.BinarySearchFunc(is.Revoked, serial, func(r pki.Revocation, s formats.Serial) int {
-		return strings.Compare(string(r.Serial), string(s))
-	})
-	end := start
-	for end < len(is.Revoked) && is.Revoked[end].Serial == serial {
-		end++
+	return pki.OfSerial(is.Revoked, serial)
+}
+
+// ByCRL reports whether the issuer's revocations are in sets, and not in filters.
+func (is *Issuer) ByCRL() bool { return is.Manifest.Coverage == formats.CoverageCRL }
+
+// Filtered returns the issuer, which may be nil, with only the revocations that
+// go in filters.
+func (is *Issuer) Filtered() *Issuer {
+	if is == nil || !is.ByCRL() {
+		return is
 	}
-	return is.Revoked[start:end]
+	none := *is
+	none.Revoked = nil
+	return &none
+}
+
+// Speaks reports whether fresh CRLs speak of c.
+func (is *Issuer) Speaks(c *pki.Certificate) bool {
+	return pki.InScope(is.Scopes, is.Borrowed, is.Own, c)
 }
 
 // Revokes reports whether the serial is revoked, under any name, for a reason

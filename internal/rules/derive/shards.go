@@ -3,6 +3,7 @@ package derive
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -67,6 +68,21 @@ func (s *Shards) Unexpired(ctx context.Context, m *formats.Manifest, at time.Tim
 		return nil, err
 	}
 	return found[0], nil
+}
+
+// Known is like Unexpired, whatever the expiry.
+func (s *Shards) Known(ctx context.Context, m *formats.Manifest, serials []formats.Serial) (map[formats.Serial]bool, error) {
+	return s.Unexpired(ctx, m, time.Unix(0, 0), serials)
+}
+
+// Expired reports which of the serials the manifest's shards hold, with no expiry
+// at or after at.
+func (s *Shards) Expired(ctx context.Context, m *formats.Manifest, at time.Time, serials []formats.Serial) (map[formats.Serial]bool, error) {
+	unexpired, err := s.Unexpired(ctx, m, at, serials)
+	if err != nil {
+		return nil, err
+	}
+	return s.Known(ctx, m, slices.DeleteFunc(slices.Clone(serials), func(serial formats.Serial) bool { return unexpired[serial] }))
 }
 
 // UnexpiredInEach is Unexpired for several manifests of one issuer. It reads the

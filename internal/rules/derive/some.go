@@ -1,6 +1,7 @@
 package derive
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -26,14 +27,9 @@ func JudgeSome(ctx context.Context, blobs blob.Getter, r *formats.Release, issue
 		}
 		before := len(wanted)
 		for _, m := range in.ByIssuer {
-			// A signer counts wherever the manifest puts it.
-			signers, err := parseEach(ctx, blobs, slices.Concat(m.Certificates, m.Signers), pki.ParseCertificate)
+			keys, err := related(ctx, blobs, m)
 			if err != nil {
 				return nil, err
-			}
-			keys := slices.Clone(m.Anchors)
-			for _, c := range signers {
-				keys = append(keys, c.Key())
 			}
 			for _, key := range keys {
 				if !slices.Contains(wanted, key) {
@@ -42,9 +38,67 @@ func JudgeSome(ctx context.Context, blobs blob.Getter, r *formats.Release, issue
 			}
 		}
 		if len(wanted) == before {
-			return in.judge(ctx, blobs, set, r.Time)
+			return in.judgeRelease(ctx, blobs, set, r)
 		}
 	}
+}
+
+// JudgeWithout is like Judge, but does not read the CRLs and responses of some issuers.
+func JudgeWithout(ctx context.Context, blobs blob.Getter, r *formats.Release, issuers []formats.Issuer) (*Judged, error) {
+	set, err := rules.For(r)
+	if err != nil {
+		return nil, err
+	}
+	in, err := Load(ctx, blobs, r)
+	if err != nil {
+		return nil, err
+	}
+	for _, issuer := range issuers {
+		if m := in.ByIssuer[issuer]; m != nil {
+			m.CRLs, m.Packs = nil, nil
+		}
+	}
+	return in.judgeRelease(ctx, blobs, set, r)
+}
+
+// related returns the keys whose verdicts can bear on that of a manifest.
+func related(ctx context.Context, blobs blob.Getter, m *formats.Manifest) ([]formats.Issuer, error) {
+	// A signer counts wherever the manifest puts it.
+	certificates, err := parseEach(ctx, blobs, slices.Concat(m.Certificates, m.Signers, m.Parents), pki.ParseCertificate)
+	if err != nil {
+		return nil, err
+	}
+	keys := slices.Clone(m.Anchors)
+	for _, c := range certificates {
+		keys = append(keys, c.Key())
+	}
+	carried, err := LoadCarried(ctx, blobs, m.Carried)
+	for _, l := range carried.Links {
+		keys = append(keys, l.Parent)
+	}
+	for _, g := range carried.Groups {
+		for _, s := range g.Signers {
+			keys = append(keys, s.Parent)
+		}
+	}
+	return keys, err
+}
+
+// JudgeSomeAfter is like JudgeSome, and also reads each issuer that bears on what r
+// carries from its base. That base has been judged for the same issuers.
+func JudgeSomeAfter(ctx context.Context, blobs blob.Getter, r *formats.Release, base *Judged, issuers ...formats.Issuer) (*Judged, error) {
+	wanted := slices.Clone(issuers)
+	for _, is := range base.Issuers {
+		wanted = append(wanted, is.Issuer)
+	}
+	for _, issuer := range wanted {
+		keys, err := related(ctx, blobs, cmp.Or(base.ByIssuer[issuer], &formats.Manifest{Carried: base.Parked[issuer]}))
+		if err != nil {
+			return nil, err
+		}
+		wanted = append(wanted, keys...)
+	}
+	return JudgeSome(ctx, blobs, r, wanted...)
 }
 
 // Rows returns the issuer's row of the issuer table, and its lists other than

@@ -51,7 +51,7 @@ type survey struct {
 // startSurveys returns a survey of each issuer.
 func startSurveys(blobs blob.Getter, now, base *Judged) []*survey {
 	shards := &Shards{Blobs: blobs}
-	return parallel.Map(now.Issuers, func(is *Issuer) *survey { return newSurvey(shards, now, base, is) })
+	return parallel.Map(now.Issuers, func(is *Issuer) *survey { return newSurvey(shards, now, base, is.Filtered()) })
 }
 
 // prepareFresh finishes the surveys that survey.fresh needs finished.
@@ -65,7 +65,7 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 	var baseDeclared time.Time
 	inBase := map[formats.Ref]bool{}
 	if base != nil {
-		s.base, s.gained = base.Find(is.Issuer), subtract(now.Logs, base.Logs)
+		s.base, s.gained = base.Find(is.Issuer).Filtered(), subtract(now.Logs, base.Logs)
 	}
 	if s.base != nil {
 		baseDeclared = s.base.Manifest.Declared

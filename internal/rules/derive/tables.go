@@ -1,6 +1,7 @@
 package derive
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -18,13 +19,29 @@ func (is *Issuer) info() formats.IssuerInfo {
 // AllGaps returns the verdict's gaps. The manifest's faults join them unless
 // fresh CRLs speak of every certificate, in which case the faults cost nothing.
 func (is *Issuer) AllGaps() []formats.Gap {
+	gaps := slices.Clip(is.Gaps)
+	if len(is.Disputes) > 0 {
+		d := is.Disputes[0]
+		detail := fmt.Sprintf("serial %.64s is revoked by the input %s, which cannot be used", d.Serials[0].String(), d.Input)
+		if n := is.disputed(); n > 1 {
+			detail += fmt.Sprintf(", and %d more by such inputs", n-1)
+		}
+		gaps = append(gaps, formats.Gap{Issuer: is.Issuer, Code: pki.GapDisputed, Detail: detail})
+	}
 	for _, name := range is.names {
 		digest := name.Digest()
 		if !slices.ContainsFunc(is.Scopes, func(s formats.Scope) bool { return s.Name == digest && Whole(s) }) {
-			return slices.Concat(is.Gaps, is.Manifest.Faults)
+			return slices.Concat(gaps, is.Manifest.Faults)
 		}
 	}
-	return is.Gaps
+	return gaps
+}
+
+func (is *Issuer) disputed() (n int) {
+	for _, d := range is.Disputes {
+		n += len(d.Serials)
+	}
+	return n
 }
 
 // Whole reports whether a scope holds every certificate issued under its name.
@@ -56,7 +73,7 @@ func (s *survey) lists() formats.IssuerLists {
 func (is *Issuer) signedLists() formats.IssuerLists {
 	m := is.Manifest
 	var spared []formats.Fingerprint
-	if names := is.namesOf(formats.ShardRef{}); len(names) > 1 {
+	if names := is.namesOf(formats.ShardRef{}); len(names) > 1 && !is.ByCRL() {
 		for _, r := range is.Revoked {
 			for _, name := range names {
 				if !slices.ContainsFunc(is.Revocations(r.Serial), func(o pki.Revocation) bool { return o.Name == name }) {

@@ -2,6 +2,7 @@ package pki
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -30,6 +31,10 @@ var (
 	errPeerSigner = errors.New("its signer is another CA of the same name, which may keep a separate list")
 )
 
+var errOwnList = errors.New("the signer is another key of the CA, and this key keeps a list of its own")
+
+func (a authority) byPeer() bool { return a.peer != formats.Issuer{} }
+
 // A usability tells whether a certificate may be a link of an authority.
 type usability func(*node) bool
 
@@ -55,9 +60,14 @@ func (f *file) usableAt(t time.Time) usability {
 	valid := f.validAt(t)
 	return func(n *node) bool {
 		r, revoked := f.revokedLinks[n.digest]
-		benign := revoked && (r.Reason == reasonAffiliationChanged || r.Reason == reasonSuperseded || r.Reason == reasonCessation)
-		return valid(n) && (!revoked || benign && t.Before(r.Date()) && t.Before(f.at))
+		return valid(n) && (!revoked || r.spares(t) && t.Before(f.at))
 	}
+}
+
+// spares reports whether what a signer signed at t outlasts its revocation by r.
+func (r Revocation) spares(t time.Time) bool {
+	benign := r.Reason == reasonAffiliationChanged || r.Reason == reasonSuperseded || r.Reason == reasonCessation
+	return benign && t.Before(r.Date())
 }
 
 // responseAuthority follows RFC 6960, section 4.2.2.2.
@@ -142,7 +152,37 @@ func (f *file) isPeer(signer *node, name formats.Digest) bool {
 // collide with the issuer's. The issuer's lack of a CRL is no sign of the
 // contrary: a download can fail, and a publisher can leave one out.
 func (f *file) estranged(o *crlOffer, signer *node, name formats.Digest) bool {
-	return f.isPeer(signer, name) && (o.perKey || !f.rolledOver(signer))
+	return f.isPeer(signer, name) && (o.perKey || f.ownCRLsOnly || !f.rolledOver(signer))
+}
+
+// keepsOwnList reports whether the issuer has a CRL that no peer signed, fresh or
+// not, for every certificate in a scope.
+func (f *file) keepsOwnList(scope formats.Scope) bool {
+	return slices.ContainsFunc(f.sources, func(s *source) bool {
+		return s.crl != nil && !s.byPeer() && s.scope.Reasons != 0 && includes(s.scope, scope)
+	})
+}
+
+// yieldToOwnLists rejects the CRLs of peers that could speak of no certificate.
+// Two keys that each keep a list may count their serials apart.
+func (f *file) yieldToOwnLists() {
+	if f.rules.Classic {
+		return
+	}
+	var stay, gone []*source
+	for _, s := range f.sources {
+		if s.byPeer() && f.keepsOwnList(s.scope) {
+			gone = append(gone, s)
+		} else {
+			stay = append(stay, s)
+		}
+	}
+	f.sources, f.yielded = stay, gone
+	for _, s := range gone {
+		if !slices.ContainsFunc(stay, func(other *source) bool { return other.input == s.input }) {
+			f.reject(s.crl, fmt.Errorf("%s: %w", s.describe(), errOwnList))
+		}
+	}
 }
 
 // rolledOver reports whether the issuer and a CA of the same name have

@@ -62,15 +62,20 @@ func TestKeyRollover(t *testing.T) {
 	root := newRoot("Root")
 	old, next := root.subCA("CA"), root.certify(newParty("CA", "new key"), isCA())
 	newWithOld, oldWithNew := old.certify(next, isCA()), next.certify(old, isCA())
-	c := old.leaf()
+	c, sharded := old.leaf(), old.leaf(pointAt("a:1"))
 	entry, hold := listed(c.Serial, 0), listed(c.Serial, ReasonHold)
 	perKey := ext(oidMicrosoftCAVersion, integer(1))
 	play(t, with(root), []scene{
 		{"new with old", c, with(old, newWithOld, next.crl(since(1))), good, nil},
 		{"old with new", c, with(next, oldWithNew, next.crl(since(1), entry)), revoked, nil},
-		{"taking over", c, with(old, newWithOld, old.crl(stale(2)), next.crl(since(1))), good, nil},
+		{"taking over", c, with(old, newWithOld, old.crl(stale(2)), next.crl(since(1))), byRules(good, unknown), byRules(nil, codes(GapStaleCRL))},
 		{"hold on the old key's fresh list", c, with(old, newWithOld, old.crl(since(2), hold), next.crl(since(1))), revoked, nil},
-		{"hold on the old key's last list", c, with(old, newWithOld, old.crl(stale(2), hold), next.crl(since(1))), good, nil},
+		{"hold on the old key's last list", c, with(old, newWithOld, old.crl(stale(2), hold), next.crl(since(1))), byRules(good, revoked), byRules(nil, codes(GapStaleCRL))},
+		{"a list each, serials collide", c, with(old, newWithOld, old.crl(since(2)), next.crl(since(1), entry)), byRules(revoked, good), nil},
+		{"own list is for others", c, with(old, newWithOld, old.crl(since(2), shard("a:1")), next.crl(since(1), entry)), revoked, nil},
+		{"own list is for it", sharded, with(old, newWithOld, old.crl(since(2), shard("a:1")), next.crl(since(1), listed(sharded.Serial, 0))), byRules(revoked, good), nil},
+		{"own list is for it, and stale", sharded, with(old, newWithOld, old.crl(stale(2), shard("a:1")), next.crl(since(1))), byRules(good, unknown), byRules(nil, codes(GapStaleCRL))},
+		{"the other list is for others", c, with(old, newWithOld, next.crl(since(1), shard("a:1"), entry)), byRules(revoked, unknown), nil},
 		{"unlinked, the only list", c, with(old, next, next.crl(since(1))), unknown, codes(GapNoCRL)},
 		{"unlinked, the only list, serials collide", c, with(old, next, next.crl(since(1), entry)), unknown, codes(GapNoCRL)},
 		{"unlinked, serials collide", c, with(old, next, old.crl(since(2)), next.crl(since(1), entry)), good, nil},
@@ -78,7 +83,7 @@ func TestKeyRollover(t *testing.T) {
 		{"a list for each key", c, with(old, newWithOld, next.crl(since(1), perKey)), unknown, codes(GapNoCRL)},
 	})
 	d, v := publish(t, epoch, poolOf(root, old, next, newWithOld, oldWithNew, next.crl(since(1)))).of(old)
-	if len(d.Anchors) != 0 || len(v.Scopes) != 1 || v.Scopes[0].Anchored {
+	if scopes := byRules(v.Scopes, v.Borrowed); len(d.Anchors) != 0 || len(scopes) != 1 || scopes[0].Anchored {
 		t.Errorf("a signer that the issuer certified needs anchors %v for %v", d.Anchors, v.Scopes)
 	}
 }
@@ -92,7 +97,7 @@ func TestNamesakesCRLIsNoSubstitute(t *testing.T) {
 		Issuer: ca.key(), Certificates: []*Certificate{ca.cert}, CRLs: []*CRL{theirs},
 		Signers: []*Certificate{root.cert, namesake.cert}, Anchors: []formats.Issuer{root.key()},
 	}
-	if v := Judge(epoch, []Dossier{d})[0]; v.answer(c) != unknown || len(v.Rejected) != 1 {
+	if v := Judge(under, epoch, []Dossier{d})[0]; v.answer(c) != unknown || len(v.Rejected) != 1 {
 		t.Errorf("got %s, %v", v.answer(c), v.Rejected)
 	}
 	if o := publish(t, epoch, poolOf(root, ca, namesake, theirs)); !o.warned("neither key has certified the other") {
@@ -127,6 +132,8 @@ func TestIndirectCRLs(t *testing.T) {
 		{"a child cannot revoke", silent, with(child, ca.crl(since(2)), child.crl(since(1), indirect, listed(silent.Serial, 0, ours))), good, nil},
 		{"name minted by a sibling", c, with(impostor, impostor.crl(since(1), indirect, listed(c.Serial, 0, ours))), unknown, codes(GapNoCRL)},
 		{"own list does not lift its hold", c, with(ca.crl(since(1)), agent.crl(since(2), indirect, listed(c.Serial, ReasonHold, ours))), revoked, nil},
+		{"nor does it for ever", c, with(ca.crl(since(1)), agent.crl(stale(2), indirect, listed(c.Serial, ReasonHold, ours))), byRules(revoked, unknown), codes(GapStaleCRL)},
+		{"listed, but another certificate named it", silent, with(c, ca.crl(since(2)), agent.crl(since(1), indirect, listed(silent.Serial, 0, ours))), byRules(revoked, good), nil},
 		{"dedicated signer", ca.leaf(points(seq(crlIssuer(dedicated.name)))), with(dedicated, dedicated.crl(since(1), indirect)), good, nil},
 		{"dedicated signer, never named", silent, with(dedicated, dedicated.crl(since(1), indirect)), unknown, codes(GapUnauthorizedSigner, GapNoCRL)},
 		{"the parent", ca.leaf(points(seq(crlIssuer(root.name)))), with(root.crl(since(1), indirect)), good, nil},
@@ -158,19 +165,19 @@ func TestAnchors(t *testing.T) {
 	for _, anchors := range [][]formats.Issuer{nil, {bystander.key()}, {ca.key()}, {signer.key()}} {
 		d := d
 		d.Anchors = anchors
-		if v := Judge(epoch, []Dossier{d})[0]; v.answer(c) != unknown || len(v.Rejected) != 1 {
+		if v := Judge(under, epoch, []Dossier{d})[0]; v.answer(c) != unknown || len(v.Rejected) != 1 {
 			t.Errorf("with anchors %v: got %s, %v", anchors, v.answer(c), v.Rejected)
 		}
 	}
 	for _, link := range []*party{signer, middle} {
 		parent := map[*party]*party{signer: middle, middle: root}[link]
 		other := Dossier{Issuer: parent.key(), Certificates: []*Certificate{parent.cert}, CRLs: []*CRL{parent.crl(since(1), listed(link.cert.Serial, 0))}}
-		if v := Judge(epoch, []Dossier{d, other})[0]; len(v.Rejected) != 1 || v.Rejected[0].Code != GapRevokedSigner || v.Revoked != nil {
+		if v := Judge(under, epoch, []Dossier{d, other})[0]; len(v.Rejected) != 1 || v.Rejected[0].Code != GapRevokedSigner || v.Revoked != nil {
 			t.Errorf("with %s revoked: %+v", link.name, v)
 		}
 	}
 	d.CRLs = append(d.CRLs, ca.crl(since(0.5), listed(c.Serial, 0)))
-	if kept := Retain(epoch, d, History{}).Dossier; kept.Signers != nil || kept.Anchors != nil || len(kept.CRLs) != 1 {
+	if kept := Retain(under, epoch, d, History{}).Dossier; kept.Signers != nil || kept.Anchors != nil || len(kept.CRLs) != 1 {
 		t.Errorf("Retain keeps %d signers and anchors %v", len(kept.Signers), kept.Anchors)
 	}
 }
@@ -191,10 +198,10 @@ func TestJudgeTrustsNothing(t *testing.T) {
 			must(ParseResponse(seq(encode(tagEnumerated, []byte{3})))),
 		},
 	}
-	if v := Judge(epoch, []Dossier{d})[0]; v.answer(c) != unknown || len(v.Rejected) != 7 {
+	if v := Judge(under, epoch, []Dossier{d})[0]; v.answer(c) != unknown || len(v.Rejected) != 7 {
 		t.Errorf("got %s, %v", v.answer(c), v.Rejected)
 	}
-	if v := Judge(epoch, []Dossier{{Issuer: ca.key(), CRLs: []*CRL{ca.crl(since(1))}}})[0]; v.answer(c) != unknown || v.Gaps[0].Code != GapNoIssuer {
+	if v := Judge(under, epoch, []Dossier{{Issuer: ca.key(), CRLs: []*CRL{ca.crl(since(1))}}})[0]; v.answer(c) != unknown || v.Gaps[0].Code != GapNoIssuer {
 		t.Errorf("without a certificate: %+v", v)
 	}
 }

@@ -80,7 +80,7 @@ func benchmarkDossier(b *testing.B, f func(d Dossier, n int) bool) {
 }
 
 func BenchmarkJudge(b *testing.B) {
-	benchmarkDossier(b, func(d Dossier, n int) bool { return len(Judge(epoch, []Dossier{d})[0].Revoked) == n })
+	benchmarkDossier(b, func(d Dossier, n int) bool { return len(Judge(under, epoch, []Dossier{d})[0].Revoked) == n })
 }
 
 // BenchmarkRetain takes the worst case, in which every entry has vanished.
@@ -88,7 +88,7 @@ func BenchmarkRetain(b *testing.B) {
 	empty := newRoot("CA").crl(since(0), number(2))
 	benchmarkDossier(b, func(d Dossier, _ int) bool {
 		d.CRLs = append(d.CRLs, empty)
-		return len(Retain(epoch, d, History{}).Dossier.CRLs) == 2
+		return len(Retain(under, epoch, d, History{}).Dossier.CRLs) == 2
 	})
 }
 
@@ -102,7 +102,7 @@ func BenchmarkGather(b *testing.B) {
 					b.StopTimer()
 					fresh := reparsed(pool)
 					b.StartTimer()
-					if g := Gather(epoch, fresh, nil); len(g.Dossiers) != issuers+1 || len(g.Rejected) > 0 {
+					if g := Gather(under, epoch, fresh, nil); len(g.Dossiers) != issuers+1 || len(g.Rejected) > 0 {
 						b.Fatalf("%d dossiers, %d rejected", len(g.Dossiers), len(g.Rejected))
 					}
 				}
@@ -150,10 +150,10 @@ func BenchmarkShards(b *testing.B) {
 		for n := range shards {
 			d.CRLs = append(d.CRLs, ca.crl([]period{since(1), stale(1)}[n%2], shard(fmt.Sprint("a:", n)), listed(serial(n), ReasonHold)))
 		}
-		Judge(epoch, []Dossier{d}) // checks the signatures, which would hide the rest
+		Judge(under, epoch, []Dossier{d}) // checks the signatures, which would hide the rest
 		b.Run(fmt.Sprint(shards), func(b *testing.B) {
 			for b.Loop() {
-				if v := Judge(epoch, []Dossier{d})[0]; len(v.Gaps) != shards/2 {
+				if v := Judge(under, epoch, []Dossier{d})[0]; len(v.Gaps) != shards/2 {
 					b.Fatalf("%d gaps", len(v.Gaps))
 				}
 			}

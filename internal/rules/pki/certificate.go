@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/filter"
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 // An SCT is a CT log's promise, embedded in a certificate.
@@ -37,7 +38,12 @@ type Certificate struct {
 	keyID          []byte
 	authorityKeyID []byte
 	points         []byte // the value of cRLDistributionPoints
+	altNames       []byte // the value of issuerAltName
 	access         []byte // the value of authorityInfoAccess
+
+	// unconstrained is set if it has no basicConstraints, and yet may sign
+	// certificates by its keyUsage or its age. See [Certificate.Under].
+	unconstrained bool
 }
 
 // A kind is what basicConstraints says.
@@ -113,6 +119,7 @@ func (c *Certificate) parseBody(r reader) error {
 	}
 	if (version == nil || string(version) == "\x02\x01\x00") && !extensions.more() {
 		c.IsCA = c.selfSigned()
+		c.unconstrained = true
 		return nil
 	}
 	c.parseExtensions(extensions)
@@ -151,6 +158,8 @@ func (c *Certificate) parseExtensions(list reader) {
 			c.authorityKeyID = parseAuthorityKeyID(ext.value)
 		case oidCRLDistributionPoints:
 			c.points = ext.value
+		case oidIssuerAltName:
+			c.altNames = ext.value
 		case oidAuthorityInfo:
 			c.access = ext.value
 		case oidSCTList:
@@ -163,6 +172,7 @@ func (c *Certificate) parseExtensions(list reader) {
 	if !list.done() {
 		c.kind, c.obscure = kindUnclear, true
 	}
+	c.unconstrained = !constrained && c.kind == kindUser && c.usage&usageCertSign != 0
 }
 
 func parseKind(basicConstraints []byte) kind {
@@ -206,8 +216,14 @@ func (c *Certificate) Digest() formats.Digest { return formats.Sum(c.Raw) }
 // Key returns the name that the certificate's own key has as an issuer.
 func (c *Certificate) Key() formats.Issuer { return formats.Issuer(formats.Sum(c.SPKI)) }
 
-// CheckSignatureFrom checks that the key in a SubjectPublicKeyInfo signed c.
-func (c *Certificate) CheckSignatureFrom(spki []byte) error { return c.verify(spki) }
+// CheckSignatureFrom checks that the key in a SubjectPublicKeyInfo signed c, by an
+// algorithm of the given rules. A publisher has taken in no other certificate.
+func (c *Certificate) CheckSignatureFrom(set rules.Set, spki []byte) error {
+	return c.verifier(set)(spki)
+}
+
+// SignsOCSP reports whether c is for signing OCSP responses.
+func (c *Certificate) SignsOCSP() bool { return c.signsOCSP }
 
 // CRLURLs returns the URLs of the certificate's distribution points, as it
 // spells them. They are untrusted text.
@@ -234,6 +250,38 @@ func (c *Certificate) selfSigned() bool {
 	}
 	_, err := parseKey(c.SPKI)
 	return err == nil && !errors.Is(c.verify(c.SPKI), errSignature)
+}
+
+// IsRoot reports whether c's own key signed it. As in selfSigned, the name alone
+// decides where the signature cannot be checked.
+func (c *Certificate) IsRoot() bool {
+	if c.Issuer.Digest() != c.Subject.Digest() {
+		return false
+	}
+	_, err := parseAnyKey(c.SPKI)
+	return err == nil && !errors.Is(c.verifyAny(c.SPKI), errSignature)
+}
+
+// Under returns c as the given rules see it. After rules 1, a root is a CA
+// without basicConstraints too, as it is to the programs that trust it.
+func (c *Certificate) Under(set rules.Set) *Certificate {
+	if set.Classic || c.IsCA || !c.unconstrained || !c.IsRoot() {
+		return c
+	}
+	ca, err := ParseCertificate(c.Raw)
+	if err != nil { // it is a precertificate's signed part
+		return c
+	}
+	ca.IsCA = true
+	return ca
+}
+
+func allUnder(set rules.Set, certs []*Certificate) []*Certificate {
+	under := make([]*Certificate, len(certs))
+	for i, c := range certs {
+		under[i] = c.Under(set)
+	}
+	return under
 }
 
 // signsCRLs reports whether c allows its key to sign CRLs. Only a CA may do so

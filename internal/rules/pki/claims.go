@@ -44,11 +44,11 @@ func newClaim(from *source, serial []byte, says word, reason uint8, date time.Ti
 	return claim{radix.Head(serial), formats.Serial(serial), from, date.Unix(), says, reason}
 }
 
-func (c *claim) revocation() Revocation {
+func (l *ledger) revocation(c *claim) Revocation {
 	s := c.from
 	i := slices.IndexFunc(s.grounds, func(g *Ground) bool { return g.Reason == c.reason })
 	if i < 0 {
-		i, s.grounds = len(s.grounds), append(s.grounds, &Ground{s.scope.Name, c.reason, s.input})
+		i, s.grounds = len(s.grounds), append(s.grounds, l.ground(s, c.reason))
 	}
 	return Revocation{Serial: c.serial, Ground: s.grounds[i], date: c.date}
 }
@@ -170,7 +170,7 @@ func countRevoking(claims []claim) (n int) {
 }
 
 // records yields what the claims say of each certificate, by serial and then
-// name. It reuses the record.
+// name. Where some are tied, each part has a record. It reuses the record.
 func records(claims []claim) iter.Seq[*record] {
 	return func(yield func(*record) bool) {
 		var r record
@@ -179,7 +179,11 @@ func records(claims []claim) iter.Seq[*record] {
 			for n < len(rest) && rest[n].sameSerial(&rest[0]) && rest[n].from.scope.Name == rest[0].from.scope.Name {
 				n++
 			}
-			if r.resolve(rest[:n]); !yield(&r) {
+			if slices.ContainsFunc(rest[:n], func(c claim) bool { return c.from.tie.Scope != nil }) {
+				if !r.resolveParts(rest[:n], yield) {
+					return
+				}
+			} else if r.resolve(rest[:n]); !yield(&r) {
 				return
 			}
 			rest = rest[n:]

@@ -10,10 +10,11 @@ import (
 // A coverage is the scopes that have a fresh and complete CRL, and why the
 // others do not.
 type coverage struct {
-	scopes []formats.Scope
-	gaps   []formats.Gap
-	asOf   time.Time
-	whole  map[formats.Digest]formats.Reasons // by name, the reasons covered for every certificate
+	scopes   []formats.Scope
+	borrowed []formats.Scope // see Verdict.Borrowed
+	gaps     []formats.Gap
+	asOf     time.Time
+	whole    map[formats.Digest]formats.Reasons // by name, the reasons covered for every certificate
 }
 
 // complete reports whether CRLs cover every certificate issued under the name.
@@ -32,12 +33,11 @@ func (l *ledger) coverage() coverage {
 		if sound[se] = se.sound(unusable); !sound[se] {
 			continue
 		}
-		scope := se.scope
-		scope.Anchored = se.base.anchor != nil || se.head.anchor != nil
-		if last := len(c.scopes) - 1; last >= 0 && compareScopes(c.scopes[last], scope) == 0 {
-			c.scopes[last].Anchored = c.scopes[last].Anchored && scope.Anchored
+		scope := se.headScope()
+		if se.head.tie.Peer {
+			c.borrowed = appendScope(c.borrowed, scope)
 		} else {
-			c.scopes = append(c.scopes, scope)
+			c.scopes = appendScope(c.scopes, scope)
 		}
 		if includes(scope, everything(scope.Name)) {
 			c.whole[scope.Name] |= scope.Reasons
@@ -45,12 +45,30 @@ func (l *ledger) coverage() coverage {
 		c.asOf = earlier(c.asOf, se.head.thisUpdate)
 	}
 	for _, se := range l.series {
-		makesUp := func(other *series) bool { return sound[other] && se.scope.Reasons&^other.scope.Reasons == 0 }
+		makesUp := func(other *series) bool {
+			return sound[other] && se.scope.Reasons&^other.scope.Reasons == 0 && other.head.heardBy(se.crls[0])
+		}
 		if g, ok := se.gap(); ok && !l.anyIncluding(se.scope, makesUp) {
 			c.gaps = append(c.gaps, g)
 		}
 	}
 	return c
+}
+
+// headScope returns the scope of a series that has a head, as a client sees it.
+func (se *series) headScope() formats.Scope {
+	scope := se.scope
+	scope.Anchored = se.base.anchor != nil || se.head.anchor != nil
+	return scope
+}
+
+// appendScope adds to scopes, which are in order, one that is not before the last.
+func appendScope(scopes []formats.Scope, s formats.Scope) []formats.Scope {
+	if last := len(scopes) - 1; last >= 0 && compareScopes(scopes[last], s) == 0 {
+		scopes[last].Anchored = scopes[last].Anchored && s.Anchored
+		return scopes
+	}
+	return append(scopes, s)
 }
 
 // sound reports whether the series is complete and fresh, and no unusable CRL
@@ -60,7 +78,7 @@ func (se *series) sound(unusable []*source) bool {
 		return false
 	}
 	return !slices.ContainsFunc(unusable, func(u *source) bool {
-		return overlaps(u.scope, se.scope) && !u.thisUpdate.Before(se.head.thisUpdate)
+		return u.heardBy(se.head) && overlaps(u.scope, se.scope) && !u.thisUpdate.Before(se.head.thisUpdate)
 	})
 }
 

@@ -1,14 +1,15 @@
 package pki
 
 import (
-	"crypto"
 	"errors"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 // A directory finds the signer of something by its name.
 type directory struct {
+	rules  rules.Set
 	byName map[formats.Digest][]*node
 	byHint map[handle][]*node // by key identifier, which proves nothing but saves trying every key
 	byKey  map[handle][]*node
@@ -20,8 +21,8 @@ type handle struct {
 	key  string
 }
 
-func newDirectory() directory {
-	return directory{map[formats.Digest][]*node{}, map[handle][]*node{}, map[handle][]*node{}}
+func newDirectory(set rules.Set) directory {
+	return directory{set, map[formats.Digest][]*node{}, map[handle][]*node{}, map[handle][]*node{}}
 }
 
 func (d directory) add(n *node) {
@@ -39,9 +40,9 @@ func (d directory) signers(s *signed, name formats.Digest, keyID []byte) ([]*nod
 	if len(named) == 0 {
 		return nil, errNoIssuer
 	}
-	hinted, err := verifiers(s, d.byHint[handle{name, string(keyID)}])
+	hinted, err := verifiers(d.rules, s, d.byHint[handle{name, string(keyID)}])
 	if err != nil {
-		return verifiers(s, named)
+		return verifiers(d.rules, s, named)
 	}
 	// Other certificates of the same key may identify it differently.
 	var found []*node
@@ -52,11 +53,12 @@ func (d directory) signers(s *signed, name formats.Digest, keyID []byte) ([]*nod
 }
 
 // verifiers returns the candidates whose key made the signature, or why none did.
-func verifiers(s *signed, candidates []*node) ([]*node, error) {
+func verifiers(set rules.Set, s *signed, candidates []*node) ([]*node, error) {
+	verify := s.verifier(set)
 	var found []*node
 	failure := errSignature
 	for _, n := range candidates {
-		switch err := s.verify(n.SPKI); {
+		switch err := verify(n.SPKI); {
 		case err == nil:
 			found = append(found, n)
 		case errors.Is(err, errAlgorithm):
@@ -67,28 +69,4 @@ func verifiers(s *signed, candidates []*node) ([]*node, error) {
 		return nil, failure
 	}
 	return found, nil
-}
-
-// A certIndex finds CA certificates by OCSP CertID, hashing them on demand.
-type certIndex struct {
-	nodes  []*node
-	byHash map[crypto.Hash]map[certID][]*node
-}
-
-func (x *certIndex) lookup(id certID) []*node {
-	if id.hash == 0 {
-		return nil
-	}
-	if x.byHash == nil {
-		x.byHash = map[crypto.Hash]map[certID][]*node{}
-	}
-	if x.byHash[id.hash] == nil {
-		byID := map[certID][]*node{}
-		for _, n := range x.nodes {
-			own := n.certID(id.hash)
-			byID[own] = append(byID[own], n)
-		}
-		x.byHash[id.hash] = byID
-	}
-	return x.byHash[id.hash][id]
 }

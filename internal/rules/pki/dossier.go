@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 // A Dossier is everything logged about one issuer.
@@ -14,6 +15,12 @@ type Dossier struct {
 	Anchors      []formats.Issuer // the keys that some of those signers count through
 	CRLs         []*CRL
 	Responses    []*Response
+
+	// The rest is empty under rules 1.
+	Spellings   []Name         // more spellings of its names, which responses hash
+	Parents     []*Certificate // a certificate of each other key that has certified it
+	Carried     []revset.Group // final revocations whose inputs are no longer held
+	OwnCRLsOnly bool           // no other key of its name speaks for it
 }
 
 // A Pool is what earlier releases kept, and what was just supplied.
@@ -29,6 +36,13 @@ type Pool struct {
 	// issuer has named another as its cRLIssuer. Without them an indirect CRL
 	// counts only while such a leaf is in the pool.
 	Kept []Dossier
+
+	// OwnCRLsOnly has the issuers for which no other key of their name may speak.
+	OwnCRLsOnly map[formats.Issuer]bool
+
+	// Unseen, if set, reports whether an issuer's certificates may never be in a
+	// pool. Any indirect CRL may then be meant for it, and only a client can tell.
+	Unseen func(formats.Issuer) bool
 }
 
 // Gathered is a pool, sorted by issuer.
@@ -41,6 +55,8 @@ type Gathered struct {
 
 	Rejected []Rejection // inputs that count for no issuer, in order of digest
 	Warnings []Warning
+
+	Disputes map[formats.Issuer]revset.Disputes // none under rules 1; without their sources
 }
 
 // A Rejection says why an input does not count.
@@ -70,6 +86,15 @@ type Verdict struct {
 	// replaced, less the holds that were lifted. It is sorted by serial, then
 	// name, and has each pair once.
 	Revoked []Revocation
+
+	// Tied holds the revocations that count only for some certificates, in the same
+	// order. Under rules 1 they are in Revoked. A certificate may have several.
+	Tied []Revocation
+
+	// Borrowed is like Scopes, for the CRLs of the CA's other keys. Own has the
+	// scopes, fresh or not, that go before those keys' word. Under rules 1 all
+	// are in Scopes.
+	Borrowed, Own []formats.Scope
 
 	// Scopes are those with a fresh and complete CRL, sorted, without repeats.
 	Scopes []formats.Scope
@@ -102,16 +127,19 @@ type Revocation struct {
 	date int64
 }
 
+// NewRevocation returns the revocation of a carried entry.
+func NewRevocation(g *Ground, e revset.Entry) Revocation {
+	return Revocation{Serial: e.Serial, Ground: g, date: e.Date.Unix()}
+}
+
+// Final reports whether r is no mere hold.
+func (r Revocation) Final() bool { return r.Reason != ReasonHold }
+
 // Date returns the revocation date, which is zero if it is unreadable.
 func (r Revocation) Date() time.Time { return time.Unix(r.date, 0).UTC() }
 
-// A Ground is what many revocations have in common. They share one, since a
-// release has millions of them in memory.
-type Ground struct {
-	Name   formats.Digest // the issuer name that it was revoked under
-	Reason uint8          // the RFC 5280 CRLReason
-	Input  formats.Digest // the CRL or response that says so
-}
+// A Ground is what many revocations have in common.
+type Ground = revset.Ground
 
 // A Vouch names a certificate that OCSP calls good.
 type Vouch struct {
@@ -128,6 +156,12 @@ type History struct {
 
 	// Replaced is the previous release's [Retained.Replaced].
 	Replaced map[formats.Digest]time.Time
+
+	// Expired is like Unexpired, for known certificates that have expired. Sealed
+	// reports whether a sealed release has held an input, so that its final
+	// revocations are carried. Rules 1 ask neither, and either may be nil.
+	Expired func(serials []formats.Serial) map[formats.Serial]bool
+	Sealed  func(input formats.Digest) bool
 }
 
 // Retained is what the next release must keep of a dossier.
@@ -141,7 +175,8 @@ type Retained struct {
 	Replaced map[formats.Digest]time.Time
 
 	// Vanished holds the revocations, not holds, of known and unexpired
-	// certificates that a replaced CRL lists and no current one does.
+	// certificates that a replaced CRL lists and no current one does. After rules 1
+	// it is empty, and they are among those carried.
 	Vanished []Revocation
 
 	// RolledBack holds, in order, the CRLs that a newer one of their scope

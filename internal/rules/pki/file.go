@@ -9,24 +9,33 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/parallel"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 // A file is the work on one issuer: the inputs on offer, and those that count.
 // Gather, Judge and Retain all admit inputs through it, so they cannot disagree.
 type file struct {
+	rules   rules.Set
 	at      time.Time
 	issuer  formats.Issuer
 	own     []*node // the issuer's CA certificates
 	graph   *graph
 	anchors map[formats.Issuer]bool
 
+	spellings   []Name
+	carried     []revset.Group
+	ownCRLsOnly bool
+
 	crlOffers      []*crlOffer
 	responseOffers []*responseOffer
 	peerCRLs       []*crlOffer // withheld from the offers as estranged, and kept for a warning
+	unverified     []*crlOffer // in its name, and signed by an algorithm that cannot be checked
 
 	revokedLinks map[formats.Digest]Revocation // by the digest of the certificate
 
 	sources  []*source
+	yielded []*source // of peers, where the issuer keeps its own list
 	rejected []Rejection
 }
 
@@ -69,15 +78,18 @@ func (f *file) offerResponse(r *Response) *responseOffer {
 	consider(f.graph.responders[f.issuer]...)
 	o := &responseOffer{Response: r, err: errResponder}
 	if len(candidates) > 0 {
-		o.signers, o.err = verifiers(&r.signed, candidates)
+		o.signers, o.err = verifiers(f.rules, &r.signed, candidates)
 	}
 	return o
 }
 
 // openFile checks the signatures in a dossier.
-func openFile(at time.Time, d Dossier) *file {
-	f := &file{at: at, issuer: d.Issuer, anchors: map[formats.Issuer]bool{}}
-	f.graph = newGraph(canonical(d.Certificates, d.Signers))
+func openFile(set rules.Set, at time.Time, d Dossier) *file {
+	f := &file{
+		rules: set, at: at, issuer: d.Issuer, anchors: map[formats.Issuer]bool{},
+		spellings: d.Spellings, carried: d.Carried, ownCRLsOnly: d.OwnCRLsOnly,
+	}
+	f.graph = newGraph(set, allUnder(set, canonical(d.Certificates, d.Signers)))
 	for _, n := range f.graph.nodes {
 		if n.IsCA && n.key == d.Issuer {
 			f.own = append(f.own, n)
@@ -115,7 +127,8 @@ func (f *file) admit() {
 	for _, o := range f.crlOffers {
 		f.reject(o, f.admitCRL(o, names))
 	}
-	index := &certIndex{nodes: f.own}
+	f.yieldToOwnLists()
+	index := f.certIndex()
 	for _, o := range f.responseOffers {
 		f.reject(o, f.admitResponse(o, index))
 	}
@@ -224,7 +237,7 @@ func rejection(in formats.Digest, err error, issuers ...formats.Issuer) Rejectio
 // dossier returns the inputs of the sources that keep accepts, with the signers
 // and anchors that they need.
 func (f *file) dossier(keep func(*source) bool) Dossier {
-	d := Dossier{Issuer: f.issuer}
+	d := Dossier{Issuer: f.issuer, Carried: f.carried, OwnCRLsOnly: f.ownCRLsOnly}
 	needed := map[*node]bool{}
 	for _, n := range f.own {
 		d.Certificates = append(d.Certificates, n.Certificate)
@@ -244,6 +257,7 @@ func (f *file) dossier(keep func(*source) bool) Dossier {
 			d.CRLs = append(d.CRLs, s.crl)
 		} else {
 			d.Responses = append(d.Responses, s.response)
+			d.Spellings = append(d.Spellings, spelledAs(f.spellings, s.status.id)...)
 		}
 		for _, n := range s.links {
 			need(n)
@@ -255,5 +269,9 @@ func (f *file) dossier(keep func(*source) bool) Dossier {
 	}
 	d.CRLs, d.Responses = slices.Compact(d.CRLs), slices.Compact(d.Responses)
 	d.Signers, d.Anchors = canonical(d.Signers), sortedKeys(d.Anchors)
+	d.Spellings = sortedNames(d.Spellings)
+	if !f.rules.Classic {
+		d.Parents = f.parents()
+	}
 	return d
 }

@@ -13,6 +13,9 @@ const (
 	GapOCSPUnknown      formats.GapCode = "ocsp-unknown"
 )
 
+// GapDisputed is the code of a gap that a publisher's disputes make.
+const GapDisputed formats.GapCode = "disputed"
+
 // The codes of a [Rejection].
 const (
 	GapNoIssuer             formats.GapCode = "no-issuer"
@@ -42,6 +45,8 @@ func Remedy(code formats.GapCode) string {
 		return "supply newer OCSP responses, or a CRL"
 	case GapOCSPUnknown:
 		return "supply a CRL, or ask the CA why its responder gives no status"
+	case GapDisputed:
+		return "supply a usable CRL or OCSP response that is as new as that input, or the same one when its time has come"
 	case GapNoIssuer:
 		return "supply the certificate of the CA that issued it"
 	case GapUntrustedIssuer:
@@ -49,7 +54,7 @@ func Remedy(code formats.GapCode) string {
 	case GapBadSignature:
 		return "supply an intact copy, or the certificate of the key that signed it"
 	case GapUnsupportedAlgorithm:
-		return "have the CA sign with RSA, ECDSA on a NIST curve or Ed25519, and with SHA-2"
+		return "have the CA sign with RSA, ECDSA on a NIST curve or Ed25519, and with SHA-2; rules 2 also verify Brainpool, Ed448, ML-DSA and SHA-3"
 	case GapUnauthorizedSigner:
 		return "supply the signer's certificate and its chain, and for an indirect CRL a certificate that names the signer"
 	case GapRevokedSigner:

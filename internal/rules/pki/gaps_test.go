@@ -35,7 +35,7 @@ func TestWordingOfGaps(t *testing.T) {
 		{Dossier{Responses: []*Response{ca.says(a, isUnknown(), since(1))}}, `ocsp-unknown: the newest OCSP response gives no usable status for serial 02`},
 	} {
 		c.Issuer, c.Certificates = ca.key(), []*Certificate{ca.cert}
-		gaps := Judge(epoch, []Dossier{c.Dossier})[0].Gaps
+		gaps := Judge(under, epoch, []Dossier{c.Dossier})[0].Gaps
 		if len(gaps) == 0 {
 			t.Errorf("no gap, want %s", c.want)
 		} else if last := gaps[len(gaps)-1]; string(last.Code)+": "+last.Detail != c.want {

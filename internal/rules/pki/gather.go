@@ -11,6 +11,8 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/parallel"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 // Gather sorts a pool by issuer.
@@ -25,38 +27,53 @@ import (
 // A dossier gets the inputs that are valid for it, stale ones too, and only the
 // signers and anchors that they need. Another CA's indirect CRL is valid only if
 // a certificate of the issuer names that CA as cRLIssuer; see [Pool.Kept].
-func Gather(at time.Time, pool Pool, roots []*Certificate) Gathered {
-	pool = pool.merged()
-	g := &gatherer{
-		at: at, graph: newGraph(canonical(signersIn(pool.Certificates), roots)),
-		files: map[formats.Issuer]*file{}, issued: map[formats.Issuer][]*Certificate{},
-		nonCAs: sync.OnceValue(func() map[formats.Digest]error { return whyNotCAs(pool.Certificates) }),
+func Gather(set rules.Set, at time.Time, pool Pool, roots []*Certificate) Gathered {
+	g, files := gather(set, at, pool, roots)
+	disputes := map[formats.Issuer]revset.Disputes{}
+	for i, ds := range parallel.Map(files, (*file).disputes) {
+		if len(ds) > 0 {
+			disputes[files[i].issuer] = ds
+		}
 	}
-	g.dropForged(pool.Kept, roots)
-	g.openFiles(roots)
-	g.sortCertificates(pool.Certificates)
-	g.offerCRLs(pool)
-	g.offerResponses(pool.Responses)
-
-	files := slices.SortedFunc(maps.Values(g.files), func(a, b *file) int { return a.issuer.Compare(b.issuer) })
-	admitAll(files)
-	files = g.dropIdleRoots(files, pool.Certificates)
 	return Gathered{
 		Dossiers: parallel.Map(files, func(f *file) Dossier { return f.dossier(func(*source) bool { return true }) }),
 		Issued:   g.issued,
 		Rejected: g.rejections(files),
 		Warnings: slices.Concat(parallel.Map(files, func(f *file) []Warning { return f.warnings(g.issued[f.issuer]) })...),
+		Disputes: disputes,
 	}
 }
 
+// gather returns the issuers' files in order, with their inputs admitted.
+func gather(set rules.Set, at time.Time, pool Pool, roots []*Certificate) (*gatherer, []*file) {
+	pool, roots = pool.merged(set), allUnder(set, roots)
+	g := &gatherer{
+		rules: set, at: at, graph: newGraph(set, canonical(signersIn(pool.Certificates), roots)),
+		files: map[formats.Issuer]*file{}, issued: map[formats.Issuer][]*Certificate{},
+		nonCAs: sync.OnceValue(func() map[formats.Digest]error { return whyNotCAs(pool.Certificates) }),
+	}
+	g.dropForged(pool.Kept, roots)
+	g.openFiles(pool, roots)
+	g.sortCertificates(pool.Certificates)
+	g.offerCRLs(pool)
+	g.offerResponses(pool)
+
+	files := slices.SortedFunc(maps.Values(g.files), func(a, b *file) int { return a.issuer.Compare(b.issuer) })
+	admitAll(files)
+	return g, g.dropIdleRoots(files, pool.Certificates)
+}
+
 // merged returns the pool with the kept inputs in it, all canonical.
-func (p Pool) merged() Pool {
+func (p Pool) merged(set rules.Set) Pool {
 	kept := Pool{Certificates: certificatesIn(p.Kept)}
 	for _, d := range p.Kept {
 		kept.CRLs = append(kept.CRLs, d.CRLs...)
 		kept.Responses = append(kept.Responses, d.Responses...)
 	}
-	return Pool{canonical(p.Certificates, kept.Certificates), canonical(p.CRLs, kept.CRLs), canonical(p.Responses, kept.Responses), p.Kept}
+	p.Certificates = allUnder(set, canonical(p.Certificates, kept.Certificates))
+	p.CRLs = canonical(p.CRLs, kept.CRLs)
+	p.Responses = canonical(p.Responses, kept.Responses)
+	return p
 }
 
 func certificatesIn(dossiers []Dossier) (certs []*Certificate) {
@@ -71,6 +88,7 @@ func signersIn(certs []*Certificate) []*Certificate {
 }
 
 type gatherer struct {
+	rules   rules.Set
 	at      time.Time
 	graph   *graph
 	trusted map[*node]bool          // the CA certificates that make issuers
@@ -130,11 +148,11 @@ func (g *gatherer) dropForged(kept []Dossier, roots []*Certificate) {
 		}
 	}
 	if len(g.forged) > 0 {
-		g.graph = newGraph(sound)
+		g.graph = newGraph(g.rules, sound)
 	}
 }
 
-func (g *gatherer) openFiles(roots []*Certificate) {
+func (g *gatherer) openFiles(pool Pool, roots []*Certificate) {
 	anchors := g.graph.tops()
 	if len(roots) > 0 {
 		clear(anchors)
@@ -148,9 +166,14 @@ func (g *gatherer) openFiles(roots []*Certificate) {
 			continue
 		}
 		if g.files[n.key] == nil {
-			g.files[n.key] = &file{at: g.at, issuer: n.key, graph: g.graph, anchors: anchors}
+			g.files[n.key] = &file{rules: g.rules, at: g.at, issuer: n.key, graph: g.graph, anchors: anchors, ownCRLsOnly: pool.OwnCRLsOnly[n.key]}
 		}
 		g.files[n.key].own = append(g.files[n.key].own, n)
+	}
+	for _, d := range pool.Kept {
+		if f := g.files[d.Issuer]; f != nil {
+			f.spellings, f.carried = slices.Clip(d.Spellings), d.Carried
+		}
 	}
 }
 

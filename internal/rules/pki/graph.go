@@ -9,6 +9,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/parallel"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 // An input is a certificate, a CRL or a response.
@@ -55,6 +56,7 @@ func (n *node) issuedBy(key formats.Issuer) bool {
 
 // A graph records who certified whom. It is safe for concurrent use.
 type graph struct {
+	rules      rules.Set
 	nodes      []*node // in order of digest
 	cas        directory
 	crlSigners directory                  // every CA, and the others that may sign CRLs
@@ -66,9 +68,9 @@ type graph struct {
 
 // newGraph links the certificates, which must be canonical. It leaves out
 // those that can sign nothing.
-func newGraph(certs []*Certificate) *graph {
+func newGraph(set rules.Set, certs []*Certificate) *graph {
 	g := &graph{
-		cas: newDirectory(), crlSigners: newDirectory(),
+		rules: set, cas: newDirectory(set), crlSigners: newDirectory(set),
 		responders: map[formats.Issuer][]*node{}, attached: map[string]*node{},
 	}
 	for _, c := range certs {
@@ -108,7 +110,7 @@ func (g *graph) disowned(n *node) bool {
 	if len(n.parents) > 0 || len(n.authorityKeyID) == 0 || !slices.ContainsFunc(named, func(p *node) bool { return p.key != n.key }) {
 		return false
 	}
-	_, err := verifiers(&n.signed, named)
+	_, err := verifiers(g.rules, &n.signed, named)
 	return errors.Is(err, errSignature)
 }
 

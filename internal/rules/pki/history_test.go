@@ -77,11 +77,15 @@ func (m model) answer(at time.Time, s formats.Serial, shard string) string {
 		for _, other := range holds {
 			stands = stands && !other.After(asOf)
 		}
-		for _, scope := range []string{"", e.scope} {
+		newer := func(scope string) bool {
 			_, head, _ := m.state(scope)
-			stands = stands && (head == nil || !head.from.After(asOf))
+			return head != nil && head.from.After(asOf)
 		}
-		if stands {
+		if !stands || newer("") || newer(e.scope) {
+			continue
+		}
+		// Only a client can see that its own shard lifts the hold, and no older response vouches for it.
+		if status = nil; under.Classic || !newer(shard) {
 			return revoked
 		}
 	}
@@ -247,7 +251,7 @@ func (s *store) release(at time.Time, issuer formats.Issuer, pool Pool, closePac
 	s.open = append(s.open, pool.Responses...)
 	pool.Responses = slices.Concat(s.open, slices.Concat(s.packs...))
 	pool.Kept = []Dossier{s.kept.Dossier}
-	s.kept = Retain(at, dossierOf(issuer, Gather(at, pool, nil)), History{allUnexpired, s.kept.Replaced})
+	s.kept = Retain(under, at, dossierOf(issuer, Gather(under, at, pool, nil)), History{Unexpired: allUnexpired, Replaced: s.kept.Replaced})
 	if closePack {
 		s.packs, s.open = append(s.packs, s.open), nil
 	}
@@ -289,11 +293,11 @@ func TestHistories(t *testing.T) {
 			exact.packs, exact.open = nil, nil
 			exact.release(w.now, w.ca.key(), pool, true)
 			dossiers := []Dossier{
-				dossierOf(w.ca.key(), Gather(w.now, whole, nil)),
+				dossierOf(w.ca.key(), Gather(under, w.now, whole, nil)),
 				exact.kept.Dossier,
 				packed.release(w.now, w.ca.key(), pool, w.chance(4)),
 			}
-			v := Judge(w.now, dossiers)
+			v := Judge(under, w.now, dossiers)
 			for _, c := range w.certs {
 				want := v[0].answer(c)
 				if !w.wild {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/parallel"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 // Judge returns a verdict for each dossier, in order. It trusts nothing in them
@@ -21,13 +22,14 @@ import (
 // One thing it cannot check, since leaves are not logged, is that the issuer
 // has named the signer of an indirect CRL as a cRLIssuer. [Gather] checks it,
 // and [Covers] checks it again before such a CRL makes a certificate good.
-func Judge(at time.Time, dossiers []Dossier) []Verdict {
-	files := parallel.Map(dossiers, func(d Dossier) *file { return openFile(at, d) })
+func Judge(set rules.Set, at time.Time, dossiers []Dossier) []Verdict {
+	files := parallel.Map(dossiers, func(d Dossier) *file { return openFile(set, at, d) })
 	admitAll(files)
 	verdicts := parallel.Map(files, (*file).verdict)
+	addCarried(files, verdicts)
 	for i, d := range dossiers {
 		v := &verdicts[i]
-		for _, c := range canonical(d.Certificates) {
+		for _, c := range allUnder(set, canonical(d.Certificates)) {
 			if !c.IsCA || c.Key() != d.Issuer {
 				err := fmt.Errorf("%s: %w", c.describe(), errNotOwn)
 				v.Rejected = append(v.Rejected, rejection(c.Digest(), err, d.Issuer))
@@ -43,9 +45,9 @@ var errNotOwn = errors.New("the certificate is not a CA certificate of this issu
 func compareRejections(a, b Rejection) int { return a.Input.Compare(b.Input) }
 
 func (f *file) verdict() Verdict {
-	l := newLedger(f.sources)
+	l := newLedger(f.rules, f.sources)
 	cov := l.coverage()
-	v := Verdict{Issuer: f.issuer, Scopes: cov.scopes, AsOf: cov.asOf, Rejected: f.rejected}
+	v := Verdict{Issuer: f.issuer, Scopes: cov.scopes, Borrowed: cov.borrowed, AsOf: cov.asOf, Rejected: f.rejected}
 	var oldestStatus time.Time
 	unsettled := map[formats.GapCode][]formats.Serial{}
 	claims := l.claims(nil)
@@ -53,7 +55,7 @@ func (f *file) verdict() Verdict {
 	for r := range records(claims) {
 		switch code := r.gap(); {
 		case r.winner != nil:
-			v.Revoked = append(v.Revoked, r.winner.revocation())
+			v.add(l.revocation(r.winner))
 		case r.vouched():
 			v.Vouched = append(v.Vouched, Vouch{r.name, r.serial})
 		case code != "" && !cov.complete(r.name):
@@ -66,7 +68,10 @@ func (f *file) verdict() Verdict {
 	if len(v.Revoked) == 0 {
 		v.Revoked = nil
 	}
-	if len(v.Scopes) == 0 {
+	if f.hasPeers() {
+		v.Own = l.ownScopes()
+	}
+	if len(v.Scopes)+len(v.Borrowed) == 0 {
 		v.AsOf = oldestStatus
 	}
 
@@ -97,7 +102,7 @@ func (f *file) nameGaps(l *ledger, cov coverage) []formats.Gap {
 		subject := f.named(name)[0].Subject
 		var reasons formats.Reasons
 		fresh := false
-		for _, s := range cov.scopes {
+		for _, s := range slices.Concat(cov.scopes, cov.borrowed) {
 			if s.Name == name {
 				reasons, fresh = reasons|s.Reasons, true
 			}

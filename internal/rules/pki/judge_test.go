@@ -164,13 +164,19 @@ func TestHolds(t *testing.T) {
 		{"lifted by number alone", c, with(ca.crl(since(1), number(1), hold), ca.crl(since(1), number(2))), good, nil},
 		{"not by an older CRL", c, with(ca.crl(since(1), hold), ca.crl(since(2))), revoked, nil},
 		{"not by a twin", c, with(ca.crl(since(1), hold), ca.crl(since(1))), revoked, nil},
-		{"not while number and date disagree", c, with(ca.crl(since(2), number(9), hold), ca.crl(since(1), number(1))), revoked, nil},
+		{"not while number and date disagree", c, with(ca.crl(since(2), number(9), hold), ca.crl(since(1), number(1))), byRules(revoked, unknown), nil},
 		{"lifted after the count restarts", c, with(ca.crl(stale(2), number(9), hold), ca.crl(since(1), number(1))), good, nil},
 		{"set again", c, with(ca.crl(since(3), hold), ca.crl(since(2)), ca.crl(since(1), hold)), revoked, nil},
 		{"not by another shard", c, with(ca.crl(since(2), shard("a:1"), hold), ca.crl(since(1), shard("a:2"))), revoked, nil},
 		{"not by another reason's CRL", c, with(ca.crl(since(2), hold), ca.crl(since(1), compromises)), revoked, nil},
 		{"on a shard, lifted by a full CRL", c, with(ca.crl(since(2), shard("a:1"), hold), ca.crl(since(1))), good, nil},
-		{"on a full CRL, not by a shard", c, with(ca.crl(since(2), hold), ca.crl(since(1), shard("a:1"))), revoked, nil},
+		{"on a full CRL, then its own shard", c, with(ca.crl(since(2), hold), ca.crl(since(1), shard("a:1"))), byRules(revoked, good), nil},
+		{"on a full CRL, not by another shard", c, with(ca.crl(since(2), hold), ca.crl(since(1), shard("a:9"))), revoked, nil},
+		{"on a stale shard, not by another", c, with(ca.crl(stale(2), shard("a:1"), hold), ca.crl(since(1), shard("a:9"))), revoked, codes(GapStaleCRL)},
+		{"not by a CRL of other reasons", c, with(ca.crl(since(2), hold), ca.crl(since(1), issuingPoint(bitString(primitive+fieldReasons, 2)))), revoked, nil},
+		{"two clusters", c, with(ca.crl(since(9), number(300)), ca.crl(since(2), number(90)), ca.crl(since(1), number(301), deltaOf(300))), byRules(unknown, good), byRules(codes(GapDeltaWithoutBase), nil)},
+		{"not by the other cluster's delta", c, with(ca.crl(since(9), number(300)), ca.crl(since(3), number(90)), ca.crl(since(2), number(91), deltaOf(90), hold),
+			ca.crl(since(1), number(301), deltaOf(300))), byRules(revoked, unknown), byRules(codes(GapDeltaWithoutBase), nil)},
 		{"by a shard that once had it", c, with(ca.crl(since(3), hold), ca.crl(since(2), shard("a:1"), hold), ca.crl(since(1), shard("a:1"))), good, nil},
 		{"on a CRL, lifted by OCSP", c, with(ca.crl(since(2), hold), ca.says(c, isGood(), since(1))), good, nil},
 		{"not by older OCSP", c, with(ca.crl(since(1), hold), ca.says(c, isGood(), since(2))), revoked, nil},
@@ -210,7 +216,7 @@ func TestRepeatedSerials(t *testing.T) {
 			crl := ca.crl(since(1), tt.entries...)
 			var want []Revocation
 			if tt.hour != 0 {
-				want = []Revocation{{Serial: "\x07", Ground: &Ground{ca.name.Digest(), tt.reason, crl.Digest()}, date: hours(tt.hour).Unix()}}
+				want = []Revocation{{Serial: "\x07", Ground: &Ground{Name: ca.name.Digest(), Reason: tt.reason, Input: crl.Digest()}, date: hours(tt.hour).Unix()}}
 			}
 			o := publish(t, epoch, poolOf(ca, crl))
 			if got := o.verdicts[0].Revoked; !slices.EqualFunc(got, want, sameRevocation) || !o.warned("more than once") {
@@ -287,5 +293,5 @@ func TestGapDetailsIgnoreTheClock(t *testing.T) {
 }
 
 func sameRevocation(a, b Revocation) bool {
-	return a.Serial == b.Serial && *a.Ground == *b.Ground && a.Date().Equal(b.Date())
+	return a.Serial == b.Serial && a.Name == b.Name && a.Reason == b.Reason && a.Input == b.Input && a.Date().Equal(b.Date())
 }

@@ -5,10 +5,12 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 // A ledger is an issuer's sources, with the CRLs arranged in series.
 type ledger struct {
+	rules   rules.Set
 	sources []*source // by name, then the newest first
 	series  []*series
 
@@ -17,8 +19,8 @@ type ledger struct {
 }
 
 // newLedger works on copies, since what replaces what depends on the company.
-func newLedger(admitted []*source) *ledger {
-	l := &ledger{byPoint: map[formats.Digest][]*series{}}
+func newLedger(set rules.Set, admitted []*source) *ledger {
+	l := &ledger{rules: set, byPoint: map[formats.Digest][]*series{}}
 	var crls []*source
 	for _, original := range admitted {
 		s := *original
@@ -37,7 +39,7 @@ func newLedger(admitted []*source) *ledger {
 	for i, s := range l.sources {
 		s.rank = i
 	}
-	l.series = splitSeries(crls)
+	l.series = splitSeries(set, crls)
 	for _, se := range l.series {
 		if len(se.scope.Points) == 0 {
 			l.wide = append(l.wide, se)
@@ -48,12 +50,14 @@ func newLedger(admitted []*source) *ledger {
 	}
 	for _, s := range l.sources {
 		s.outlived = !s.replaced() && l.anyIncluding(s.scope, func(se *series) bool {
-			const holds formats.Reasons = 1 << ReasonHold
-			return se.head != nil && se.peer == s.peer && se.scope.Reasons&holds != 0 && se.head.thisUpdate.After(s.asOf)
+			return se.head != nil && se.peer == s.peer && se.scope.Reasons&holdFlag != 0 && se.head.thisUpdate.After(s.asOf)
 		})
 	}
 	return l
 }
+
+// holdFlag is certificateHold among a scope's reasons.
+const holdFlag formats.Reasons = 1 << ReasonHold
 
 // anyIncluding reports whether ok is true of a series that is certain to speak
 // of every certificate in the scope.

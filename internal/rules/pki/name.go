@@ -15,6 +15,11 @@ import (
 // A Name is a DER RDNSequence.
 type Name []byte
 
+// CommonName returns a name that has only that.
+func CommonName(text string) Name {
+	return encode(tagSequence, encode(tagSet, encode(tagSequence, encode(tagOID, []byte(oidCommonName)), encode(tagUTF8String, []byte(text)))))
+}
+
 // An attribute is an AttributeTypeAndValue.
 type attribute struct {
 	id    []byte

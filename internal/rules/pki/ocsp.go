@@ -29,6 +29,7 @@ type status struct {
 	id                     certID
 	serial                 []byte
 	says                   word
+	alleges                bool // it says revoked or held, whether or not that can be relied on
 	reason                 uint8
 	revokedAt              time.Time
 	thisUpdate, nextUpdate time.Time
@@ -146,6 +147,7 @@ func (r *reader) status() status {
 		// "Revoked, because it is no longer revoked" could mean either.
 		if s.reason != reasonRemove {
 			s.says = wordFor(s.reason)
+			s.alleges = true
 		}
 	case primitive + 2:
 	default:

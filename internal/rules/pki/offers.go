@@ -20,6 +20,7 @@ func (g *gatherer) offerCRLs(pool Pool) {
 		namesakes := g.onlyTrusted(g.graph.cas.byName[o.name])
 		if o.err != nil {
 			g.reject(o, o.describe(), g.explain(o.err, o.Issuer), namesakes)
+			g.noteUnverified(o, namesakes)
 			continue
 		}
 		var issuers []formats.Issuer
@@ -31,7 +32,7 @@ func (g *gatherer) offerCRLs(pool Pool) {
 			}
 		}
 		if o.indirect {
-			issuers = append(issuers, delegators[o.name]...)
+			issuers = slices.Concat(issuers, delegators[o.name], g.unseenDelegators(pool, o, offers))
 		}
 		for _, issuer := range sortedKeys(issuers) {
 			g.files[issuer].crlOffers = append(g.files[issuer].crlOffers, o)
@@ -76,17 +77,51 @@ func (g *gatherer) delegators(kept []Dossier) map[formats.Digest][]formats.Issue
 	return delegators
 }
 
-func (g *gatherer) offerResponses(responses []*Response) {
+// unseenDelegators returns the issuers that may have named the signer of an indirect
+// CRL in certificates that nobody supplies: those that it lists, and those with no
+// full CRL in their own name. Only an issuer that it has authority for admits it.
+func (g *gatherer) unseenDelegators(pool Pool, o *crlOffer, offers []*crlOffer) (issuers []formats.Issuer) {
+	if g.rules.Classic || pool.Unseen == nil {
+		return nil
+	}
+	for issuer, f := range g.files {
+		mayDelegate := func(name formats.Digest) bool {
+			if _, err := f.crlAuthority(o, name); err != nil || name == o.name {
+				return false
+			}
+			for range o.entries(name) {
+				return true
+			}
+			return !slices.ContainsFunc(offers, func(own *crlOffer) bool {
+				return own.name == name && own.err == nil && includes(own.scope(name), everything(name))
+			})
+		}
+		if pool.Unseen(issuer) && slices.ContainsFunc(f.names(), mayDelegate) {
+			issuers = append(issuers, issuer)
+		}
+	}
+	return issuers
+}
+
+func (g *gatherer) offerResponses(pool Pool) {
 	type errand struct {
 		file     *file
 		response *Response
 	}
 	var errands []errand
 	index := certIndex{nodes: slices.DeleteFunc(slices.Clone(g.graph.nodes), func(n *node) bool { return !n.IsCA })}
-	for _, r := range responses {
+	sought := map[certID]bool{}
+	for _, r := range pool.Responses {
 		var named []*node
 		for _, st := range r.statuses {
-			named = append(named, index.lookup(st.id)...)
+			found := index.lookup(st.id)
+			if found == nil && !g.rules.Classic {
+				if found = index.lookupKey(st.id); !sought[st.id] {
+					sought[st.id] = true
+					g.learnSpelling(st.id, g.onlyTrusted(found), pool.CRLs)
+				}
+			}
+			named = append(named, found...)
 		}
 		issuers := keysOf(g.onlyTrusted(named))
 		for _, issuer := range issuers {

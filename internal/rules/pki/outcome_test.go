@@ -1,7 +1,9 @@
 package pki
 
 import (
+	"flag"
 	"fmt"
+	"os"
 	"reflect"
 	"slices"
 	"strings"
@@ -9,6 +11,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 const (
@@ -20,6 +24,37 @@ const (
 
 // epoch is when most tests publish.
 var epoch = time.Date(2025, 6, 1, 0, 0, 0, 0, time.UTC)
+
+// under is the rules of the tests, which run once under each version.
+var under rules.Set
+
+func TestMain(m *testing.M) {
+	for version := rules.Newest().Version; version > 0; version-- {
+		under = must(rules.For(&formats.Release{Rules: version}))
+		if status := m.Run(); status != 0 {
+			fmt.Println("those failed under rules", version)
+			os.Exit(status)
+		}
+		if flag.Lookup("test.fuzz").Value.String()+flag.Lookup("test.bench").Value.String() != "" {
+			break
+		}
+	}
+}
+
+// onlyUnder skips a test under all other rules.
+func onlyUnder(t *testing.T, version uint64) {
+	if under.Version != version {
+		t.Skipf("the test is of rules %d", version)
+	}
+}
+
+// byRules returns the one of two values that is expected under the tests' rules.
+func byRules[T any](classic, later T) T {
+	if under.Classic {
+		return classic
+	}
+	return later
+}
 
 func must[T any](v T, err error) T {
 	if err != nil {
@@ -39,22 +74,27 @@ type outcome struct {
 // Retain changes no answer, and every message is one inert line.
 func publish(t *testing.T, at time.Time, pool Pool, roots ...*Certificate) outcome {
 	t.Helper()
-	g := Gather(at, pool, roots)
-	o := outcome{g, Judge(at, g.Dossiers)}
+	g := Gather(under, at, pool, roots)
+	o := outcome{g, Judge(under, at, g.Dossiers)}
 
-	again := Gather(at, Pool{shuffled(pool.Certificates), shuffled(pool.CRLs), shuffled(pool.Responses), pool.Kept}, roots)
+	backwards := pool
+	backwards.Certificates, backwards.CRLs, backwards.Responses = shuffled(pool.Certificates), shuffled(pool.CRLs), shuffled(pool.Responses)
+	again := Gather(under, at, backwards, roots)
 	if fingerprint(again) != fingerprint(g) {
 		t.Errorf("Gather depends on the order of its inputs")
 	}
 	var mixed, retained []Dossier
 	for _, d := range g.Dossiers {
-		mixed = append(mixed, Dossier{d.Issuer, shuffled(d.Certificates), shuffled(d.Signers), shuffled(d.Anchors), shuffled(d.CRLs), shuffled(d.Responses)})
-		retained = append(retained, Retain(at, d, History{Unexpired: allUnexpired}).Dossier)
+		mixed = append(mixed, Dossier{
+			Issuer: d.Issuer, Certificates: shuffled(d.Certificates), Signers: shuffled(d.Signers), Anchors: shuffled(d.Anchors),
+			CRLs: shuffled(d.CRLs), Responses: shuffled(d.Responses), Spellings: shuffled(d.Spellings), OwnCRLsOnly: d.OwnCRLsOnly,
+		})
+		retained = append(retained, Retain(under, at, d, History{Unexpired: allUnexpired}).Dossier)
 	}
-	if got := Judge(at, mixed); !reflect.DeepEqual(got, o.verdicts) {
+	if got := Judge(under, at, mixed); !reflect.DeepEqual(got, o.verdicts) {
 		t.Errorf("Judge depends on the order of its inputs")
 	}
-	if got := Judge(at, retained); !reflect.DeepEqual(got, o.verdicts) {
+	if got := Judge(under, at, retained); !reflect.DeepEqual(got, o.verdicts) {
 		t.Errorf("Retain changes the verdicts from\n%s\nto\n%s", o, outcome{verdicts: got})
 	}
 	for _, v := range o.verdicts {
@@ -106,18 +146,22 @@ func allUnexpired(serials []formats.Serial) map[formats.Serial]bool {
 func (o outcome) answer(c *Certificate) string {
 	for _, v := range o.verdicts {
 		if slices.ContainsFunc(o.Issued[v.Issuer], func(d *Certificate) bool { return string(d.Raw) == string(c.Raw) }) {
-			return v.answer(c)
+			disputes := func(d revset.Dispute) bool { return slices.Contains(d.Serials, c.Serial) }
+			if answer := v.answer(c); answer == revoked || !slices.ContainsFunc(o.Disputes[v.Issuer], disputes) {
+				return answer
+			}
 		}
 	}
 	return unknown
 }
 
 func (v Verdict) answer(c *Certificate) string {
-	name := c.Issuer.Digest()
+	name, against := c.Issuer.Digest(), v.Against(c)
 	switch {
-	case slices.ContainsFunc(v.Revoked, func(r Revocation) bool { return r.Serial == c.Serial && r.Name == name }):
+	case slices.ContainsFunc(against, func(r Revocation) bool { return !r.Tie.Disputed && (r.Serial == c.Serial || !under.Classic) }):
 		return revoked
-	case Covers(v.Scopes, c), slices.Contains(v.Vouched, Vouch{name, c.Serial}):
+	case len(against) > 0 && !under.Classic:
+	case InScope(v.Scopes, v.Borrowed, v.Own, c), slices.Contains(v.Vouched, Vouch{name, c.Serial}):
 		return good
 	}
 	return unknown

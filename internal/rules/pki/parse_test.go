@@ -57,13 +57,13 @@ func TestAgainstTheStandardLibrary(t *testing.T) {
 				!slices.Equal(c.CRLURLs(), leaf.CRLDistributionPoints) || !slices.Equal(c.OCSPURLs(), leaf.OCSPServer) || c.IsCA {
 				t.Errorf("misread: %+v", c)
 			}
-			if tbs := must(ParseTBSCertificate(leaf.RawTBSCertificate)); tbs.Serial != c.Serial || tbs.CheckSignatureFrom(issuer.SPKI) == nil {
+			if tbs := must(ParseTBSCertificate(leaf.RawTBSCertificate)); tbs.Serial != c.Serial || tbs.CheckSignatureFrom(under, issuer.SPKI) == nil {
 				t.Errorf("misread the signed part: %+v", tbs)
 			}
 			if !bytes.Equal(NewRequest(c, issuer), must(ocsp.CreateRequest(leaf, ca, nil))) {
 				t.Errorf("the OCSP requests differ")
 			}
-			want := []Revocation{{Serial: c.Serial, Ground: &Ground{c.Issuer.Digest(), 9, formats.Sum(crl)}, date: hours(-2).Unix()}}
+			want := []Revocation{{Serial: c.Serial, Ground: &Ground{Name: c.Issuer.Digest(), Reason: 9, Input: formats.Sum(crl)}, date: hours(-2).Unix()}}
 			o := publish(t, epoch, poolOf(issuer, c, must(ParseCRL(crl))))
 			if o.answer(c) != revoked || !slices.EqualFunc(o.verdicts[0].Revoked, want, sameRevocation) || o.Warnings != nil {
 				t.Errorf("got %v\n%s", o.verdicts[0].Revoked, o)
@@ -71,7 +71,7 @@ func TestAgainstTheStandardLibrary(t *testing.T) {
 			if err := must(ParseResponse(response)).verify(issuer.SPKI); err != nil {
 				t.Error(err)
 			}
-			if c.CheckSignatureFrom(newRoot("Other").spki) == nil {
+			if c.CheckSignatureFrom(under, newRoot("Other").spki) == nil {
 				t.Error("a signature that verified once verifies under any key")
 			}
 			crl[len(crl)-1] ^= 1
@@ -108,7 +108,7 @@ func TestOldAndOddSignatures(t *testing.T) {
 		{"MD5 certificate", md5.leaf(), with(ca.crl(since(1))), unknown, codes(GapUnsupportedAlgorithm)},
 		{"PSS with any salt", c, with(pss(crypto.SHA256, sha256, sha256).crl(since(1))), good, nil},
 		{"PSS with defaults", c, with(signer(crypto.SHA1, &rsa.PSSOptions{Hash: crypto.SHA1, SaltLength: 20}, oid(oidRSAPSS), seq()).crl(since(1))), good, nil},
-		{"PSS with two hashes", c, with(pss(crypto.SHA256, sha256, oidSHA1).crl(since(1))), unknown, refused},
+		{"PSS with two hashes", c, with(pss(crypto.SHA256, sha256, oidSHA1).crl(since(1))), unknown, byRules(refused, codes(GapBadSignature, GapNoCRL))},
 		{"PSS with MD5", c, with(pss(crypto.MD5, oidMD5, oidMD5).crl(since(1))), unknown, refused},
 		{"the wrong kind of key", c, with(signer(crypto.SHA256, crypto.SHA256, oid(oidECDSAWithSHA256)).crl(since(1))), unknown, codes(GapBadSignature, GapNoCRL)},
 	})
@@ -139,7 +139,7 @@ func TestLenientCertificates(t *testing.T) {
 			t.Errorf("%s: crypto/x509 takes it, so it shows nothing", name)
 		}
 		c, err := ParseCertificate(der)
-		if err != nil || c.Serial != d.serial || !c.NotAfter.Equal(d.to) || c.IsCA || c.CheckSignatureFrom(ca.spki) != nil {
+		if err != nil || c.Serial != d.serial || !c.NotAfter.Equal(d.to) || c.IsCA || c.CheckSignatureFrom(under, ca.spki) != nil {
 			t.Errorf("%s: got %+v, %v", name, c, err)
 		}
 	}

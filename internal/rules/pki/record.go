@@ -11,6 +11,7 @@ type record struct {
 	serial formats.Serial
 	name   formats.Digest
 	claims []claim // the newest first
+	aside  bool    // the claims are those of another signer, and the responses that could lift its holds
 
 	winner *claim   // the revocation or hold that stands, if any
 	holds  []*claim // the holds in current CRLs and in responses, lifted or not
@@ -87,14 +88,14 @@ func (r *record) final() bool { return r.winner != nil && r.winner.says == saysR
 
 // vouched reports whether OCSP shows the certificate to be good.
 func (r *record) vouched() bool {
-	return r.winner == nil && r.status != nil && r.status.says == saysGood && r.status.from.fresh &&
+	return !r.aside && r.winner == nil && r.status != nil && r.status.says == saysGood && r.status.from.fresh &&
 		(r.doubt == nil || r.status.from.thisUpdate.After(r.doubt.from.thisUpdate))
 }
 
 // gap returns why the certificate's OCSP status settles nothing, or "".
 func (r *record) gap() formats.GapCode {
 	switch {
-	case r.winner != nil || r.status == nil:
+	case r.aside || r.winner != nil || r.status == nil:
 	case r.status.says == saysUnknown:
 		return GapOCSPUnknown
 	case r.status.says == saysGood && !r.status.from.fresh:

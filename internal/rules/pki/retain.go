@@ -1,10 +1,12 @@
 package pki
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 // Retain decides which inputs the next release must keep. It expects a dossier
@@ -20,13 +22,17 @@ import (
 //   - a stale response while it explains the gap of a known, unexpired
 //     certificate.
 //
+// After rules 1 there is no grace. An input that a final revocation rests on stays
+// until a sealed release has held it, and one that a hold rests on until the
+// certificate is known to have expired.
+//
 // For known and unexpired certificates the result is judged the same as d, now
 // and with any newer inputs. That holds too if some of the responses that it
 // drops are stored anyway, as long as they are offered to Retain again.
-func Retain(at time.Time, d Dossier, h History) Retained {
-	f := openFile(at, d)
+func Retain(set rules.Set, at time.Time, d Dossier, h History) Retained {
+	f := openFile(set, at, d)
 	admitAll([]*file{f})
-	l := newLedger(f.sources)
+	l := newLedger(set, f.sources)
 	k := keeper{coverage: l.coverage(), kept: map[formats.Digest]bool{}}
 	for _, s := range l.sources {
 		if s.current() {
@@ -44,25 +50,15 @@ func Retain(at time.Time, d Dossier, h History) Retained {
 	for r := range records(l.claims(nil)) {
 		k.weigh(r)
 	}
-	unexpired := k.ask(h)
 	for _, p := range k.pleas {
-		in, known := p.from.input, unexpired[p.serial]
-		if known {
-			k.kept[in] = true
+		if p.revokes() && !p.live {
+			result.Replaced[p.from.input] = cmp.Or(h.Replaced[p.from.input], at)
 		}
-		if known && p.vanished != nil {
-			result.Vanished = append(result.Vanished, p.vanished.revocation())
-		}
-		if p.says != saysRevoked && p.says != saysHeld || p.live {
-			continue
-		}
-		since, ok := h.Replaced[in]
-		if !ok {
-			since = at
-		}
-		if result.Replaced[in] = since; !at.After(since.Add(Grace)) {
-			k.kept[in] = true
-		}
+	}
+	if set.Classic {
+		result.Vanished = k.hearClassic(l, at, h, result.Replaced)
+	} else {
+		k.hear(h)
 	}
 	// Without its successor, a CRL that is kept as history could pass for current.
 	for _, s := range l.sources {
@@ -71,6 +67,7 @@ func Retain(at time.Time, d Dossier, h History) Retained {
 		}
 	}
 	result.Dossier = f.dossier(func(s *source) bool { return k.kept[s.input] })
+	result.Dossier.Parents = d.Parents
 	return result
 }
 
@@ -143,14 +140,50 @@ func (k *keeper) weighHolds(r *record) {
 	}
 }
 
-// ask puts the serials of the pleas to the history.
-func (k *keeper) ask(h History) map[formats.Serial]bool {
-	if len(k.pleas) == 0 || h.Unexpired == nil {
+func (p plea) revokes() bool { return p.says == saysRevoked || p.says == saysHeld }
+
+// hearClassic keeps the inputs of the pleas that rules 1 grant, and returns the
+// revocations that have vanished.
+func (k *keeper) hearClassic(l *ledger, at time.Time, h History, replaced map[formats.Digest]time.Time) (vanished []Revocation) {
+	unexpired := k.ask(h.Unexpired, func(plea) bool { return true })
+	for _, p := range k.pleas {
+		in, known := p.from.input, unexpired[p.serial]
+		if known || p.revokes() && !p.live && !at.After(replaced[in].Add(Grace)) {
+			k.kept[in] = true
+		}
+		if known && p.vanished != nil {
+			vanished = append(vanished, l.revocation(p.vanished))
+		}
+	}
+	return vanished
+}
+
+// hear keeps the inputs of the pleas that later rules grant.
+func (k *keeper) hear(h History) {
+	unexpired := k.ask(h.Unexpired, func(p plea) bool { return !p.revokes() })
+	expired := k.ask(h.Expired, func(p plea) bool { return p.says == saysHeld })
+	for _, p := range k.pleas {
+		keep := unexpired[p.serial]
+		switch p.says {
+		case saysRevoked:
+			keep = h.Sealed == nil || !h.Sealed(p.from.input)
+		case saysHeld:
+			keep = !expired[p.serial]
+		}
+		k.kept[p.from.input] = k.kept[p.from.input] || keep
+	}
+}
+
+// ask puts the serials of some of the pleas to a question of the history.
+func (k *keeper) ask(question func([]formats.Serial) map[formats.Serial]bool, wanted func(plea) bool) map[formats.Serial]bool {
+	var serials []formats.Serial
+	for _, p := range k.pleas {
+		if wanted(p) {
+			serials = append(serials, p.serial)
+		}
+	}
+	if len(serials) == 0 || question == nil {
 		return nil
 	}
-	serials := make([]formats.Serial, len(k.pleas))
-	for i, p := range k.pleas {
-		serials[i] = p.serial
-	}
-	return h.Unexpired(slices.Compact(serials))
+	return question(slices.Compact(serials))
 }

@@ -9,7 +9,7 @@ import (
 )
 
 func retain(at time.Time, h History, inputs ...input) Retained {
-	return Retain(at, Gather(at, poolOf(inputs...), nil).Dossiers[0], h)
+	return Retain(under, at, Gather(under, at, poolOf(inputs...), nil).Dossiers[0], h)
 }
 
 func (r Retained) has(in input) bool {
@@ -63,10 +63,12 @@ func TestRetain(t *testing.T) {
 		replaced := func(ago time.Duration) map[formats.Digest]time.Time {
 			return map[formats.Digest]time.Time{tt.input.Digest(): epoch.Add(-ago)}
 		}
+		// After rules 1, what ends the grace is a seal, or for a hold its expiry.
+		over := byRules(History{Replaced: replaced(Grace + time.Second)}, History{Expired: allUnexpired, Sealed: func(formats.Digest) bool { return true }})
 		got := keeping{
-			known:      retain(epoch, History{allUnexpired, replaced(99 * day)}, inputs...).has(tt.input),
-			inGrace:    retain(epoch, History{nil, replaced(Grace)}, inputs...).has(tt.input),
-			afterGrace: retain(epoch, History{nil, replaced(Grace + time.Second)}, inputs...).has(tt.input),
+			known:      retain(epoch, History{Unexpired: allUnexpired, Replaced: replaced(99 * day)}, inputs...).has(tt.input),
+			inGrace:    retain(epoch, History{Replaced: replaced(Grace)}, inputs...).has(tt.input),
+			afterGrace: retain(epoch, over, inputs...).has(tt.input),
 		}
 		if got != tt.want {
 			t.Errorf("%s: got %+v, want %+v", name, got, tt.want)
@@ -75,6 +77,7 @@ func TestRetain(t *testing.T) {
 }
 
 func TestGraceIsNotRenewed(t *testing.T) {
+	onlyUnder(t, 1)
 	ca := newRoot("CA")
 	old := ca.crl(stale(2), listed("\x07", 0))
 	var r Retained
@@ -88,6 +91,7 @@ func TestGraceIsNotRenewed(t *testing.T) {
 }
 
 func TestVanishedAndRolledBack(t *testing.T) {
+	onlyUnder(t, 1)
 	ca := newRoot("CA")
 	const stays, vanishes, expires, lifted = "\x01", "\x02", "\x03", "\x04"
 	old := ca.crl(since(2), number(1), listed(stays, 0), listed(vanishes, 1), listed(expires, 0), listed(lifted, ReasonHold))
@@ -98,7 +102,7 @@ func TestVanishedAndRolledBack(t *testing.T) {
 		}
 		return map[formats.Serial]bool{vanishes: true}
 	}}, ca, old, ca.crl(since(1), number(2), listed(stays, 0)), ca.crl(since(3), shard("a:1")))
-	want := []Revocation{{Serial: vanishes, Ground: &Ground{ca.name.Digest(), ReasonKeyCompromise, old.Digest()}, date: hours(-100).Unix()}}
+	want := []Revocation{{Serial: vanishes, Ground: &Ground{Name: ca.name.Digest(), Reason: ReasonKeyCompromise, Input: old.Digest()}, date: hours(-100).Unix()}}
 	if calls != 1 || !slices.EqualFunc(r.Vanished, want, sameRevocation) || !slices.Equal(r.RolledBack, []formats.Digest{old.Digest()}) {
 		t.Errorf("%d calls, vanished %v, rolled back %v", calls, r.Vanished, r.RolledBack)
 	}

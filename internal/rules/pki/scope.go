@@ -5,14 +5,46 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 // Covers reports whether the scopes together cover c for all reasons, as in
 // RFC 5280, section 6.3.3. They must be scopes of the issuer that signed c.
 // The caller first drops any anchored scope whose anchors it does not trust.
 func Covers(scopes []formats.Scope, c *Certificate) bool {
+	return reasonsCovered(scopes, c) == formats.AllReasons
+}
+
+// InScope is like Covers, for all the scopes that a release has of an issuer.
+func InScope(scopes, borrowed, own []formats.Scope, c *Certificate) bool {
+	disclosed := func(s formats.Scope) bool { return s.Disclosed }
+	if slices.ContainsFunc(scopes, disclosed) && len(c.CRLURLs()) > 0 {
+		// Its own CRL may be one that the CA did not disclose.
+		scopes = slices.DeleteFunc(slices.Clone(scopes), disclosed)
+	}
+	if len(borrowed) > 0 && !Touches(own, c) {
+		scopes = slices.Concat(scopes, borrowed)
+	}
+	return Covers(scopes, c)
+}
+
+// Touches is like Covers, but one reason is enough.
+func Touches(scopes []formats.Scope, c *Certificate) bool { return reasonsCovered(scopes, c) != 0 }
+
+// Applies reports whether a tied revocation of c's serial is one of c. own is the
+// issuer's [Verdict.Own].
+func Applies(t revset.Tie, own []formats.Scope, c *Certificate) bool {
+	return (t.Scope == nil || Touches([]formats.Scope{*t.Scope}, c)) && (!t.Peer || !Touches(own, c)) && !Touches(t.Unless, c)
+}
+
+func reasonsCovered(scopes []formats.Scope, c *Certificate) formats.Reasons {
+	if len(scopes) == 0 {
+		return 0
+	}
 	issuer := c.Issuer.Digest()
-	implied := point{generalNames{{tagDirectoryName, c.Issuer}}, formats.AllReasons, c.Issuer}
+	// The last step of section 6.3.3 takes every name of the issuer for a point.
+	altNames := reader{rest: c.altNames}
+	implied := point{append(altNames.names(tagSequence), generalName{tagDirectoryName, c.Issuer}), formats.AllReasons, c.Issuer}
 	var covered formats.Reasons
 	for _, p := range append(parsePoints(c.points, c.Issuer), implied) {
 		names, crlIssuer := p.names.digests(), p.crlIssuer.Digest()
@@ -28,7 +60,7 @@ func Covers(scopes []formats.Scope, c *Certificate) bool {
 			}
 		}
 	}
-	return covered == formats.AllReasons
+	return covered
 }
 
 func intersect(a, b []formats.Digest) bool {

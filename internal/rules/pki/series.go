@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 // A source is an admitted CRL, as it speaks of one of the issuer's names, or
@@ -18,6 +20,8 @@ type source struct {
 	thisUpdate time.Time
 	expiry     time.Time
 	fresh      bool
+	tie        revset.Tie // of all its revocations
+	part       part
 
 	crl      *CRL // or else the two below
 	response *Response
@@ -30,6 +34,7 @@ type source struct {
 	asOf      time.Time // until when the holds are known to have stood
 	outlived  bool      // a complete list, newer than asOf, would have repeated the holds
 	retired   bool      // stale, and another key of the CA has taken over the scope
+	contested bool      // current only because its number is at odds with a later CRL's
 	grounds   []*Ground // of its revocations so far, one for each reason
 }
 
@@ -46,10 +51,14 @@ func (c *CRL) FreshAt(at time.Time) bool { return !at.After(FreshUntil(c.ThisUpd
 
 func (f *file) newSource(in input, a authority, scope formats.Scope, thisUpdate, nextUpdate time.Time) *source {
 	expiry := FreshUntil(thisUpdate, nextUpdate)
-	return &source{
+	s := &source{
 		authority: a, input: in.Digest(), scope: scope,
 		thisUpdate: thisUpdate, expiry: expiry, fresh: !a.lapsed && !f.at.After(expiry),
 	}
+	if !f.rules.Classic {
+		s.setTie()
+	}
+	return s
 }
 
 func (s *source) describe() string {
@@ -114,7 +123,7 @@ type series struct {
 }
 
 // splitSeries groups CRLs into series, in order of scope.
-func splitSeries(crls []*source) []*series {
+func splitSeries(set rules.Set, crls []*source) []*series {
 	slices.SortFunc(crls, func(a, b *source) int {
 		return cmp.Or(compareScopes(a.scope, b.scope), a.peer.Compare(b.peer),
 			compareAge(b, a), b.expiry.Compare(a.expiry), a.input.Compare(b.input))
@@ -128,7 +137,7 @@ func splitSeries(crls []*source) []*series {
 		last.crls = append(last.crls, s)
 	}
 	for i, se := range all {
-		se.arrange()
+		se.arrange(set)
 		for j := i - 1; j >= 0 && compareScopes(all[j].scope, se.scope) == 0; j-- {
 			se.retire(all[j])
 			all[j].retire(se)
@@ -138,7 +147,7 @@ func splitSeries(crls []*source) []*series {
 }
 
 // arrange finds the current CRLs, and the successors of the others.
-func (se *series) arrange() {
+func (se *series) arrange(set rules.Set) {
 	var bases, deltas, unusable []*source
 	for _, s := range se.crls {
 		switch {
@@ -154,7 +163,11 @@ func (se *series) arrange() {
 	if len(bases) > 0 {
 		se.base, se.head = bases[0], bases[0]
 	}
-	se.arrangeDeltas(bases, deltas)
+	var rivals []*source
+	if !set.Classic {
+		rivals = se.chooseBase(bases, deltas)
+	}
+	se.arrangeDeltas(bases, deltas, rivals)
 	for _, s := range slices.Concat(bases, deltas) {
 		if s.replaced() || se.head == nil || s.thisUpdate.After(se.head.thisUpdate) {
 			continue
@@ -163,6 +176,7 @@ func (se *series) arrange() {
 		if se.head != se.base && !s.crl.IsDelta() && se.head.updates(s) {
 			s.delta = se.head
 		}
+		s.contested = s.delta == nil && s.thisUpdate.Before(se.head.thisUpdate)
 	}
 	for _, u := range unusable {
 		// Any later CRL can show that u is not the last, but only a whole list replaces it.
@@ -175,15 +189,29 @@ func (se *series) arrange() {
 	}
 }
 
-func (se *series) arrangeDeltas(bases, deltas []*source) {
+// chooseBase is for clusters that share a CA and number their CRLs apart. Where the
+// newest CRL is a delta, the base is the current complete CRL that it fits. The
+// other current ones are returned.
+func (se *series) chooseBase(bases, deltas []*source) (rivals []*source) {
+	rivals = slices.DeleteFunc(slices.Clone(bases), (*source).replaced)
+	if len(rivals) > 1 && len(deltas) > 0 && compareAge(deltas[0], se.base) > 0 {
+		if b := find(rivals, deltas[0].updates); b != nil {
+			se.base, se.head = b, b
+		}
+	}
+	return slices.DeleteFunc(rivals, func(b *source) bool { return b == se.base })
+}
+
+func (se *series) arrangeDeltas(bases, deltas, rivals []*source) {
 	fits := func(d *source) bool { return se.base != nil && d.updates(se.base) }
 	for i, d := range deltas {
 		// A complete CRL and a delta of the same age say the same.
 		d.successor = find(bases, func(b *source) bool { return b.supersedes(d) || compareAge(b, d) == 0 })
 		if !d.replaced() {
-			// A delta repeats every change since its base.
+			// A delta repeats every change since its base, but none of a rival's.
+			foreign := !fits(d) && find(rivals, d.updates) != nil
 			d.successor = find(deltas[:i], func(e *source) bool {
-				return e.supersedes(d) && (e == se.head || e.crl.base.Cmp(d.crl.base) <= 0 && (fits(e) || !fits(d)))
+				return e.supersedes(d) && (e == se.head && !foreign || e.crl.base.Cmp(d.crl.base) <= 0 && (fits(e) || !fits(d)))
 			})
 		}
 		switch {

@@ -63,7 +63,7 @@ func TestShelfChangesNothing(t *testing.T) {
 				t.Fatalf("seed %d: CRL %d has changed on the shelf", seed, i)
 			}
 		}
-		if !reflect.DeepEqual(Judge(epoch, []Dossier{shelved}), Judge(epoch, []Dossier{plain})) {
+		if !reflect.DeepEqual(Judge(under, epoch, []Dossier{shelved}), Judge(under, epoch, []Dossier{plain})) {
 			t.Fatalf("seed %d: the shelf changes the verdict", seed)
 		}
 	}
@@ -89,10 +89,10 @@ func TestNineCRLsCostLessThanThree(t *testing.T) {
 	if held > 3*one {
 		t.Errorf("nine CRLs of %d bytes take %d", one, held)
 	}
-	f := openFile(epoch, d)
+	f := openFile(under, epoch, d)
 	f.admit()
 	// One in seven is a hold, which each CRL must repeat.
-	if claims := newLedger(f.sources).claims(nil); len(claims) < size || len(claims) > 3*size {
+	if claims := newLedger(under, f.sources).claims(nil); len(claims) < size || len(claims) > 3*size {
 		t.Errorf("nine CRLs of %d entries make %d claims", size, len(claims))
 	}
 }
@@ -129,9 +129,9 @@ func TestClaimsLeftOutCannotMatter(t *testing.T) {
 	pace.Long(t)
 	leftOut := 0
 	compare := func(seed uint64, at time.Time, d Dossier) {
-		f := openFile(at, d)
+		f := openFile(under, at, d)
 		f.admit()
-		l := newLedger(f.sources)
+		l := newLedger(under, f.sources)
 		some, all := l.claims(nil), everyClaim(l)
 		leftOut += len(all) - len(some)
 		if got, want := conclusions(l, some), conclusions(l, all); !slices.Equal(got, want) {
@@ -146,7 +146,7 @@ func TestClaimsLeftOutCannotMatter(t *testing.T) {
 				inputs = append(inputs, e.input)
 			}
 			if step%7 == 0 {
-				compare(seed, w.now, dossierOf(w.ca.key(), Gather(w.now, poolOf(inputs...), nil)))
+				compare(seed, w.now, dossierOf(w.ca.key(), Gather(under, w.now, poolOf(inputs...), nil)))
 			}
 		}
 		d := Dossier{Issuer: w.ca.key(), Certificates: []*Certificate{w.ca.cert}}

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
 )
 
 var (
@@ -40,6 +41,14 @@ func (s *signed) read(r *reader) reader {
 // which is published in the table of gaps.
 func (s *signed) verify(spki []byte) error {
 	return s.check(spki, &s.verifiedBy, parseAlgorithm, parseKey)
+}
+
+// verifier returns the one of verify and verifyAny that the rules ask for.
+func (s *signed) verifier(set rules.Set) func(spki []byte) error {
+	if set.Classic {
+		return s.verify
+	}
+	return s.verifyAny
 }
 
 // verifyAny is like verify, with the algorithms of rules 2. It accepts all that

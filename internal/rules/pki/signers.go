@@ -6,6 +6,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/parallel"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 // admitAll admits the inputs of all files, less those whose authority rests on
@@ -35,7 +36,7 @@ func dismiss(files []*file, revoked map[formats.Digest]Revocation, views func(fi
 		links, before := newLinks(files, asked), len(revoked)
 		for i, f := range files {
 			for _, view := range views(i) {
-				findRevoked(view, links[f.issuer], revoked)
+				f.findRevoked(view, links[f.issuer], revoked)
 			}
 		}
 		if len(revoked) == before {
@@ -65,24 +66,44 @@ func newLinks(files []*file, asked map[*node]bool) map[formats.Issuer][]*node {
 	return links
 }
 
-// findRevoked adds to revoked those of an issuer's certificates that the
-// sources revoke, unless they are there already.
-func findRevoked(sources []*source, certs []*node, revoked map[formats.Digest]Revocation) {
+// findRevoked adds to revoked those of the issuer's certificates that the
+// sources revoke, or that it carries, unless they are there already.
+func (f *file) findRevoked(sources []*source, certs []*node, revoked map[formats.Digest]Revocation) {
 	if len(certs) == 0 {
 		return
 	}
+	key := revset.Trim
+	if f.rules.Classic {
+		key = func(s formats.Serial) formats.Serial { return s }
+	}
 	bySerial := map[formats.Serial][]*node{}
 	for _, n := range certs {
-		bySerial[n.Serial] = append(bySerial[n.Serial], n)
+		bySerial[key(n.Serial)] = append(bySerial[key(n.Serial)], n)
 	}
-	wanted := func(serial []byte) bool { return bySerial[formats.Serial(serial)] != nil }
+	wanted := func(serial []byte) bool {
+		if len(serial) > 1 && serial[0] == 0 {
+			return bySerial[key(formats.Serial(serial))] != nil
+		}
+		return bySerial[formats.Serial(serial)] != nil // which does not allocate
+	}
 	// A response about another certificate can neither set nor lift a hold on these.
 	sources = slices.DeleteFunc(slices.Clone(sources), func(s *source) bool { return s.crl == nil && !wanted(s.status.serial) })
-	for r := range records(newLedger(sources).claims(wanted)) {
-		for _, n := range bySerial[r.serial] {
-			if _, known := revoked[n.digest]; !known && r.winner != nil && n.issuer == r.name {
-				revoked[n.digest] = r.winner.revocation()
+	l := newLedger(f.rules, sources)
+	note := func(r Revocation) {
+		for _, n := range bySerial[key(r.Serial)] {
+			if _, known := revoked[n.digest]; !known && n.issuer == r.Name && Applies(r.Tie, l.ownScopes(), n.Certificate) {
+				revoked[n.digest] = r
 			}
+		}
+	}
+	for r := range records(l.claims(wanted)) {
+		if r.winner != nil {
+			note(l.revocation(r.winner))
+		}
+	}
+	for _, g := range f.carried {
+		for i := 0; i < len(g.Entries) && !g.Tie.Anchored(); i++ {
+			note(NewRevocation(g.Ground, g.Entries[i]))
 		}
 	}
 }

@@ -46,7 +46,8 @@ func (f *file) warnings(issued []*Certificate) []Warning {
 		note(s.crl.defect != "", s.crl, "unusable, for "+s.crl.defect)
 		note(s.crl.repeats(s.scope.Name), s.crl, "lists a serial more than once")
 		note(s.crl.freshest != nil && !hasDelta, s.crl, "announces delta CRLs, and none was supplied")
-		note(s.peer != formats.Issuer{}, s.crl, "also counts for another key of the same name")
+		note(s.byPeer(), s.crl, fmt.Sprintf("also counts for the key %.16s of the same name; if that key has a CRL "+
+			"of its own, supply it, or set own_crls_only = true in its [[issuer]]", f.issuer))
 	}
 	listed := map[formats.Digest]bool{}
 	for _, s := range f.sources {
@@ -56,8 +57,16 @@ func (f *file) warnings(issued []*Certificate) []Warning {
 		cause := "neither key has certified the other"
 		if o.perKey {
 			cause = "it is marked as the list of one key"
+		} else if f.ownCRLsOnly {
+			cause = "that key has own_crls_only"
 		}
 		note(!listed[o.name], o, fmt.Sprintf("does not count for the key %.16s of the same name, since %s", f.issuer, cause))
+	}
+
+	for _, s := range f.yielded {
+		fresh := func(own *source) bool { return own.crl != nil && own.fresh && includes(own.scope, s.scope) }
+		note(!slices.ContainsFunc(f.sources, fresh), s.crl, fmt.Sprintf("does not count for the key %.16s of the same name, which keeps a list of its own; "+
+			"if this has taken that list over, remove that issuer, and add it again without its old CRL", f.issuer))
 	}
 
 	var warnings []Warning

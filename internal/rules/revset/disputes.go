@@ -50,6 +50,7 @@ func ParseDisputes(data []byte) (Disputes, error) {
 		d.Flags(&one.Verified)
 		one.Scope = readScope(d)
 		one.Serials = wire.List(d, func() formats.Serial { return readSerial(d) })
+		d.Require(len(one.Serials) > 0, "a dispute has no serial")
 		return one
 	})
 	return ds, d.Close()

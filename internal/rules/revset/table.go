@@ -2,13 +2,11 @@ package revset
 
 import (
 	"encoding/binary"
-	"errors"
 	"slices"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/envelope"
-	"github.com/limelite-pki/limelite/internal/base/patch"
 	"github.com/limelite-pki/limelite/internal/base/wire"
 )
 
@@ -116,45 +114,4 @@ func (c coding) parse(data []byte) (Table, error) {
 		return nil, err
 	}
 	return t, nil
-}
-
-// MakePatch returns a patch from one table to the next, or nil if either is
-// malformed. One more Rice code shifts all the bits after it, so the patch is
-// between the tables as they would be with eight bytes for each fingerprint.
-//
-//	limelite/sets-patch/v1 LF
-//	size     u32: of the next table, spread out in that way
-//	patch    as in package patch
-func MakePatch(old, next []byte) []byte {
-	from, err1 := respell(old, packed, spread)
-	to, err2 := respell(next, packed, spread)
-	if err1 != nil || err2 != nil {
-		return nil
-	}
-	return append(wire.AppendCount([]byte(envelope.Header("sets-patch")), len(to)), patch.Make(from, to)...)
-}
-
-// ApplyPatch returns the table of the given size that a patch makes of old.
-func ApplyPatch(old, changes []byte, size int64) ([]byte, error) {
-	d := wire.NewDecoder(changes, "sets-patch")
-	spreadSize := int64(d.Uint(4))
-	d.Require(spreadSize <= 2*size, "the size is out of range")
-	steps := d.Take(uint64(len(d.Rest)))
-	from, err := respell(old, packed, spread)
-	if err := errors.Join(d.Close(), err); err != nil {
-		return nil, err
-	}
-	to, err := patch.Apply(from, steps, spreadSize)
-	if err != nil {
-		return nil, err
-	}
-	return respell(to, spread, packed)
-}
-
-func respell(data []byte, from, to coding) ([]byte, error) {
-	t, err := from.parse(data)
-	if err != nil {
-		return nil, err
-	}
-	return to.marshal(t), nil
 }

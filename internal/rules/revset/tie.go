@@ -32,6 +32,9 @@ type Tie struct {
 // Key returns the tie's encoding, by which ties are compared and ordered.
 func (t Tie) Key() string { return string(appendTie(nil, t)) }
 
+// Plain reports whether t is the zero tie.
+func (t Tie) Plain() bool { return t.Scope == nil && !t.Peer && !t.Disputed && len(t.Unless) == 0 }
+
 // Anchored reports whether the tie counts only through its anchor.
 func (t Tie) Anchored() bool { return t.Scope != nil && t.Scope.Anchored }
 

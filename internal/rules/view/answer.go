@@ -7,16 +7,16 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
 // A Reason is why an answer is unknown.
 type Reason string
 
-// The reasons, in the order in which they are tested.
+// The reasons.
 const (
 	UnknownIssuer Reason = "unknown-issuer"
 	Expired       Reason = "expired"
@@ -25,6 +25,9 @@ const (
 	NotSignedByCA Reason = "not-signed-by-ca"
 	Stale         Reason = "stale"
 	Gap           Reason = "gap"
+	Disputed      Reason = "disputed"
+	CAInDoubt     Reason = "ca-in-doubt"
+	NoChain       Reason = "no-chain"
 )
 
 // An Answer is revoked, or unknown if it has a Reason, or else good.
@@ -33,6 +36,11 @@ type Answer struct {
 	Reason  Reason
 	Detail  string // of the reason
 	CA      string // the issuer's own CA, if it signed every release that the answer rests on
+	Oldest  uint64 // the oldest of those releases; zero if the answer is unknown
+
+	// Suspect marks an unknown that something in the release calls revoked, and Firm
+	// one that no option may let pass.
+	Suspect, Firm bool
 }
 
 // Good reports whether the answer is good.
@@ -47,11 +55,13 @@ type View struct {
 	Release *formats.Release
 	Issuers formats.Issuers
 	Gaps    formats.Gaps
+	Sets    revset.Table // of the channel; none under rules 1
 	*Stack
 }
 
-// Load reads the tables of r and returns a view whose stack has no layers yet.
-func Load(ctx context.Context, blobs blob.Getter, policy *formats.Policy, r *formats.Release) (v *View, err error) {
+// Load reads the tables of r and returns a view whose stack has no layers yet. With
+// no channel it has no sets either.
+func Load(ctx context.Context, blobs blob.Getter, policy *formats.Policy, r *formats.Release, channel string) (v *View, err error) {
 	v = &View{Policy: policy, Release: r, Stack: new(Stack)}
 	if v.Rules, err = rules.For(r); err != nil {
 		return nil, err
@@ -65,13 +75,36 @@ func Load(ctx context.Context, blobs blob.Getter, policy *formats.Policy, r *for
 	if v.Lists, err = blob.Parse(ctx, blobs, r.Lists.Full, formats.ParseLists); err != nil {
 		return nil, err
 	}
+	if channel != "" && !v.Rules.Classic {
+		if v.Sets, err = LoadSets(ctx, blobs, r, channel); err != nil {
+			return nil, err
+		}
+	}
 	return v, nil
+}
+
+// LoadSets reads a channel's sets, which r must have.
+func LoadSets(ctx context.Context, blobs blob.Getter, r *formats.Release, channel string) (revset.Table, error) {
+	ref := r.Sets(channel).Full
+	if ref.IsZero() {
+		return nil, &blob.MalformedError{Ref: r.Ref(), Err: fmt.Errorf("release %d has no sets in the channel %s", r.Number, channel)}
+	}
+	return blob.Parse(ctx, blobs, ref, revset.ParseTable)
+}
+
+// Row returns an issuer's row of the sets, which under rules 1 is empty. It is nil
+// if the sets lack the issuer.
+func (v *View) Row(issuer formats.Issuer) *revset.Row {
+	if v.Rules.Classic {
+		return new(revset.Row)
+	}
+	return v.Sets.Find(issuer)
 }
 
 // Check answers for c, which issuer signed, at the time now.
 func (v *View) Check(now time.Time, issuer formats.Issuer, c *pki.Certificate) Answer {
 	info, name := v.Issuers.Find(issuer), c.Issuer.Digest()
-	if info == nil || v.Lists.Find(issuer) == nil {
+	if info == nil || v.Lists.Find(issuer) == nil || v.Row(issuer) == nil {
 		return Unknown(UnknownIssuer, fmt.Sprintf("the release does not have the issuer %s (%s)", c.Issuer.Short(), issuer))
 	}
 	if !slices.ContainsFunc(info.Names, func(n []byte) bool { return pki.Name(n).Digest() == name }) {
@@ -80,44 +113,8 @@ func (v *View) Check(now time.Time, issuer formats.Issuer, c *pki.Certificate) A
 	if end := c.NotAfter.Unix(); end < now.Unix() || end < v.Release.Time.Unix() {
 		return Unknown(Expired, "the certificate expired at "+c.NotAfter.UTC().Format(time.RFC3339))
 	}
-	a := v.Answer(now, KeyOf(issuer, c), func(scopes []formats.Scope) bool { return InScope(scopes, c) })
-	if a.Reason == Gap && len(c.CRLURLs()) > 0 {
-		a.Detail += fmt.Sprintf("; its CRL is at %.200s", text.Printable(c.CRLURLs()[0]))
-	}
-	return a
-}
-
-// Answer answers for an unexpired certificate of an issuer of the release.
-// inScope reports whether fresh CRLs of the given scopes speak of it.
-func (v *View) Answer(now time.Time, k Key, inScope func([]formats.Scope) bool) Answer {
-	info, lists := v.Issuers.Find(k.Issuer), v.Lists.Find(k.Issuer)
-	if !v.Covers(k) {
-		return Unknown(NotCovered, v.whyNotCovered(k))
-	}
-	scopes := info.Scopes
-	if anchor, missing := v.MissingAnchor(info); missing {
-		scopes = slices.DeleteFunc(slices.Clone(scopes), func(s formats.Scope) bool { return s.Anchored })
-		if lists.Anchored.Has(k.Fingerprint) || inScope(info.Scopes) && !inScope(scopes) && !lists.Vouched.Has(k.Fingerprint) && !v.revoked(k) {
-			return Unknown(MissingAnchor, fmt.Sprintf("its CRL has another signer, which counts only with \"anchor %s\" in the policy", anchor))
-		}
-	}
-	revoked, layers := v.Revoked(k)
-	a := Answer{Revoked: revoked, CA: v.OwnCA(k.Issuer, layers)}
-	switch {
-	case v.Policy.OwnCA && a.CA == "":
-		return Unknown(NotSignedByCA, "the policy demands the signature of the issuer's own CA, and it is missing")
-	case revoked:
-	case v.Stale(now):
-		a.Reason, a.Detail = Stale, fmt.Sprintf("the release is older than the policy's %s: run an update", v.Policy.MaxAge)
-	case !inScope(scopes) && !lists.Vouched.Has(k.Fingerprint):
-		a.Reason, a.Detail = Gap, v.whyGap(k.Issuer)
-	}
-	return a
-}
-
-func (v *View) revoked(k Key) bool {
-	revoked, _ := v.Revoked(k)
-	return revoked
+	q := &question{View: v, c: c, k: KeyOf(issuer, c), info: info, lists: v.Lists.Find(issuer), row: v.Row(issuer)}
+	return q.answer(now)
 }
 
 // Stale reports whether the release is too old to give good answers.
@@ -146,14 +143,4 @@ func (v *View) OwnCA(issuer formats.Issuer, layers []Layer) (name string) {
 		name = v.Policy.Cosigners[i].Name
 	}
 	return name
-}
-
-// InScope reports whether fresh CRLs of the given scopes speak of c.
-func InScope(scopes []formats.Scope, c *pki.Certificate) bool {
-	disclosed := func(s formats.Scope) bool { return s.Disclosed }
-	if slices.ContainsFunc(scopes, disclosed) && len(c.CRLURLs()) > 0 {
-		// Its own CRL may be one that the CA did not disclose.
-		scopes = slices.DeleteFunc(slices.Clone(scopes), disclosed)
-	}
-	return pki.Covers(scopes, c)
 }

@@ -48,7 +48,17 @@ func (v *View) whyNotSCT(sct pki.SCT, after uint64) string {
 	return fmt.Sprintf("too new by %s", by(sct.Millis-v.Lists.Logs[i].High))
 }
 
+// WhyStale returns the detail of an answer from a stale release.
+func (v *View) WhyStale() string {
+	return fmt.Sprintf("the release is older than the policy's %s: run an update", v.Policy.MaxAge)
+}
+
 func (v *View) whyGap(issuer formats.Issuer) string {
+	return "no fresh CRL or OCSP response speaks of this certificate" + v.gapsOf(issuer)
+}
+
+// gapsOf returns an issuer's first gaps in brackets, if it has any.
+func (v *View) gapsOf(issuer formats.Issuer) string {
 	const shown = 3
 	var causes []string
 	for _, g := range v.Gaps {
@@ -56,9 +66,8 @@ func (v *View) whyGap(issuer formats.Issuer) string {
 			causes = append(causes, fmt.Sprintf("%s: %s", g.Code, text.Printable(g.Detail)))
 		}
 	}
-	why := "no fresh CRL or OCSP response speaks of this certificate"
-	if len(causes) > 0 {
-		why += " (" + strings.Join(causes, "; ") + ")"
+	if len(causes) == 0 {
+		return ""
 	}
-	return why
+	return " (" + strings.Join(causes, "; ") + ")"
 }

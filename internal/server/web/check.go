@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/client"
-	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/blob"
+	"github.com/limelite-pki/limelite/internal/logread/database"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
@@ -26,11 +26,8 @@ const (
 
 // A checker is a real client of the server's own folder.
 type checker struct {
+	view *view.View // which says how a certificate is covered
 	*client.DB
-
-	// These say how a certificate is covered.
-	rules rules.Set
-	lists *formats.Lists
 }
 
 // checker has the client verify the latest bundle as of that release's own time,
@@ -53,12 +50,11 @@ func (s *site) checker(v *visit) (*checker, error) {
 		if db.Info().Digest != r.Ref().Digest {
 			return nil, fmt.Errorf("a newer release has just come, and is %w", errLater)
 		}
-		set, err := rules.For(r)
+		state, _, err := database.Load(dir)
 		if err != nil {
 			return nil, err
 		}
-		lists, err := blob.Parse(v.ctx, s.source, r.Lists.Full, formats.ParseLists)
-		return &checker{db, set, lists}, err
+		return &checker{state.View, db}, nil
 	})
 }
 
@@ -167,22 +163,8 @@ func (s *site) answer(v *visit, chain []*pki.Certificate, p *checkPage) error {
 	if err != nil {
 		return err
 	}
-	// A revoked CA overrides the certificate's own answer, which the steps are of.
-	own := answer
-	if answer.Status == client.Revoked && len(chain) > 1 {
-		if own, err = c.CheckDER(v.now, der[0]); err != nil {
-			return err
-		}
-	}
-	p.Answer, p.Certificate, p.Listed = &answer, chain[0], c.lists.Find(answer.Issuer) != nil
+	p.Answer, p.Certificate, p.Listed = &answer, chain[0], c.view.Lists.Find(answer.Issuer) != nil
 	p.Tone = map[client.Status]tone{client.Good: good, client.Revoked: bad, client.Unknown: warning}[answer.Status]
-	if own.Issuer != answer.Issuer { // alone, it fits several issuers
-		p.Steps = []note{{bad, "Is it revoked, or a CA in its chain?", "Yes: " + answer.Detail + "."}}
-		return nil
-	}
-	p.Steps = c.steps(v, own, chain[0])
-	if own.Status != answer.Status {
-		p.Steps = append(p.Steps, note{bad, "Is a CA in its chain revoked?", "Yes, and that decides the answer: " + answer.Detail + "."})
-	}
+	p.Steps = c.steps(v, answer, chain[0])
 	return nil
 }

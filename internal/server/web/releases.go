@@ -144,6 +144,8 @@ func (s *site) files(v *visit, r *formats.Release) (files []blobRow) {
 			add(fmt.Sprintf("Packed delta %s (%s)", f.Format, c.Name), f.Packed, "")
 		}
 		add(fmt.Sprintf("Lifted serials (%s)", c.Name), c.Lifted, "")
+		add(fmt.Sprintf("Sets (%s)", c.Name), c.Sets.Full, "")
+		add(fmt.Sprintf("Patch to the sets (%s)", c.Name), c.Sets.Patch, "")
 	}
 	add("Parameters of the cascades", r.Parameters, ".txt")
 	add("Index of inputs", r.Inputs, ".txt")

@@ -90,6 +90,8 @@ func cause(code formats.GapCode) string {
 		return "Some OCSP responses are out of date"
 	case pki.GapOCSPUnknown:
 		return "The OCSP responder gives no status for some certificates"
+	case pki.GapDisputed:
+		return "An input revokes some certificates, and cannot be used"
 	case "out-of-scope":
 		return "No CRL speaks of some certificates"
 	}

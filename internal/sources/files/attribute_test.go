@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
@@ -65,7 +66,7 @@ func TestAttribute(t *testing.T) {
 				ca := cas[name]
 				issued[ca.issuer()] = nil
 				for _, cert := range s.Certificates {
-					if cert.CheckSignatureFrom(ca.cert.RawSubjectPublicKeyInfo) == nil {
+					if cert.CheckSignatureFrom(rules.Newest(), ca.cert.RawSubjectPublicKeyInfo) == nil {
 						issued[ca.issuer()] = append(issued[ca.issuer()], cert)
 					}
 				}

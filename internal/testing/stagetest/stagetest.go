@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -70,6 +71,24 @@ func New(t testing.TB) *World {
 	s := Must(stage.New(t.Context(), t.TempDir(), Origin, time.Date(2025, 3, 1, 12, 0, 0, 0, time.UTC)))(t)
 	t.Cleanup(s.Close)
 	return &World{Stage: s, T: t, CA: simpki.NewCA("Test CA", nil, s.Now())}
+}
+
+// NewUnder is like New, for a log that follows the given rules until Upgrade.
+func NewUnder(t testing.TB, version uint64) *World {
+	t.Helper()
+	w := New(t)
+	policy := regexp.MustCompile(`(?m)^min-rules .*\n`).ReplaceAll(w.Policy(), nil)
+	if version > 1 {
+		policy = fmt.Appendf(policy, "min-rules %d\n", version)
+	}
+	Check(t, os.WriteFile(w.Data.PolicyPath(), policy, 0o644))
+	return w
+}
+
+// Upgrade makes the next release follow the newest rules.
+func (w *World) Upgrade() {
+	w.T.Helper()
+	Must(publisher.Upgrade(w.T.Context(), string(w.Data)))(w.T)
 }
 
 // Fork returns a world with a copy of the publisher, and the same CA.

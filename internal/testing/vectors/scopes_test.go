@@ -14,7 +14,6 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
-	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
 type scopeVectors struct {
@@ -57,7 +56,7 @@ func scopes(t *testing.T) scopeVectors {
 		table := formats.Issuers{{SPKI: spki, Names: [][]byte{caName}, Scopes: scopes}}
 		c := scopeCase{About: about, Issuers: table.Marshal(), InScope: []string{}}
 		for _, name := range slices.Sorted(maps.Keys(v.Certificates)) {
-			if view.InScope(scopes, must(pki.ParseCertificate(v.Certificates[name]))(t)) {
+			if pki.InScope(scopes, nil, nil, must(pki.ParseCertificate(v.Certificates[name]))(t)) {
 				c.InScope = append(c.InScope, name)
 			}
 		}

@@ -18,6 +18,7 @@ const (
 	MissingAnchor       = Cause(view.MissingAnchor)
 	Gap                 = Cause(view.Gap)
 	SharedKey     Cause = "shared-key"
+	InSets        Cause = "in-sets"
 	NeedsFull     Cause = "needs-full"
 )
 
@@ -29,6 +30,7 @@ func (c Cause) Harm() string {
 		MissingAnchor: "its CRL has another signer, which chains to no anchor of the policy",
 		Gap:           "certificates that no fresh CRL speaks of can read good",
 		SharedKey:     "its key has several names, and a serial revoked under one reads revoked under all",
+		InSets:        "some of its revocations depend on a certificate's scope, spelling or lifetime, which these readers do not test, and can read good",
 		NeedsFull:     "its deltas take back what the older filters say",
 	}[c]
 }
@@ -41,6 +43,7 @@ func (c Cause) Remedy() string {
 		MissingAnchor: "limelite status names the anchor: add it to the policy if you trust it",
 		Gap:           "see limelite status, or use --keep gap so that its revocations stand",
 		SharedKey:     "use --keep shared-key if it never repeats a serial",
+		InSets:        "use limelite check for it, or --keep in-sets so that its other revocations stand",
 		NeedsFull:     "run limelite update --full",
 	}[c]
 }
@@ -68,6 +71,9 @@ func causes(v *view.View, info *formats.IssuerInfo) (found []Cause) {
 	if lists.Spared.Len() > 0 {
 		found = append(found, SharedKey)
 	}
+	if row := v.Row(info.Issuer); row == nil || len(row.Limits)+len(row.Sets) > 0 {
+		found = append(found, InSets)
+	}
 	return found
 }
 
@@ -75,18 +81,6 @@ func causes(v *view.View, info *formats.IssuerInfo) (found []Cause) {
 // each of the names. A disclosed set of shards is taken at the CA's word, unless
 // the issuer has gaps.
 func complete(names [][]byte, scopes []formats.Scope, gaps bool) bool {
-	for _, name := range names {
-		digest := pki.Name(name).Digest()
-		var reasons formats.Reasons
-		for _, s := range scopes {
-			general := len(s.Points) == 0 && !s.OnlyCAs && s.CRLIssuer == formats.Digest{}
-			if s.Name == digest && general && (!s.Disclosed || !gaps) {
-				reasons |= s.Reasons
-			}
-		}
-		if reasons&formats.AllReasons != formats.AllReasons {
-			return false
-		}
-	}
-	return true
+	scopes = slices.DeleteFunc(slices.Clone(scopes), func(s formats.Scope) bool { return s.Disclosed && gaps })
+	return !slices.ContainsFunc(names, func(name []byte) bool { return !view.SpeaksOfAll(scopes, pki.Name(name).Digest()) })
 }

@@ -45,8 +45,8 @@ type Problem struct {
 func New(s *database.State, now time.Time, keep ...Cause) (*Export, error) {
 	v, r := s.View, s.View.Release
 	for _, c := range keep {
-		if c != Gap && c != SharedKey {
-			return nil, fmt.Errorf("cannot keep %.40q: only %s and %s can be kept", c, Gap, SharedKey)
+		if c != Gap && c != SharedKey && c != InSets {
+			return nil, fmt.Errorf("cannot keep %.40q: only %s, %s and %s can be kept", c, Gap, SharedKey, InSets)
 		}
 	}
 	if s.Format.Name() != "clubcard" {

@@ -1,6 +1,7 @@
 package inquiry
 
 import (
+	"cmp"
 	"context"
 	"encoding/csv"
 	"fmt"
@@ -41,6 +42,10 @@ type Revocation struct {
 	Reason string         `json:"reason"`        // as RFC 5280 names it
 	Name   string         `json:"name"`
 	Input  formats.Digest `json:"input"` // the CRL or OCSP response that says so
+
+	// Tied is set if it counts only for certificates in some scope, or is in doubt.
+	// Only a check of the certificate can tell.
+	Tied bool `json:"tied,omitempty"`
 }
 
 // Revoked judges an issuer's inputs, as the publisher did to build the filters.
@@ -75,10 +80,11 @@ func (r *Release) Revoked(ctx context.Context, issuer formats.Issuer) (*Revocati
 		name := pki.Name(der)
 		names[name.Digest()], out.Names = name.String(), append(out.Names, name.String())
 	}
-	out.Revoked = make([]Revocation, len(is.Revoked))
-	for i, v := range is.Revoked {
-		out.Revoked[i] = Revocation{v.Serial, v.Date(), reasonName(v.Reason), names[v.Name], v.Input}
+	out.Revoked = make([]Revocation, 0, len(is.Revoked)+len(is.Tied))
+	for _, v := range slices.Concat(is.Revoked, is.Tied) {
+		out.Revoked = append(out.Revoked, Revocation{v.Serial, v.Date(), reasonName(v.Reason), names[v.Name], v.Input, !v.Tie.Plain()})
 	}
+	slices.SortStableFunc(out.Revoked, func(a, b Revocation) int { return cmp.Compare(a.Serial, b.Serial) })
 	return out, nil
 }
 
