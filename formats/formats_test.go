@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -56,7 +57,16 @@ func codecs(t testing.TB) map[string]codec {
 	if err != nil {
 		t.Fatal(err)
 	}
+	second := sampleRelease()
+	second.Rules = 2
+	second.Channels[0].Sets = Table{ref("m"), ref("n")}
 	return map[string]codec{
+		"release, version 2": codecOf(second, ParseRelease),
+		"inputs, version 2":  codecOf(&Inputs{Parked: map[Issuer][]Ref{issuer: {ref("a"), ref("b")}}}, ParseInputs),
+		"manifest, version 2": codecOf(&Manifest{
+			Issuer: issuer, Coverage: CoverageCRL, Lifetime: time.Hour, OwnCRLsOnly: true,
+			Spellings: [][]byte{{0x30, 0}}, Parents: []Ref{ref("a")}, Carried: []Ref{ref("b"), ref("c")}, Disputes: ref("d"),
+		}, ParseManifest),
 		"leaf":        codecOf(Leaf{KindCRL, ref("crl")}, ParseLeaf),
 		"release":     codecOf(r, ParseRelease),
 		"seal":        codecOf(seal, ParseSeal),
@@ -97,8 +107,8 @@ func TestOneEncoding(t *testing.T) {
 		if got, err := c.again(c.sample); err != nil || !bytes.Equal(got, c.sample) {
 			t.Errorf("%s does not survive a round trip: %v", name, err)
 		}
-		if _, err := c.again(bytes.Replace(c.sample, []byte("/v1\n"), []byte("/v2\n"), 1)); err == nil || !strings.Contains(err.Error(), "upgrade") {
-			t.Errorf("%s of version 2: %v", name, err)
+		if _, err := c.again(regexp.MustCompile(`^(.*)/v[12]\n`).ReplaceAll(c.sample, []byte("$1/v3\n"))); err == nil || !strings.Contains(err.Error(), "upgrade") {
+			t.Errorf("%s of version 3: %v", name, err)
 		}
 		for range 3000 {
 			data, at := slices.Clone(c.sample), rng.IntN(len(c.sample))

@@ -52,7 +52,7 @@ func TestFrozenFormats(t *testing.T) {
 			if got, err := read(data); err != nil || !bytes.Equal(got, data) {
 				t.Errorf("a frozen %s reads otherwise: %v", name, err)
 			}
-			for _, newer := range [][]byte{bytes.Replace(data, []byte("/v1"), []byte("/v2"), 1), []byte("limelite/" + name + "/v10\n")} {
+			for _, newer := range [][]byte{bytes.Replace(data, []byte("/v1"), []byte("/v3"), 1), []byte("limelite/" + name + "/v10\n")} {
 				if _, err := read(newer); !errors.Is(err, formats.ErrVersion) {
 					t.Errorf("a newer %s gives %v", name, err)
 				}

@@ -35,6 +35,7 @@ func TestTwoVersionsInOneLog(t *testing.T) {
 	next := rules.Newest()
 	next.Version, next.Backdating = next.Version+1, 10*simpki.Day
 	forget := rules.Pretend(t, next)
+	w.Upgrade()
 	w.Expect(before, "good", middling...)
 	var round uint64
 	for _, c := range middling[:2] {

@@ -53,5 +53,6 @@ func ParseDisputes(data []byte) (Disputes, error) {
 		d.Require(len(one.Serials) > 0, "a dispute has no serial")
 		return one
 	})
+	d.Require(len(ds) > 0, "there is no dispute")
 	return ds, d.Close()
 }

@@ -115,7 +115,8 @@ func (g *graph) climb(issuer place) (f finding) {
 	f.suspect = first(g.reach(tops, g.linked), isSuspect)
 	for _, top := range tops {
 		text := fmt.Sprintf("the chain from %s up was not checked", top.name.Short())
-		if row := g.Row(top.key); (row == nil || !row.Root) && !slices.Contains(f.unchecked, text) {
+		// The root of a chain that is given goes without saying.
+		if row := g.Row(top.key); (row == nil || !row.Root || len(given) == 0) && !slices.Contains(f.unchecked, text) {
 			f.unchecked = append(f.unchecked, text)
 		}
 	}
