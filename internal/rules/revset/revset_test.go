@@ -77,7 +77,7 @@ func TestPatchesAreSmallAndExact(t *testing.T) {
 }
 
 func TestSpellingsOfASerial(t *testing.T) {
-	const long = "\x80\x01\x02\x03\x04\x05\x06\x07"
+	const long formats.Serial = "\x80\x01\x02\x03\x04\x05\x06\x07"
 	for _, c := range []struct {
 		serial, trimmed, otherSign formats.Serial
 		irregular                  bool

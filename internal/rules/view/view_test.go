@@ -14,6 +14,7 @@ import (
 var (
 	released = time.Date(2026, 1, 20, 0, 0, 0, 0, time.UTC)
 	issuer   = formats.Issuer{1}
+	caName   = pki.CommonName("CA")
 	ctLog    = filter.Interval{Log: [32]byte{2}, Low: 100, High: 200}
 )
 
@@ -33,7 +34,7 @@ func (s serials) Revoked(_ filter.Issuer, serial []byte) bool { return bytes.Con
 
 func key(serial rune) Key {
 	s := formats.Serial(serial)
-	return Key{Issuer: issuer, Serial: s, NotBefore: released, Fingerprint: formats.NewFingerprint(issuer, formats.Digest{}, []byte(s))}
+	return Key{Issuer: issuer, Serial: s, NotBefore: released, Fingerprint: formats.NewFingerprint(issuer, caName.Digest(), []byte(s))}
 }
 
 func list(serials string) formats.List {
@@ -144,14 +145,17 @@ func TestOrderOfAnswers(t *testing.T) {
 		v := &View{
 			Policy:  &formats.Policy{MaxAge: maxAge, OwnCA: c.ownCA},
 			Release: &formats.Release{Time: released},
-			Issuers: formats.Issuers{{Issuer: issuer, Anchors: []formats.Issuer{{9}}}},
+			Issuers: formats.Issuers{{Issuer: issuer, Names: [][]byte{caName}, Anchors: []formats.Issuer{{9}}}},
 			Stack:   stack(t, row, "nar"),
 		}
 		now := released.Add(maxAge)
 		if c.stale {
 			now = now.Add(time.Second)
 		}
-		got := v.Answer(now, key(c.serial), func([]formats.Scope) bool { return c.inScope })
+		if c.inScope {
+			v.Issuers[0].Scopes = []formats.Scope{{Name: caName.Digest(), Reasons: formats.AllReasons}}
+		}
+		got := v.Check(now, issuer, &pki.Certificate{Serial: formats.Serial(c.serial), Issuer: caName, NotBefore: released, NotAfter: now})
 		if got.Revoked != c.revoked || got.Reason != c.reason {
 			t.Errorf("%s: got %+v, want revoked %v and the reason %q", name, got, c.revoked, c.reason)
 		}
