@@ -26,8 +26,9 @@ type issuerCheck struct {
 	// inRelease and inBase say which serials have not expired by each one's shards.
 	inRelease, inBase map[formats.Serial]bool
 
-	carried map[string]map[formats.Serial]bool // by channel: see mustCarry
-	debts   *derive.Issuer                     // see owed
+	carried    map[string]map[formats.Serial]bool // by channel: see mustCarry
+	debts      *derive.Issuer                     // see findDebts
+	superseded map[formats.Digest]bool            // see findDebts
 
 	// history has the logged inputs that the CA has replaced, and overdue the CRLs
 	// that its own records show it to have replaced more than MaxLag ago.
@@ -81,7 +82,7 @@ func (c *caCheck) checkIssuer(ctx context.Context, is *derive.Issuer, own *holdi
 	if err := ic.findInShards(ctx, records); err != nil {
 		return err
 	}
-	ic.debts = ic.owed()
+	ic.findDebts()
 	if err := ic.checkRecords(ctx, records); err != nil {
 		return err
 	}

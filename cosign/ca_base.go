@@ -78,13 +78,14 @@ func (c *caCheck) checkDeparture(ctx context.Context, issuer formats.Issuer) err
 	return nil
 }
 
-// owed returns the revocations that any honest successor of the base has. It
+// findDebts sets debts to the revocations that any honest successor of the base has. It
 // adds the base's inputs to the release's, and lets go of all that a publisher
 // could: the revocations of a signer that is now revoked, and of a serial that
 // the CA has dropped and the base's universe does not show to be unexpired.
-func (c *issuerCheck) owed() *derive.Issuer {
+// It sets superseded to the CRLs of either release that are no longer current.
+func (c *issuerCheck) findDebts() {
 	if c.before == nil {
-		return nil
+		return
 	}
 	union := c.underPolicy(join(c.before.Dossier, c.now.Dossier))
 	// The grace of an input cannot start before it was signed.
@@ -95,16 +96,18 @@ func (c *issuerCheck) owed() *derive.Issuer {
 	for _, response := range union.Responses {
 		earliest[response.Digest()] = time.Time{}
 	}
-	dossiers := []pki.Dossier{pki.Retain(c.rules, c.Release.Time, union, pki.History{
+	kept := pki.Retain(c.rules, c.Release.Time, union, pki.History{
 		Replaced:  earliest,
 		Unexpired: func([]formats.Serial) map[formats.Serial]bool { return c.inBase },
-	}).Dossier}
+	})
+	c.superseded = setOf(kept.RolledBack)
+	dossiers := []pki.Dossier{kept.Dossier}
 	for _, other := range c.logged.Issuers {
 		if other != c.now {
 			dossiers = append(dossiers, c.underPolicy(other.Dossier))
 		}
 	}
-	return &derive.Issuer{Verdict: pki.Judge(c.rules, c.Release.Time, dossiers)[0]}
+	c.debts = &derive.Issuer{Verdict: pki.Judge(c.rules, c.Release.Time, dossiers)[0]}
 }
 
 // join returns a dossier with the inputs of two dossiers of one issuer. It carries nothing.

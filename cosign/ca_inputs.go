@@ -98,7 +98,7 @@ func (c *caCheck) checkAnchors() error {
 			continue
 		}
 		why := fmt.Sprintf("the inputs of the issuer %s count as they do only with \"anchor %s\", which the CA's policy lacks", is.Issuer, foreign[0])
-		for _, r := range is.Revoked {
+		for _, r := range slices.Concat(is.Revoked, is.Tied) {
 			if slices.ContainsFunc(trusted.Rejected, func(bad pki.Rejection) bool { return bad.Input == r.Input }) {
 				c.blame(is.Issuer, r.Serial, "is revoked by such an input", false)
 			}
