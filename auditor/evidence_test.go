@@ -2,6 +2,7 @@ package auditor_test
 
 import (
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -109,7 +110,16 @@ func TestEvidenceLeavesOutTheUniverse(t *testing.T) {
 func TestNoClaimHoldsAgainstAnHonestLog(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
-	s, ctx := newScene(t), t.Context()
+	for _, rules := range bothRules {
+		t.Run(fmt.Sprint("rules ", rules), func(t *testing.T) {
+			t.Parallel()
+			makeEveryClaim(t, newSceneUnder(t, rules))
+		})
+	}
+}
+
+func makeEveryClaim(t *testing.T, s *scene) {
+	ctx := t.Context()
 	source, policy := public.Folder(s.Data.Public()), st.Must(formats.ParsePolicy(s.policy))(t)
 	checkpoint := func() *verify.Checkpoint {
 		return st.Must(verify.OpenCheckpoint(policy, st.Must(source.File(ctx, public.CheckpointPath, public.MaxStatement))(t)))(t)

@@ -39,8 +39,8 @@ type history struct {
 	policy   *formats.Policy
 }
 
-func newHistory(t *testing.T) *history {
-	h := &history{World: st.New(t), policy: new(formats.Policy)}
+func newHistory(t *testing.T, rules uint64) *history {
+	h := &history{World: st.NewUnder(t, rules), policy: new(formats.Policy)}
 	h.c = h.Issue(8, 0)
 	h.c[0].Revoke(h.Now(), simpki.KeyCompromise)
 	h.follower = st.Must(auditor.Open(auditor.Options{Policy: h.policy, Sources: []string{h.Data.Public()}, Now: h.Now}))(t)
@@ -155,15 +155,18 @@ func (h *history) delegated(c *simpki.Certificate) (*simpki.Certificate, []byte)
 	return &simpki.Certificate{Serial: "\x07", NotAfter: self.NotAfter}, der
 }
 
+// remarks are the codes of an audit that finds nothing.
+type remarks struct{ doubts, notes string }
+
 // end compares the follower with a fresh audit, and both with the codes given.
-func (h *history) end(inconclusive, notes string) {
+func (h *history) end(want remarks) {
 	h.T.Helper()
 	fresh := st.Must(h.Audit(h.T.Context(), h.Policy(), h.Data.Public()))(h.T)
 	limited := st.Must(auditor.Audit(h.T.Context(), auditor.Options{
 		Policy: st.Must(formats.ParsePolicy(h.Policy()))(h.T), Sources: []string{h.Data.Public()}, Issuers: []formats.Issuer{h.CA.Issuer}, Now: h.Now,
 	}))(h.T)
-	if len(fresh.Findings)+len(limited.Findings) > 0 || st.Codes(fresh.Inconclusive) != inconclusive || st.Codes(fresh.Notes) != notes || fresh.Rebuilt == 0 {
-		h.T.Errorf("want the doubts %q and the notes %q, got %+v, and for one issuer %v", inconclusive, notes, fresh, limited.Findings)
+	if len(fresh.Findings)+len(limited.Findings) > 0 || st.Codes(fresh.Inconclusive) != want.doubts || st.Codes(fresh.Notes) != want.notes || fresh.Rebuilt == 0 {
+		h.T.Errorf("want the doubts %q and the notes %q, got %+v, and for one issuer %v", want.doubts, want.notes, fresh, limited.Findings)
 	}
 	followed := h.look()
 	if followed.Downloaded = fresh.Downloaded; !reflect.DeepEqual(followed, fresh) {
@@ -175,9 +178,10 @@ func TestHonestHistories(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
 	for _, story := range []struct {
-		name                string
-		play                func(*history)
-		inconclusive, notes string
+		name    string
+		play    func(*history)
+		want    remarks
+		classic *remarks // if it is played under rules 1 too
 	}{
 		{name: "cosigner outages and roster changes", play: func(h *history) {
 			witness, ca := h.Witness("w.example", 0), h.OwnCA()
@@ -207,22 +211,22 @@ func TestHonestHistories(t *testing.T) {
 			h.sealed(h.crl())
 			h.sealed(late, early)
 		}},
-		{name: "a serial vanishes", notes: "ca-vanished-serial", play: func(h *history) {
+		{name: "a serial vanishes", want: remarks{notes: "ca-vanished-serial"}, classic: &remarks{notes: "ca-vanished-serial"}, play: func(h *history) {
 			h.sealed(h.CA.Shard("", h.c[1:], h.Now(), historyWeek))
 			h.Advance(20 * simpki.Day)
 			h.sealed(h.CA.Shard("", h.c[1:], h.Now(), historyWeek))
 		}},
-		{name: "a revocation becomes a hold, and is lifted", notes: "ca-vanished-serial", play: func(h *history) {
+		{name: "a revocation becomes a hold, and is lifted", want: remarks{notes: "ca-vanished-serial"}, classic: &remarks{notes: "ca-vanished-serial"}, play: func(h *history) {
 			h.c[0].Revoke(h.Now(), simpki.Hold)
 			h.unsealed(h.of(h.crl()))
 			h.c[0].Restore()
 			h.sealed(h.crl())
 		}},
-		{name: "OCSP takes back a revocation", notes: "ca-disagreement", play: func(h *history) {
+		{name: "OCSP takes back a revocation", want: remarks{notes: "ca-disagreement"}, play: func(h *history) {
 			h.c[0].Restore()
 			h.sealed(h.c[0].OCSP(h.Now(), historyWeek))
 		}},
-		{name: "the CRL lacks what OCSP revoked", notes: "ca-disagreement", play: func(h *history) {
+		{name: "the CRL lacks what OCSP revoked", want: remarks{notes: "ca-disagreement"}, play: func(h *history) {
 			h.c[1].Revoke(h.Now(), simpki.KeyCompromise)
 			h.sealed(h.c[1].OCSP(h.Now(), historyWeek))
 			h.c[1].Restore()
@@ -256,7 +260,7 @@ func TestHonestHistories(t *testing.T) {
 			h.c[1].Revoke(h.Now(), simpki.Hold)
 			h.sealed(h.crl())
 		}},
-		{name: "certificates expire", play: func(h *history) {
+		{name: "certificates expire", classic: &remarks{}, play: func(h *history) {
 			unseen := h.Issue(1, 0)[0]
 			unseen.Revoke(h.Now(), simpki.Superseded)
 			h.sealed(h.crl())
@@ -283,15 +287,15 @@ func TestHonestHistories(t *testing.T) {
 			h.unsealed(h.of())
 			h.sealed(old.Renamed(old.Name, h.Now()).Self.DER)
 		}},
-		{name: "an issuer is removed, and returns whole", notes: "removed", play: func(h *history) {
+		{name: "an issuer is removed, and returns whole", want: remarks{notes: "removed"}, play: func(h *history) {
 			h.request(publisher.Request{Remove: []formats.Issuer{h.CA.Issuer}})
 			h.sealed(simpki.PEM(h.CA.Issued...), h.crl())
 		}},
-		{name: "an issuer returns without its CRL", inconclusive: "lost-history", notes: "removed", play: func(h *history) {
+		{name: "an issuer returns without its CRL", want: remarks{notes: "removed"}, classic: &remarks{doubts: "lost-history", notes: "removed"}, play: func(h *history) {
 			h.request(publisher.Request{Remove: []formats.Issuer{h.CA.Issuer}})
 			h.sealed(h.CA.Self.DER)
 		}},
-		{name: "an unsealed release removes an issuer", inconclusive: "lost-history", notes: "removed", play: func(h *history) {
+		{name: "an unsealed release removes an issuer", want: remarks{notes: "removed"}, classic: &remarks{doubts: "lost-history", notes: "removed"}, play: func(h *history) {
 			h.unsealed(publisher.Request{Remove: []formats.Issuer{h.CA.Issuer}})
 			h.sealed()
 			h.sealed(h.CA.Self.DER)
@@ -304,7 +308,7 @@ func TestHonestHistories(t *testing.T) {
 			h.sealed(next.Shard("", h.c, h.Now(), historyWeek), renamed.Self.DER, renamed.CRL(h.Now(), historyWeek))
 			h.sealed(h.crl())
 		}},
-		{name: "a name loses its root in an unsealed release", inconclusive: "lost-history", play: func(h *history) {
+		{name: "a name loses its root in an unsealed release", want: remarks{doubts: "lost-history", notes: "ca-vanished-serial"}, classic: &remarks{doubts: "lost-history"}, play: func(h *history) {
 			renamed := h.CA.Renamed("New Name", h.Now())
 			root := simpki.NewCA("Root", nil, h.Now())
 			h.sealed(root.Self.DER, root.CrossCertify(renamed).DER)
@@ -322,13 +326,13 @@ func TestHonestHistories(t *testing.T) {
 			h.Advance(2 * simpki.Day)
 			h.sealed()
 		}},
-		{name: "a CRL signer is revoked", inconclusive: "lost-history", play: func(h *history) {
+		{name: "a CRL signer is revoked", want: remarks{notes: "ca-vanished-serial"}, classic: &remarks{doubts: "lost-history"}, play: func(h *history) {
 			signer := h.CA.CRLSigner(h.CA, h.Now(), h.c...)
 			h.unsealed(h.of(signer.Self.DER, signer.CRL(h.Now(), historyWeek)))
 			signer.Self.Revoke(h.Now(), simpki.KeyCompromise)
 			h.sealed(h.CA.Shard("", []*simpki.Certificate{signer.Self}, h.Now(), historyWeek))
 		}},
-		{name: "an OCSP responder is revoked", inconclusive: "lost-history", play: func(h *history) {
+		{name: "an OCSP responder is revoked", classic: &remarks{doubts: "lost-history"}, play: func(h *history) {
 			h.c[1].Revoke(h.Now(), simpki.KeyCompromise)
 			h.sealed(h.c[1].OCSP(h.Now(), time.Hour))
 			responder, response := h.delegated(h.c[1])
@@ -361,12 +365,17 @@ func TestHonestHistories(t *testing.T) {
 			h.propose(h.of(h.crl()))
 		}},
 	} {
-		t.Run(story.name, func(t *testing.T) {
-			t.Parallel()
-			h := newHistory(t)
-			story.play(h)
-			h.end(story.inconclusive, story.notes)
-		})
+		for rules, want := range map[uint64]*remarks{1: story.classic, 2: &story.want} {
+			if want == nil {
+				continue
+			}
+			t.Run(fmt.Sprintf("%s/rules %d", story.name, rules), func(t *testing.T) {
+				t.Parallel()
+				h := newHistory(t, rules)
+				story.play(h)
+				h.end(*want)
+			})
+		}
 	}
 }
 
@@ -374,7 +383,7 @@ func TestHonestHistories(t *testing.T) {
 // not be sealed when the clock overtakes it during the next.
 func TestClockPassesAnOpenRelease(t *testing.T) {
 	t.Parallel()
-	h := newHistory(t)
+	h := newHistory(t, 2)
 	start := h.Now()
 	h.propose(publisher.Request{Paths: h.Files(h.Issue(1, 0)[0].DER), At: start.Add(time.Minute)})
 	var read atomic.Bool

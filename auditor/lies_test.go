@@ -30,12 +30,17 @@ type lie struct {
 	name string
 	tell func(*scene)
 
+	rules     []uint64 // that it is told under; rules 2 by default
+	uncarried bool     // it leaves out what rules 2 would carry over, too
+
 	refuse string // the cosigners that do not sign the last release
 	holds  uint64 // the release that the client is left with; 1 by default
 
 	proved, word, doubted string // the codes of the audit
 	names                 func(*scene) *simpki.Certificate
 }
+
+var bothRules = []uint64{1, 2}
 
 func old(s *scene) *simpki.Certificate    { return s.old }
 func recent(s *scene) *simpki.Certificate { return s.recent }
@@ -50,8 +55,14 @@ func claimParameters(lines string) func(*scene) {
 	}
 }
 
+func voidCRLs(s *scene) {
+	s.forge(func(in *derive.Inputs, blobs *blob.Staged) {
+		in.ByIssuer[s.CA.Issuer].Certificates = []formats.Ref{blobs.Put(s.withoutCRLSign())}
+	}, nil)
+}
+
 var lies = []lie{
-	{name: "none", tell: func(s *scene) { s.forge(nil, nil) }, holds: 2},
+	{name: "none", tell: func(s *scene) { s.forge(nil, nil) }, rules: bothRules, holds: 2},
 
 	// Wrong answers and wrong bytes.
 	{
@@ -196,7 +207,7 @@ var lies = []lie{
 				return nil
 			}}))
 		},
-		refuse: "ca", proved: "false-table", doubted: "missing-anchor",
+		rules: bothRules, refuse: "ca", proved: "false-table", doubted: "missing-anchor",
 	},
 	{
 		name: "no margin for the merge delay",
@@ -216,6 +227,7 @@ var lies = []lie{
 	// Inputs taken away.
 	{
 		name: "a CRL rolled back", tell: func(s *scene) { s.forge(s.withCRLs(s.older), nil) },
+		rules: bothRules, uncarried: true,
 		refuse: "ca", proved: "dropped-crl dropped-revocation", names: old,
 	},
 	{
@@ -228,6 +240,7 @@ var lies = []lie{
 				s.withCRLs(s.older)(in, blobs)
 			}, nil)
 		},
+		rules: bothRules, uncarried: true,
 		refuse: "ca", proved: "dropped-crl dropped-issuer dropped-revocation", names: old,
 	},
 	{
@@ -238,6 +251,7 @@ var lies = []lie{
 				in.ByIssuer[s.CA.Issuer].Shards = nil
 			}, nil)
 		},
+		rules: bothRules, uncarried: true,
 		refuse: "ca", proved: "dropped-certificate dropped-crl dropped-revocation", names: old,
 	},
 	{
@@ -245,6 +259,7 @@ var lies = []lie{
 		tell: func(s *scene) {
 			s.forge(s.withCRLs(s.older, simpki.NewCA(s.CA.Name, nil, s.Now()).CRL(s.Now(), week)), nil)
 		},
+		rules: bothRules, uncarried: true,
 		refuse: "ca", proved: "dropped-crl dropped-revocation", names: old,
 	},
 	{
@@ -259,13 +274,12 @@ var lies = []lie{
 		refuse: "ca witness", proved: "malformed",
 	},
 	{
-		name: "a CRL made void by another certificate for its key",
-		tell: func(s *scene) {
-			s.forge(func(in *derive.Inputs, blobs *blob.Staged) {
-				in.ByIssuer[s.CA.Issuer].Certificates = []formats.Ref{blobs.Put(s.withoutCRLSign())}
-			}, nil)
-		},
+		name: "a CRL made void by another certificate for its key", tell: voidCRLs, rules: []uint64{1},
 		refuse: "ca", doubted: "lost-history", names: old,
+	},
+	{
+		name: "a CRL made void by another certificate for its key", tell: voidCRLs, uncarried: true,
+		refuse: "ca", proved: "dropped-revocation", doubted: "lost-history", names: old,
 	},
 	{
 		name: "a CRL shard left out",
@@ -321,7 +335,7 @@ var lies = []lie{
 	},
 	{
 		name: "an issuer leaves unannounced", tell: func(s *scene) { s.forge(func(in *derive.Inputs, _ *blob.Staged) { clear(in.ByIssuer) }, nil) },
-		refuse: "ca", proved: "dropped-issuer",
+		rules: bothRules, refuse: "ca", proved: "dropped-issuer",
 	},
 
 	// Certificate Transparency.

@@ -2,6 +2,7 @@ package auditor_test
 
 import (
 	"cmp"
+	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -20,21 +21,30 @@ func TestLies(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
 	for _, lie := range lies {
-		t.Run(lie.name, func(t *testing.T) {
-			t.Parallel()
-			s := newScene(t)
-			lie.tell(s)
-			if s.refusers() != lie.refuse {
-				t.Errorf("the refusals are %v, want those of %q", s.refusals, lie.refuse)
-			}
-			if lie.refuse == "ca" { // the publisher seals it all the same
-				st.Check(t, s.IgnoreCAs())
-				s.finish()
-			}
-			s.checkClient(lie)
-			s.checkAudit(lie)
-		})
+		if lie.rules == nil {
+			lie.rules = []uint64{2}
+		}
+		for _, rules := range lie.rules {
+			t.Run(fmt.Sprintf("%s/rules %d", lie.name, rules), func(t *testing.T) {
+				t.Parallel()
+				newSceneUnder(t, rules).play(lie)
+			})
+		}
 	}
+}
+
+func (s *scene) play(lie lie) {
+	s.uncarried = lie.uncarried
+	lie.tell(s)
+	if s.refusers() != lie.refuse {
+		s.t.Errorf("the refusals are %v, want those of %q", s.refusals, lie.refuse)
+	}
+	if lie.refuse == "ca" { // the publisher seals it all the same
+		st.Check(s.t, s.IgnoreCAs())
+		s.finish()
+	}
+	s.checkClient(lie)
+	s.checkAudit(lie)
 }
 
 // checkClient checks what the client takes, and that it then gives no answer

@@ -43,13 +43,17 @@ type scene struct {
 	old, recent, good *simpki.Certificate
 	older, newer      []byte // the CRLs from before old's revocation, and after recent's
 
+	uncarried bool // forge derives nothing from the base
+
 	policy   []byte // the client's and the auditor's
 	audit    auditor.Options
 	refusals map[string]error // of the last round
 }
 
-func newScene(t *testing.T) *scene {
-	s := &scene{World: st.New(t), t: t}
+func newScene(t *testing.T) *scene { return newSceneUnder(t, 2) }
+
+func newSceneUnder(t *testing.T, rules uint64) *scene {
+	s := &scene{World: st.NewUnder(t, rules), t: t}
 	c := s.Issue(30, 5*simpki.Day)
 	s.old, s.recent, s.good = c[0], c[1], c[2]
 	s.older = s.CA.CRL(s.Now(), week)
@@ -88,6 +92,7 @@ func (s *scene) finish() { s.note(s.Finish(s.t.Context())) }
 func (s *scene) forge(inputs func(*derive.Inputs, *blob.Staged), release func(*formats.Release, *blob.Staged)) {
 	s.t.Helper()
 	s.note(s.Forge(s.t.Context(), stage.Forgery{
+		Uncarried: s.uncarried,
 		Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
 			if m := in.ByIssuer[s.CA.Issuer]; m != nil {
 				m.CRLs = []formats.Ref{blobs.Put(s.newer)}

@@ -2,6 +2,7 @@ package cosign_test
 
 import (
 	"bytes"
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -52,11 +53,11 @@ func (w caWorld) forge(f stage.Forgery) error {
 	return st.Must(w.Forge(w.T.Context(), f))(w.T).Refusals["ca"]
 }
 
-// withCRLs is a forgery that has only the given CRLs of the world's CA.
+// withCRLs is a forgery that has only the given CRLs of the world's CA, and carries nothing over.
 func (w caWorld) withCRLs(crls ...[]byte) stage.Forgery {
-	return stage.Forgery{Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
+	return stage.Forgery{Uncarried: true, Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
 		m := in.ByIssuer[w.CA.Issuer]
-		m.CRLs = nil
+		m.CRLs, m.Carried = nil, nil
 		for _, crl := range crls {
 			m.CRLs = append(m.CRLs, blobs.Put(crl))
 		}
@@ -79,6 +80,17 @@ func wantBlame(t *testing.T, err error, c *simpki.Certificate, text string) {
 	wantRefusal(t, err, c.Serial.String())
 }
 
+// underEachRules runs a test on a log of each version of the rules. lost is how a
+// CA then says that a final revocation has gone.
+func underEachRules(t *testing.T, name string, test func(t *testing.T, w caWorld, lost string)) {
+	for rules, lost := range map[uint64]string{1: "no longer reads revoked", 2: "is not carried over"} {
+		t.Run(fmt.Sprintf("%s/rules %d", name, rules), func(t *testing.T) {
+			t.Parallel()
+			test(t, enrol(st.NewUnder(t, rules), cosign.CA{}), lost)
+		})
+	}
+}
+
 // recordKinds are the least that a CA may have.
 var recordKinds = map[string]func(caWorld, *simpki.CA){
 	"index":        func(w caWorld, ca *simpki.CA) { w.keep("index.txt", ca.Index()) },
@@ -90,9 +102,7 @@ func TestCARefusesTakingBack(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
 	for kind, record := range recordKinds {
-		t.Run(kind, func(t *testing.T) {
-			t.Parallel()
-			w := enrol(st.New(t), cosign.CA{})
+		underEachRules(t, kind, func(t *testing.T, w caWorld, lost string) {
 			w.Configure(`channels = ["all", "priority"]`)
 			c := w.Issue(5, 0)[0]
 			crls := map[string][]byte{"clean": w.CA.CRL(w.Now(), week)}
@@ -108,18 +118,17 @@ func TestCARefusesTakingBack(t *testing.T) {
 			w.Publish(w.Files(simpki.PEM(w.CA.Issued...), crls["last"])...)
 			w.Advance(time.Minute)
 
-			const text = "no longer reads revoked"
-			wantBlame(t, w.forge(w.withCRLs(crls["clean"])), c, text)
-			wantBlame(t, w.forge(w.withCRLs(crls["held"])), c, text)
+			wantBlame(t, w.forge(w.withCRLs(crls["clean"])), c, lost)
+			wantBlame(t, w.forge(w.withCRLs(crls["held"])), c, lost)
 			wantBlame(t, w.forge(w.withCRLs(crls["superseded"])), c, "channel priority")
-			wantBlame(t, w.forge(w.withCRLs()), c, text)
+			wantBlame(t, w.forge(w.withCRLs()), c, lost)
 			st.Check(t, w.forge(w.withCRLs(crls["last"])))
 			wantBlame(t, w.forge(withLists(t, func(l *formats.Lists) { l.Rows[0].Covered = formats.NewList(nil) })), c, "not covered")
 
 			change := func(alter func(*derive.Inputs)) error {
 				return w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, _ *blob.Staged) error { alter(in); return nil }})
 			}
-			wantBlame(t, change(func(in *derive.Inputs) { m := in.ByIssuer[w.CA.Issuer]; m.CT, m.Shards = true, nil }), c, text)
+			wantBlame(t, change(func(in *derive.Inputs) { m := in.ByIssuer[w.CA.Issuer]; m.CT, m.Shards = true, nil }), c, "no longer reads revoked")
 			wantRefusal(t, change(func(in *derive.Inputs) { delete(in.ByIssuer, w.CA.Issuer) }), "without announcing")
 		})
 	}
@@ -127,7 +136,10 @@ func TestCARefusesTakingBack(t *testing.T) {
 
 func TestCARefusesTakingBackAHoldOrAResponse(t *testing.T) {
 	t.Parallel()
-	w := enrol(st.New(t), cosign.CA{})
+	underEachRules(t, "index", takeBackAHoldOrAResponse)
+}
+
+func takeBackAHoldOrAResponse(t *testing.T, w caWorld, lost string) {
 	c := w.Issue(3, 0)
 	clean := w.CA.CRL(w.Now(), week)
 	w.Advance(time.Minute)
@@ -139,11 +151,11 @@ func TestCARefusesTakingBackAHoldOrAResponse(t *testing.T) {
 	w.Publish(w.Files(simpki.PEM(w.CA.Issued...), held, c[1].OCSP(w.Now(), time.Hour))...)
 	w.Advance(2 * time.Hour)
 	wantBlame(t, w.forge(w.withCRLs(clean)), c[0], "no longer reads revoked")
-	wantBlame(t, w.forge(stage.Forgery{Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
+	wantBlame(t, w.forge(stage.Forgery{Uncarried: true, Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
 		m := in.ByIssuer[w.CA.Issuer]
 		m.CRLs, m.Packs = []formats.Ref{blobs.Put(held)}, nil
 		return nil
-	}}), c[1], "no longer reads revoked")
+	}}), c[1], lost)
 }
 
 func TestCALetsItsIssuerExpire(t *testing.T) {
@@ -195,13 +207,14 @@ func TestCASignsARemoval(t *testing.T) {
 	}
 }
 
-// The publisher never sees the certificate, so it cannot know its expiry.
+// The publisher never sees the certificate, so it cannot know its expiry. Rules 1
+// then keep the revocation for a week.
 func TestCALetsADroppedSerialGo(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
 	for i := range 4 {
 		kind, early := []string{"index", "CRL"}[i%2], i >= 2
-		w := enrol(st.New(t), cosign.CA{})
+		w := enrol(st.NewUnder(t, 1), cosign.CA{})
 		c := w.Issue(1, 0)[0]
 		c.Revoke(w.Now(), simpki.KeyCompromise)
 		recordKinds[kind](w, w.CA)
@@ -219,10 +232,35 @@ func TestCALetsADroppedSerialGo(t *testing.T) {
 	}
 }
 
+func TestCAKeepsADroppedSerial(t *testing.T) {
+	pace.Long(t)
+	t.Parallel()
+	for _, kind := range []string{"index", "CRL"} {
+		w := enrol(st.New(t), cosign.CA{})
+		c := w.Issue(1, 0)[0]
+		c.Revoke(w.Now(), simpki.KeyCompromise)
+		recordKinds[kind](w, w.CA)
+		w.Publish(w.Files(simpki.PEM(w.CA.Self), w.CA.CRL(w.Now(), week))...)
+		w.Advance(day)
+		without := w.CA.Shard("", nil, w.Now(), 30*day)
+		w.Publish(w.Files(without)...)
+		w.Advance(week + time.Hour)
+		wantBlame(t, w.forge(w.withCRLs(without)), c, "is not carried over")
+		w.Publish()
+		w.Expect(w.Sync(), "revoked", c)
+	}
+}
+
 func TestCAWarnsOfARevocationItUndid(t *testing.T) {
 	t.Parallel()
+	for _, rules := range []uint64{1, 2} {
+		undoARevocation(t, st.NewUnder(t, rules))
+	}
+}
+
+func undoARevocation(t *testing.T, world *st.World) {
 	var log bytes.Buffer
-	w := enrol(st.New(t), cosign.CA{Logger: slog.New(slog.NewTextHandler(&log, nil))})
+	w := enrol(world, cosign.CA{Logger: slog.New(slog.NewTextHandler(&log, nil))})
 	c := w.Issue(3, 0)[0]
 	c.Revoke(w.Now(), simpki.Superseded)
 	w.keep("index.txt", w.CA.Index())
@@ -258,14 +296,17 @@ func TestCAGoesByItsNewestRecords(t *testing.T) {
 
 func TestCAAllowsForAnExportOlderThanTheCRL(t *testing.T) {
 	t.Parallel()
-	w := enrol(st.New(t), cosign.CA{})
+	underEachRules(t, "index", exportBeforeTheCRL)
+}
+
+func exportBeforeTheCRL(t *testing.T, w caWorld, lost string) {
 	c := w.Issue(3, 0)[0]
 	w.keep("index.txt", w.CA.Index())
 	clean := w.CA.CRL(w.Now(), week)
 	w.Advance(time.Hour)
 	c.Revoke(w.Now(), simpki.KeyCompromise)
 	w.Publish(w.Everything()...)
-	wantBlame(t, w.forge(w.withCRLs(clean)), c, "no longer reads revoked")
+	wantBlame(t, w.forge(w.withCRLs(clean)), c, lost)
 	w.Advance(2 * day)
 	wantBlame(t, w.propose(w.Everything()...), c, "valid in the CA's records")
 }

@@ -22,8 +22,9 @@ import (
 func TestCARefusesAMintedSigner(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
-	for _, trusted := range []bool{false, true} {
-		world := st.New(t)
+	for i := range 4 {
+		rules, trusted := uint64(1+i/2), i%2 == 1
+		world := st.NewUnder(t, rules)
 		root := simpki.NewCA("Another Root", nil, world.Now())
 		var ca cosign.CA
 		if trusted {
@@ -54,7 +55,9 @@ func TestCARefusesAMintedSigner(t *testing.T) {
 		wantRefusal(t, withRow(func(row *formats.IssuerInfo) { row.Anchors = nil }), "does not give the anchors")
 		wantRefusal(t, withRow(func(row *formats.IssuerInfo) { row.Scopes[0].Anchored = false }), "claims a fresh CRL")
 		wantRefusal(t, withRow(func(row *formats.IssuerInfo) { row.Names = [][]byte{{0x30, 0}} }), "names and scopes")
-		wantRefusal(t, w.forge(withLists(t, func(l *formats.Lists) { l.Find(w.CA.Issuer).Anchored = formats.NewList(nil) })), "the release's lists")
+		if rules == 1 { // later ones name the anchor in a set's tie
+			wantRefusal(t, w.forge(withLists(t, func(l *formats.Lists) { l.Find(w.CA.Issuer).Anchored = formats.NewList(nil) })), "the release's lists")
+		}
 	}
 }
 

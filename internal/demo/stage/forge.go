@@ -143,6 +143,9 @@ func (s *Stage) forge(ctx context.Context, log logwriter.Log, f Forgery) error {
 			return err
 		}
 	}
+	for issuer := range in.ByIssuer { // which may have returned
+		delete(in.Parked, issuer)
+	}
 	if err := d.Judge(ctx, in.Inputs, in.ByIssuer); err != nil {
 		return err
 	}
