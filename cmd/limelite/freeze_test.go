@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logstore/logstate"
@@ -29,7 +30,7 @@ var freeze = flag.String("freeze", "", "write what this build stores to testdata
 func TestFreeze(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
-	f := freezer{audited{st.New(t)}}
+	f := freezer{audited{st.NewUnder(t, 1)}}
 	hidden := f.history()
 	f.lies(hidden)
 	f.looseFiles()
@@ -56,14 +57,15 @@ func (f freezer) read(args ...string) {
 	f.expect(0, "", append(args, "--policy", f.Data.PolicyPath(), "--at", f.Now().Format(time.RFC3339)))
 }
 
-// history publishes four releases, and returns a revoked serial. The cascades of
-// the first two have the default parameters, and those of the others have logged
-// ones, so that each kind has a delta. The witness has signed the last release,
-// and the CA has not seen it.
+// history publishes four releases, and returns a revoked serial. The first two
+// follow rules 1 and have cascades with the default parameters. The others follow
+// the newest rules and have logged parameters, so that each kind has a delta. The
+// witness has signed the last release, and the CA has not seen it.
 func (f freezer) history() formats.Serial {
 	t, week := f.T, 7*simpki.Day
 	f.Configure(`channels = ["all", "priority"]`, `formats = ["clubcard", "cascade", "vacuum"]`, `parameters = "parameters"`,
-		"[[issuer]]", `certificate = "declared.pem"`, "complete = true")
+		"[[issuer]]", `certificate = "declared.pem"`, "complete = true",
+		"[[issuer]]", `certificate = "private.pem"`, `coverage = "crl"`, `lifetime = "2400h"`)
 	f.write("publisher/parameters", []byte("limelite/parameters/v1\nhash sha3-256\nlayer 2 0.3\n"))
 	offline := st.Must(os.ReadFile(f.Data.ConfigPath()))(t)
 	log := cttest.New(t, "Frozen", f.Now)
@@ -84,15 +86,34 @@ func (f freezer) history() formats.Serial {
 	f.write("publisher/declared.pem", simpki.PEM(declared.Self))
 	others := []*simpki.Certificate{f.CA.Self, online.Self, byOCSP, signer.Self, byDeclaration, declared.Issue(f.Now(), 90*simpki.Day)}
 
+	private := f.privateCA()
+	carried, disputed, last := private.Issued[1], private.Issued[2], private.Issued[3]
+	// The revocation of this CA is parked when it is removed.
+	removed := simpki.NewCA("Removed CA", nil, f.Now())
+	removed.Issue(f.Now(), 90*simpki.Day).Revoke(f.Now(), simpki.KeyCompromise)
+
 	for day, parameters := range []string{"preset:default", "preset:default", ""} {
 		f.Advance(simpki.Day)
+		req := publisher.Request{Parameters: parameters}
+		switch day {
+		case 0:
+			req.Paths = f.Files(simpki.PEM(removed.Issued...), removed.CRL(f.Now(), week))
+		case 2:
+			f.Upgrade()
+			req.Remove = []formats.Issuer{removed.Issuer}
+			carried.Restore()
+			disputed.Revoke(f.Now(), simpki.KeyCompromise)
+			req.Paths = f.Files(private.CRL(f.Now().Add(simpki.Day), week))
+			disputed.Restore()
+		}
 		if day > 0 {
 			listed[1].Restore()
 			listed[1+day].Revoke(f.Now(), simpki.Superseded)
 		}
 		f.Record()
-		f.Request(publisher.Request{Parameters: parameters, Paths: f.Files(
-			simpki.PEM(slices.Concat(listed, others)...), f.CA.CRL(f.Now(), week), byOCSP.OCSP(f.Now(), week), signer.CRL(f.Now(), week))})
+		req.Paths = append(req.Paths, f.Files(simpki.PEM(slices.Concat(listed, others)...),
+			f.CA.CRL(f.Now(), week), byOCSP.OCSP(f.Now(), week), signer.CRL(f.Now(), week), private.CRL(f.Now(), week))...)
+		f.Request(req)
 		for _, format := range frozenFormats {
 			f.read("update", "--db", f.path("db-"+format), "--format", format, f.URL)
 		}
@@ -105,12 +126,14 @@ func (f freezer) history() formats.Serial {
 	f.Record()
 	crl := f.write("ca.crl", f.CA.CRL(f.Now(), week))
 	ca.Down.Store(true)
-	st.Must(f.Release(t.Context(), publisher.Request{Paths: []string{crl}}))(t)
+	last.Revoke(f.Now(), simpki.Superseded)
+	st.Must(f.Release(t.Context(), publisher.Request{Paths: append(f.Files(private.CRL(f.Now(), week)), crl)}))(t)
 	f.read("prove", f.URL, crl)
 
 	for name, c := range map[string]*simpki.Certificate{
 		"revoked-first": listed[0], "good-after-hold": listed[1], "revoked-last": listed[3], "good-listed": listed[9],
 		"good-by-ct": byCT, "good-by-ocsp": byOCSP, "good-by-declaration": byDeclaration, "unknown-new": f.CA.Issue(f.Now(), simpki.Day),
+		"good-by-crl": private.Issue(f.Now(), simpki.Day), "revoked-by-crl": private.Issued[4], "revoked-carried": carried, "unknown-disputed": disputed,
 	} {
 		f.write("certificates/"+name+".pem", simpki.PEM(c, c.CA.Self))
 	}
@@ -121,6 +144,19 @@ func (f freezer) history() formats.Serial {
 	f.write("publisher/limelite.toml", offline)
 	f.write("publisher/policy", regexp.MustCompile(` http://\S+`).ReplaceAll(f.Policy(), nil))
 	return listed[0].Serial
+}
+
+// privateCA returns a root that is covered by its CRL, with enough revocations for
+// its set to be patched. Only its second and third certificates are not revoked.
+func (f freezer) privateCA() *simpki.CA {
+	ca := simpki.NewCA("Private CA", nil, f.Now())
+	for i := range 60 {
+		if c := ca.Issue(f.Now(), 90*simpki.Day); i != 1 && i != 2 {
+			c.Revoke(f.Now(), simpki.Superseded)
+		}
+	}
+	f.write("publisher/private.pem", simpki.PEM(ca.Self))
+	return ca
 }
 
 // lies stores evidence with blobs, and evidence with two checkpoints. It also
@@ -145,7 +181,8 @@ func (f freezer) looseFiles() {
 	st.Check(t, logstate.WriteMark(f.path("in-trillian"), frozenMark))
 }
 
-// expectEveryFormat requires a sample in dir of each format that the code names.
+// expectEveryFormat requires a sample in dir of each format that the code names,
+// in its newest version.
 func expectEveryFormat(t *testing.T, dir string) {
 	excused := []string{
 		"fingerprint", "signed-release", // hashed or signed, and never stored
@@ -172,9 +209,11 @@ func expectEveryFormat(t *testing.T, dir string) {
 	const header = `limelite/([a-z-]+)/v\d`
 	stored := names(dir, "", regexp.MustCompile(header))
 	named := names("../..", ".go", regexp.MustCompile(header+`|envelope\.NewWriter\("([a-z-]+)"`))
+	versions := names(dir, "", regexp.MustCompile(`(limelite/[a-z-]+/v\d)`))
 	for _, name := range named {
-		if !slices.Contains(stored, name) && !slices.Contains(excused, name) {
-			t.Errorf("nothing of the format %s is frozen", name)
+		newest := strings.TrimSpace(envelope.HeaderOf(name, newestVersion(name)))
+		if !slices.Contains(versions, newest) && !slices.Contains(excused, name) {
+			t.Errorf("nothing of the format %s is frozen", newest)
 		}
 	}
 	for _, name := range stored {

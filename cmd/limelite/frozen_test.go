@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"net/http"
@@ -17,6 +18,7 @@ import (
 	fnote "github.com/transparency-dev/formats/note"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/envelope"
 	"github.com/limelite-pki/limelite/internal/filterkit/registry"
 	"github.com/limelite-pki/limelite/internal/keys"
 	"github.com/limelite-pki/limelite/internal/keys/keyuse"
@@ -24,6 +26,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logstore/logstate"
 	"github.com/limelite-pki/limelite/internal/publish/datadir"
 	"github.com/limelite-pki/limelite/internal/publish/recovery"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/logserver"
 	"github.com/limelite-pki/limelite/witness"
@@ -128,10 +131,7 @@ func testFrozen(t *testing.T, frozen string) {
 	for _, format := range frozenFormats {
 		th.expectAnswers("./db-" + format)
 	}
-	for _, code := range []string{"omitted-revocation", "split-view"} {
-		th.expect(0, code, "evidence verify --policy ./publisher/policy ./evidence/"+code+"-*")
-	}
-	th.expect(0, "", "proof verify --policy ./publisher/policy ./ca.crl ./ca.crl.tlog-proof")
+	th.expectProofs()
 	th.expect(0, " 0 fetched", "inputs AT --policy ./publisher/policy --issuer ./publisher/declared.pem ./publisher/public ./inputs")
 
 	// The witness's signature of release 4 is in the inbox.
@@ -145,16 +145,69 @@ func testFrozen(t *testing.T, frozen string) {
 	}
 	th.expect(0, "exported release 4", "export AT --db ./db-clubcard --format upki ./export")
 
-	th.expect(3, "release 5", "publish AT KEY --dir ./publisher --window 0s ./certificates/good-by-ct.pem")
-	st.Check(t, w.Poll(t.Context()))
-	th.expect(0, "signed release 5", frozenCosign+url+" ./records")
-	th.expect(0, "sealed release 5", "seal KEY --dir ./publisher --window 0s")
-	for _, format := range frozenFormats {
-		th.expect(0, "release 5", "update AT --db ./db-"+format+" ./publisher/public")
-		th.expectAnswers("./db-" + format)
-	}
+	th.release("release 5", url, w)
 	th.expect(0, "5 releases (5 sealed)", frozenAudit+" --state ./auditor")
 	th.expect(0, "quantum", "cosigner add --dir ./publisher --url "+url+" ./cosigners/quantum/key.pub")
+}
+
+// TestFrozenCrossesTheUpgrade moves the log of the first version to the newest
+// rules, with its last release sealed first or left open.
+func TestFrozenCrossesTheUpgrade(t *testing.T) {
+	pace.Long(t)
+	t.Parallel()
+	for name, sealed := range map[string]int{"open": 3, "sealed": 4} {
+		t.Run(name, func(t *testing.T) {
+			th := thaw(t, filepath.Join(frozenDir, "v1"))
+			url, w := th.serve()
+			if name == "sealed" {
+				th.expect(0, "signed release 4", frozenCosign+url+" ./records")
+				th.expect(0, "sealed release 4", "seal KEY --dir ./publisher --window 0s")
+			}
+			th.expect(0, "verifiers must be upgraded first", "upgrade --dir ./publisher")
+			for _, number := range []int{5, 6} {
+				th.release(fmt.Sprint("release ", number), url, w)
+				if r := th.bundled(uint64(number)); r.Rules != 2 {
+					t.Fatalf("release %d follows rules %d", number, r.Rules)
+				}
+				sealed++
+				th.expect(0, fmt.Sprintf("%d releases (%d sealed)", number, sealed), frozenAudit+" --state ./auditor")
+			}
+			th.applyDeltas(6, true)
+			th.expectProofs()
+			th.expect(0, "exported release 6", "export AT --db ./db-clubcard --format upki ./export")
+			th.expect(0, "clean", frozenAudit)
+		})
+	}
+}
+
+// release makes the named release, which every cosigner must sign, and which must
+// give each database the same answers as release 4.
+func (th thawed) release(name, url string, w *witness.Witness) {
+	th.t.Helper()
+	th.expect(3, name, "publish AT KEY --dir ./publisher --window 0s ./certificates/good-by-ct.pem")
+	st.Check(th.t, w.Poll(th.t.Context()))
+	th.expect(0, "signed "+name, frozenCosign+url+" ./records")
+	th.expect(0, "sealed "+name+", signed by witness, ca", "seal KEY --dir ./publisher --window 0s")
+	for _, format := range frozenFormats {
+		th.expect(0, name, "update AT --db ./db-"+format+" ./publisher/public")
+		th.expectAnswers("./db-" + format)
+		th.expect(1, "revoked", "check AT --db ./db-"+format+" ./revoked-in-4.pem")
+	}
+}
+
+// expectProofs verifies the stored evidence, and the proof that a CRL is logged.
+func (th thawed) expectProofs() {
+	th.t.Helper()
+	for _, code := range []string{"omitted-revocation", "split-view"} {
+		th.expect(0, code, "evidence verify --policy ./publisher/policy ./evidence/"+code+"-*")
+	}
+	th.expect(0, "", "proof verify --policy ./publisher/policy ./ca.crl ./ca.crl.tlog-proof")
+}
+
+// bundled returns a sealed release.
+func (th thawed) bundled(number uint64) *formats.Release {
+	source := public.Folder(th.dir + "/publisher/public")
+	return st.Must(source.Bundle(th.t.Context(), public.BundlePath(number)))(th.t).Release
 }
 
 // applyDeltas applies a release's delta in each format. An update does not show
@@ -164,7 +217,7 @@ func (th thawed) applyDeltas(number uint64, tuned bool) {
 	blob := func(ref formats.Ref) []byte {
 		return st.Must(os.ReadFile(source.Where(public.BlobPath(ref.Digest))))(t)
 	}
-	r := st.Must(source.Bundle(t.Context(), public.BundlePath(number)))(t).Release
+	r := th.bundled(number)
 	base := st.Must(formats.ParseRelease(blob(r.Base)))(t)
 	if r.Parameters.IsZero() == tuned {
 		t.Errorf("release %d has the parameters %v", number, r.Parameters)
@@ -209,6 +262,15 @@ func (th thawed) openLooseFiles() {
 	}
 }
 
+// newestVersion returns the last version of a format that this build reads.
+func newestVersion(format string) int {
+	for version := 1; ; version++ {
+		if _, err := envelope.Cut([]byte(envelope.HeaderOf(format, version+1)), format); err != nil {
+			return version
+		}
+	}
+}
+
 // TestNewerVersions gives each stored file a version from the future.
 func TestNewerVersions(t *testing.T) {
 	t.Parallel()
@@ -225,7 +287,8 @@ func TestNewerVersions(t *testing.T) {
 	} {
 		name := st.Must(filepath.Glob(filepath.Join(th.dir, file)))(t)[0]
 		data := st.Must(os.ReadFile(name))(t)
-		newer := regexp.MustCompile(`^(limelite/[a-z-]+/v|version = )1`).ReplaceAll(data, []byte("${1}2"))
+		header := regexp.MustCompile(`^(limelite/([a-z-]+)/v|version = )1`).FindSubmatch(data)
+		newer := fmt.Appendf(nil, "%s%d%s", header[1], newestVersion(string(header[2]))+1, data[len(header[0]):])
 		st.Check(t, os.WriteFile(name, newer, 0o644))
 		before := st.Snapshot(t, th.dir)
 		server := httptest.NewServer(http.FileServer(http.Dir(th.dir + "/publisher/public")))
