@@ -17,30 +17,38 @@ const (
 )
 
 type vectors struct {
-	Format       string              `json:"format"`
-	Names        []nameVector        `json:"name_digests"`
-	Points       []pointVector       `json:"point_digests"`
-	Scopes       scopeVectors        `json:"scope_tests"`
-	Fingerprints []fingerprintVector `json:"fingerprints"`
-	Keys         []keyVector         `json:"filter_keys"`
-	Filters      filterVectors       `json:"filters"`
-	Patches      []patchVector       `json:"patches"`
-	Message      messageVector       `json:"signed_message"`
-	Log          logVectors          `json:"log"`
+	Format          string              `json:"format"`
+	Names           []nameVector        `json:"name_digests"`
+	Points          []pointVector       `json:"point_digests"`
+	Scopes          scopeVectors        `json:"scope_tests"`
+	Fingerprints    []fingerprintVector `json:"fingerprints"`
+	Spellings       []spellingVector    `json:"serial_spellings"`
+	SetFingerprints []fingerprintVector `json:"set_fingerprints"`
+	Sets            []setVector         `json:"sets"`
+	Keys            []keyVector         `json:"filter_keys"`
+	Filters         filterVectors       `json:"filters"`
+	Patches         []patchVector       `json:"patches"`
+	SetsPatches     []patchVector       `json:"sets_patches"`
+	Message         messageVector       `json:"signed_message"`
+	Log             logVectors          `json:"log"`
 }
 
 func TestVectors(t *testing.T) {
 	made := must(json.MarshalIndent(vectors{
-		Format:       "limelite/vectors/v1",
-		Names:        names(t),
-		Points:       points(),
-		Scopes:       scopes(t),
-		Fingerprints: fingerprints(),
-		Keys:         keys(),
-		Filters:      filters(t),
-		Patches:      patches(t),
-		Message:      message(t),
-		Log:          answers(t),
+		Format:          "limelite/vectors/v1",
+		Names:           names(t),
+		Points:          points(),
+		Scopes:          scopes(t),
+		Fingerprints:    fingerprints(),
+		Spellings:       spellings(),
+		SetFingerprints: setFingerprints(),
+		Sets:            sets(t),
+		Keys:            keys(),
+		Filters:         filters(t),
+		Patches:         patches(t),
+		SetsPatches:     setsPatches(t),
+		Message:         message(t),
+		Log:             answers(t),
 	}, "", "  "))(t)
 	made = append(made, '\n')
 	if *rewrite && !t.Failed() {
