@@ -16,7 +16,8 @@ func demoCommand() *cobra.Command {
 		Use:   "demo [--dir D] [--certs N] [--issuers N] [--days N] [--serve]",
 		Short: "Watch every role at work, and a dishonest publisher get caught",
 		Long: `Make a PKI, and run a publisher, three witnesses, the CAs, a client and an auditor
-over loopback HTTP for a few simulated days. Then the publisher hides a revocation.
+over loopback HTTP for a few simulated days. The large CAs are in filters, and a
+private one is covered by its CRL. Then the publisher hides a revocation.
 The demo needs no set-up, and writes only to its own folder.
 
 It leaves the log there, with and without the lie, for you to try update, check and
@@ -33,7 +34,7 @@ audit on. Its last releases are dated now, and a client takes them for 3 days.`,
 	}
 	pathFlag(cmd, &opts.Dir, "dir", "the `folder` to create (default limelite-demo)")
 	cmd.Flags().IntVar(&opts.Certs, "certs", 100_000, "the `number` of certificates on the first day")
-	cmd.Flags().IntVar(&opts.Issuers, "issuers", 3, "the `number` of issuing CAs, under one root")
+	cmd.Flags().IntVar(&opts.Issuers, "issuers", 3, "the `number` of large CAs, under one root")
 	cmd.Flags().IntVar(&opts.Days, "days", 3, "the `number` of days of honest releases")
 	cmd.Flags().BoolVar(&opts.Serve, "serve", false, "keep serving the log and its web page at the end")
 	at.register(cmd)

@@ -33,7 +33,7 @@ type Options struct {
 type demo struct {
 	Options
 	*stage.Stage
-	cas    []*authority // the root first
+	cas    []*authority // the root, the large CAs, and then the private one
 	policy []byte
 	db     *client.DB
 }
@@ -84,7 +84,8 @@ func (d *demo) serve(ctx context.Context) {
 }
 
 func (d *demo) setUp(ctx context.Context) (err error) {
-	d.say(fmt.Sprintf("Making a PKI: a root, %d issuing CAs, %d certificates.", d.Issuers, d.Certs))
+	d.say(fmt.Sprintf("Making a PKI: a root, %d large CAs with %d certificates, and a private CA.", d.Issuers, d.Certs),
+		"The large CAs give the publisher their certificates, for filters. The private CA gives only its CRL.")
 	d.makeAuthorities()
 	if err := d.issue(ctx, d.Certs, 60*simpki.Day); err != nil {
 		return err
@@ -132,7 +133,7 @@ func (d *demo) honestDays(ctx context.Context) error {
 			for range 3 {
 				d.cas[1].Issue(d.Now(), life)
 			}
-			d.example(1).Revoke(d.Now(), simpki.KeyCompromise)
+			d.latest(1).Revoke(d.Now(), simpki.KeyCompromise)
 		}
 		round, err := d.release(ctx, day)
 		if err != nil {
@@ -153,24 +154,45 @@ func (d *demo) honestDays(ctx context.Context) error {
 	return nil
 }
 
-// example returns one of the last three certificates of the first issuing CA.
-func (d *demo) example(i int) *simpki.Certificate {
+// latest returns one of the last three certificates of the first large CA.
+func (d *demo) latest(i int) *simpki.Certificate {
 	issued := d.cas[1].Issued
 	return issued[len(issued)-3+i]
 }
 
+// An example is a certificate to check, and to leave in a file.
+type example struct {
+	*simpki.Certificate
+	file string
+	want client.Status
+	how  string
+}
+
+func (d *demo) show(e example) error {
+	if _, err := d.Write(e.file, simpki.PEM(e.Certificate, e.CA.Self)); err != nil {
+		return err
+	}
+	a, err := d.db.CheckDER(d.Now(), e.DER, e.CA.Self.DER)
+	if err != nil || a.Status != e.want {
+		return cmp.Or(err, fmt.Errorf("a %s certificate reads %s: %s", e.want, a.Status, a.Detail))
+	}
+	d.say(fmt.Sprintf("  %-8s serial %.8s... of %s, %s", a.Status, a.Serial, a.SignedByCA, e.how))
+	return nil
+}
+
 func (d *demo) showAnswers(ctx context.Context) error {
-	d.say("", "The client checks two certificates, offline:")
-	for i, want := range []client.Status{client.Good, client.Revoked} {
-		c := d.example(i)
-		if _, err := d.Write(string(want)+".pem", simpki.PEM(c, c.CA.Self)); err != nil {
+	d.say("", "The client checks four certificates, offline:")
+	private := d.private()
+	d.SetTime(d.Now().Add(time.Minute))
+	for _, e := range []example{
+		{d.latest(0), "good.pem", client.Good, "by the filter"},
+		{d.latest(1), "revoked.pem", client.Revoked, "by the filter"},
+		{private.Issue(d.Now(), life), "private-good.pem", client.Good, "by the CRL, though issued after the release"},
+		{private.Issued[0], "private-revoked.pem", client.Revoked, "by the CRL"},
+	} {
+		if err := d.show(e); err != nil {
 			return err
 		}
-		a, err := d.db.CheckDER(d.Now(), c.DER, c.CA.Self.DER)
-		if err != nil || a.Status != want {
-			return cmp.Or(err, fmt.Errorf("a %s certificate reads %s: %s", want, a.Status, a.Detail))
-		}
-		d.say(fmt.Sprintf("  %-8s serial %s, signed for by %s", a.Status, a.Serial, a.SignedByCA))
 	}
 	report, err := d.Audit(ctx, d.policy)
 	if err != nil || len(report.Findings)+len(report.Inconclusive) > 0 {
@@ -182,7 +204,7 @@ func (d *demo) showAnswers(ctx context.Context) error {
 
 func (d *demo) lie(ctx context.Context) error {
 	d.SetTime(d.End)
-	ca, hidden := d.cas[1], d.example(2)
+	ca, hidden := d.cas[1], d.latest(2)
 	hidden.Revoke(d.Now(), simpki.KeyCompromise)
 	d.say("", fmt.Sprintf("%s revokes serial %s. Now the publisher turns dishonest:", ca.Name, hidden.Serial),
 		"it leaves that serial out of its filters, and seals the release whoever signs.")

@@ -20,6 +20,7 @@ type authority struct {
 	*simpki.CA
 	name     string // of its folder and its cosigner
 	exported int    // how many of its certificates the publisher has had
+	crlOnly  bool   // the publisher gets none of them
 }
 
 func (d *demo) makeAuthorities() {
@@ -28,7 +29,13 @@ func (d *demo) makeAuthorities() {
 	for i := 1; i <= d.Issuers; i++ {
 		d.cas = append(d.cas, &authority{CA: simpki.NewCA(fmt.Sprintf("Demo CA %d", i), root, d.Now()), name: fmt.Sprintf("ca-%d", i)})
 	}
+	private := &authority{CA: simpki.NewCA("Demo Private CA", root, d.Now()), name: "private-ca", crlOnly: true}
+	private.Issue(d.Now(), life).Revoke(d.Now(), simpki.KeyCompromise)
+	d.cas = append(d.cas, private)
 }
+
+// private returns the CA that is covered by its CRL. Its first certificate is revoked.
+func (d *demo) private() *authority { return d.cas[len(d.cas)-1] }
 
 // issue has the CAs issue n certificates, dated within the span before now.
 func (d *demo) issue(ctx context.Context, n int, span time.Duration) error {
@@ -64,7 +71,7 @@ func (d *demo) records(ca *authority) []string {
 }
 
 // export writes each CA's records, and returns the files that the publisher
-// gets: the new CRLs and the new certificates.
+// gets: the new CRLs, and the new certificates of the CAs that are in filters.
 func (d *demo) export(release int) (paths []string, err error) {
 	for _, ca := range d.cas {
 		for _, f := range []struct {
@@ -74,7 +81,7 @@ func (d *demo) export(release int) (paths []string, err error) {
 		}{
 			{"ca.pem", simpki.PEM(ca.Self), false},
 			{"latest.crl", ca.CRL(d.Now(), 7*simpki.Day), false},
-			{fmt.Sprintf("issued/%d.pem", release), simpki.PEM(ca.Issued[ca.exported:]...), false},
+			{fmt.Sprintf("issued/%d.pem", release), simpki.PEM(ca.Issued[ca.exported:]...), ca.crlOnly},
 			{"index.txt", ca.Index(), true},
 		} {
 			if len(f.data) == 0 && !f.private {
