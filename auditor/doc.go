@@ -1,7 +1,7 @@
 // Package auditor checks a publisher's whole history, and proves what it finds.
 //
 // An audit verifies the log, judges every logged input again, rebuilds every
-// table, filter and delta, and compares the bytes:
+// table, set, filter and delta, and compares the bytes:
 //
 //	report, err := auditor.Audit(ctx, auditor.Options{
 //		Policy: policy, Sources: []string{url}, EvidenceDir: "evidence",

@@ -12,7 +12,8 @@
 //	server.TLSConfig = checker.TLSConfig(server.TLSConfig) // for client certificates
 //
 // It also refuses a peer whose status is unknown, unless
-// [CheckerOptions.AllowUnknown] has the reason.
+// [CheckerOptions.AllowUnknown] has the reason and the answer is not
+// [Answer.Firm].
 //
 // Beneath it, [Update] fetches a publisher's latest release into a database on
 // disk, and [DB.Check] answers from that database without making any request:
@@ -21,7 +22,9 @@
 //	...
 //	answer, err := db.Check(time.Now(), leaf, intermediate)
 //
-// An answer is [Good], [Revoked] or [Unknown], and an unknown one says why.
+// An answer is [Good], [Revoked] or [Unknown], and an unknown one says why. It is
+// revoked too if a CA in the chain is, and [Answer.Unchecked] names any CA that
+// could not be checked. [Info.Coverage] says which certificates get an answer.
 //
 // The publisher is not trusted. The policy names the log's key, the witnesses
 // and the cosigners, and a release counts only if it is in a witnessed

@@ -18,10 +18,14 @@
 //	    Issuers, Lists, Gaps    the tables that clients read
 //	    Roster
 //	    Filter, Lifted          for each channel; package filter opens a filter
+//	    Channel.Sets            the revocations that are in no filter
 //	    Inputs                  what auditors read
 //	      Reading               for each CT log
 //	      Manifest              for each issuer: its certificates and CRLs, and
 //	        Pack, Shard         its OCSP responses and its universe
+//
+// Package client reads the sets, and package auditor what a manifest carries or disputes.
+// Their codecs are not exported.
 //
 // Each of those blobs has a [Leaf] in the log. A [Cosignature] is what a cosigner
 // posts, and [Evidence] what an auditor writes.

@@ -18,6 +18,14 @@
 // be serving the folder meanwhile. [Publisher.Prune] then deletes old blobs. [Run]
 // does all three on the config's schedule.
 //
+// # Coverage and rules
+//
+// An issuer that joins with only its CRL is covered by that CRL, whenever a certificate
+// was issued. One that joins with its certificates is in filters, which answer for those.
+// [InitOptions.Coverage] or the config chooses otherwise, and the [Report] says which it is.
+//
+// A new log follows the newest rules, and an older one keeps its own until [Upgrade].
+//
 // # The key
 //
 // The signer is the log's key, from [ReadKeys]. A signer of your own must be Ed25519,

@@ -51,6 +51,23 @@ func TestGuides(t *testing.T) {
 	}
 }
 
+// TestReadme runs the README's example on the CA that the tutorial makes.
+func TestReadme(t *testing.T) {
+	r := newGuideReader(t)
+	toyCA, _, _ := strings.Cut(readPage(t, "start/tutorial.md"), "\n## Publish\n")
+	for _, s := range st.Must(parseGuide(toyCA))(t) {
+		r.follow(fmt.Sprintf("docs/start/tutorial.md:%d", s.line), s)
+	}
+	r.follow("the README's files", guideStep{text: "cp pki/ca.pem pki/ca.crl . && cp www.pem server.pem"})
+	commands := regexp.MustCompile(`(?m)^limelite .*$`).FindAllString(readPage(t, "../README.md"), -1)
+	if !slices.ContainsFunc(commands, func(c string) bool { return strings.HasPrefix(c, "limelite check ") }) {
+		t.Fatalf("the README checks no certificate: %q", commands)
+	}
+	for _, command := range commands {
+		r.follow("README.md", guideStep{text: command, shown: "...\n"})
+	}
+}
+
 var loopbackAddress = regexp.MustCompile(`127\.0\.0\.1:\d+`)
 
 // A guideReader does what the guides say.
