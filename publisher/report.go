@@ -6,7 +6,6 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/base/text"
-	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/ocsp"
@@ -95,7 +94,7 @@ func (d *draft) describeIssuers() {
 		m := is.Manifest
 		report := IssuerReport{
 			Issuer: is.Issuer, Name: is.Name.Short(),
-			Revoked: len(is.Revoked) + tied(is), CRLs: len(m.CRLs), Entries: is.Entries, Vouched: len(is.Vouched), Declared: m.Declared,
+			Revoked: len(is.Filtered().Revoked) + is.Unfiltered(func(uint8) bool { return true }), CRLs: len(m.CRLs), Entries: is.Entries, Vouched: len(is.Vouched), Declared: m.Declared,
 		}
 		for _, l := range d.supply.sorted[is.Issuer] {
 			report.Lists = append(report.Lists, text.Printable(l.Path))
@@ -111,17 +110,6 @@ func (d *draft) describeIssuers() {
 		}
 		r.Issuers = append(r.Issuers, report)
 	}
-}
-
-// tied counts the serials that are revoked for the certificates in some scope.
-func tied(is *derive.Issuer) int {
-	serials := map[formats.Serial]bool{}
-	for _, r := range is.Tied {
-		if !r.Tie.Disputed && len(is.Revocations(r.Serial)) == 0 {
-			serials[r.Serial] = true
-		}
-	}
-	return len(serials)
 }
 
 func (r *Report) describe(release *formats.Release) {

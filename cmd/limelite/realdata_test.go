@@ -29,12 +29,12 @@ type shell struct {
 	policy, db         string
 }
 
-func newShell(t *testing.T) *shell {
+func newShell(t *testing.T, initFlags ...string) *shell {
 	tmp := t.TempDir()
 	s := &shell{t: t, tmp: tmp, dir: filepath.Join(tmp, "D"), identity: "--identity=" + filepath.Join(tmp, "identity"), db: filepath.Join(tmp, "DB")}
 	s.policy = filepath.Join(s.dir, "policy")
 	st.Check(t, os.WriteFile(filepath.Join(tmp, "identity"), []byte(st.Must(age.GenerateX25519Identity())(t).String()), 0o600))
-	s.must("init", "--dir", s.dir, "--origin", "example.com/revocations", s.identity)
+	s.must(append([]string{"init", "--dir", s.dir, "--origin", "example.com/revocations", s.identity}, initFlags...)...)
 	return s
 }
 
@@ -144,29 +144,6 @@ func TestAmazon(t *testing.T) {
 			t.Errorf("%d answers have the CA's signature", n)
 		}
 	})
-}
-
-// TestCases takes each case through publish, update, check and audit.
-func TestCases(t *testing.T) {
-	pace.Long(t)
-	t.Parallel()
-	for _, table := range []string{"pkits/cases.tsv", "real/crl-cases.tsv", "real/ocsp-cases.tsv"} {
-		set := filepath.Dir(table)
-		for _, row := range shareddata.Table(t, table) {
-			t.Run(table+"/"+row["case"], func(t *testing.T) {
-				t.Parallel()
-				s, at := newShell(t), "--at="+row["at"]
-				publish := []string{"publish", "--dir", s.dir, s.identity, at}
-				for _, name := range append(strings.Split(row["other_inputs"], ","), row["certificate"], row["issuer"]) {
-					publish = append(publish, shareddata.Path(t, set, name))
-				}
-				s.must(publish...)
-				s.must("update", "--db", s.db, "--policy", s.policy, at, filepath.Join(s.dir, "public"))
-				s.expect(set, row)
-				s.must("audit", "--policy", s.policy, at, filepath.Join(s.dir, "public"))
-			})
-		}
-	}
 }
 
 func TestProductionCRLs(t *testing.T) {

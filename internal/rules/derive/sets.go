@@ -97,6 +97,23 @@ func (is *Issuer) inSets(carries func(uint8) bool) iter.Seq[pki.Revocation] {
 	}
 }
 
+// Unfiltered counts the serials that a channel revokes, for all certificates or for
+// some, and has in no filter.
+func (is *Issuer) Unfiltered(carries func(uint8) bool) (n int) {
+	for _, r := range is.Revoked {
+		if is.ByCRL() && carries(r.Reason) {
+			n++
+		}
+	}
+	var last formats.Serial
+	for _, r := range is.Tied {
+		if carries(r.Reason) && !r.Tie.Disputed && r.Serial != last && len(is.Revocations(r.Serial)) == 0 {
+			n, last = n+1, r.Serial
+		}
+	}
+	return n
+}
+
 // tieOf returns the tie of r. A hold that every disclosed partition has outlived
 // is disputed: it has ended if the publisher is right that there are no others.
 func (is *Issuer) tieOf(r pki.Revocation) revset.Tie {

@@ -30,11 +30,15 @@ const issuerCost = 16 << 10
 type bound struct {
 	Bytes                 int64
 	Certificates, Revoked uint64
+	InSets                uint64 // revocations that are in no filter
 	About                 string // goes before Certificates and Bytes, if they come from a sample
 	Missing               string // why it is not known, or empty
 
 	large bool // left to the counter
 }
+
+// AllRevoked returns the revocations in the filter and in the sets.
+func (b bound) AllRevoked() uint64 { return b.Revoked + b.InSets }
 
 // charted returns the channel whose filters stand for a release.
 func charted(r *formats.Release) formats.Channel {
@@ -92,6 +96,7 @@ func (s *site) count(ctx context.Context, r *formats.Release) (none bound, err e
 		return none, err
 	}
 	var tally filterfile.Tally
+	var inSets uint64
 	var batch []formats.Issuer
 	var bytes int64
 	for i, named := range index.Manifests {
@@ -105,25 +110,32 @@ func (s *site) count(ctx context.Context, r *formats.Release) (none bound, err e
 		if batch = append(batch, named.Issuer); bytes < s.limits.bytes && i+1 < len(index.Manifests) {
 			continue
 		}
-		if err := s.tally(ctx, &tally, r, batch); err != nil {
+		if err := s.tally(ctx, &tally, &inSets, r, batch); err != nil {
 			return none, err
 		}
 		batch, bytes = nil, 0
 	}
-	b := bound{Bytes: int64(math.Ceil(tally.Bound)), Certificates: tally.Certificates, Revoked: tally.Revoked}
+	b := bound{Bytes: int64(math.Ceil(tally.Bound)), Certificates: tally.Certificates, Revoked: tally.Revoked, InSets: inSets}
 	if tally.Sampled {
 		b.About = "about "
 	}
 	return b, nil
 }
 
-func (s *site) tally(ctx context.Context, t *filterfile.Tally, r *formats.Release, issuers []formats.Issuer) error {
+func (s *site) tally(ctx context.Context, t *filterfile.Tally, inSets *uint64, r *formats.Release, issuers []formats.Issuer) error {
 	judged, err := derive.JudgeSome(ctx, s.source, r, issuers...)
 	if err != nil {
 		return err
 	}
 	// The issuers of their signers came too, and are counted in their own turn.
 	judged.Issuers = slices.DeleteFunc(judged.Issuers, func(is *derive.Issuer) bool { return !slices.Contains(issuers, is.Issuer) })
+	carries, err := rules.Channel(charted(r).Name)
+	if err != nil {
+		return err
+	}
+	for _, is := range judged.Issuers {
+		*inSets += uint64(is.Unfiltered(carries))
+	}
 	u, err := derive.Universe(ctx, s.source, charted(r).Name, judged, nil)
 	if err != nil {
 		return err

@@ -54,7 +54,7 @@ func TestAnswersAreTheClients(t *testing.T) {
 	explained(w, db, "good", old[0], w.CA.Self).has("By declaration")
 	explained(w, db, "good", vouched).has("An OCSP response that was fresh")
 	explained(w, db, "revoked", recent[1], w.CA.Self).has("The filter has it as revoked", "Is the release fresh? Not asked").lacks("a CA in its chain")
-	explained(w, db, "good", orphan)
+	explained(w, db, "unknown (ca-in-doubt)", orphan).has("in the scope of a CRL", "Is a CA in its chain revoked? That is not settled")
 	explained(w, db, "revoked", orphan, below.Self).has("in the scope of a CRL", "Is a CA in its chain revoked? Yes").lacks("The filter has it")
 	explained(w, db, "unknown (gap)", inGap).has("speak of it? No: ")
 	explained(w, db, "unknown (expired)", expired).has("Is it unexpired? No: ", "Does the release cover it? Not asked")
@@ -72,7 +72,24 @@ func TestAnswersAreTheClients(t *testing.T) {
 	w.Publish(w.Everything()...)
 	db = w.Sync()
 	explained(w, db, "good", recent[0]).has("Signed this release, as ca")
-	explained(w, db, "unknown (not-signed-by-ca)", orphan).has("The policy does not let the filter answer")
+	explained(w, db, "unknown (not-signed-by-ca)", inGap).has("The policy does not let the filter answer")
+}
+
+func TestCoverageByCRL(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	revoked, doubted := w.Issue(1, 0)[0], w.Issue(1, 0)[0]
+	revoked.Revoke(w.Now(), simpki.KeyCompromise)
+	current := w.CA.CRL(w.Now(), simpki.Day)
+	doubted.Revoke(w.Now(), simpki.KeyCompromise)
+	w.Publish(w.Files(simpki.PEM(w.CA.Self), current, w.CA.CRL(w.Now().Add(simpki.Day), simpki.Day))...)
+	db := w.Sync()
+	explained(w, db, "good", w.Issue(1, 0)[0], w.CA.Self).has("By CRL", "Its fingerprint is not among").lacks("a CA in its chain")
+	explained(w, db, "revoked", revoked).has("By CRL")
+	explained(w, db, "unknown (disputed)", doubted).has("That is in doubt")
+	get(w, 200, "/").has("Revoked 1 by the CAs' CRLs")
+	get(w, 200, "/releases/1").has("Sets (all)")
+	get(w, 200, "/issuers/"+w.CA.Issuer.String()).has("By CRL: every certificate", "An input revokes some certificates").lacks("By list")
 }
 
 func TestCoverageByCT(t *testing.T) {

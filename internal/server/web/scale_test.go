@@ -27,6 +27,7 @@ import (
 // thousandIssuers publishes 1,000 CAs, of which every tenth has no CRL.
 func thousandIssuers(t testing.TB) (w *st.World, cas []*simpki.CA) {
 	w = st.New(t)
+	w.Configure(`coverage = "list"`)
 	var all []byte
 	for i := range 1000 {
 		ca := simpki.NewCA(fmt.Sprintf("Société %03d TLS", i), nil, w.Now())
@@ -80,6 +81,7 @@ func TestManyReleases(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
+	w.Configure(`coverage = "list"`)
 	w.Publish(w.Everything()...)
 	for range 102 {
 		w.Publish()
@@ -163,7 +165,7 @@ func TestBoundInBatches(t *testing.T) {
 	c[0].Revoke(w.Now(), simpki.KeyCompromise)
 	signer := root.CRLSigner(w.CA, w.Now(), c[0])
 	w.Publish(w.Files(simpki.PEM(append(c, w.CA.Self, root.Self, root.CrossCertify(w.CA), signer.Self)...), signer.CRL(w.Now(), simpki.Day), root.CRL(w.Now(), simpki.Day))...)
-	want := regexp.MustCompile(`Revoked 1 of \d+ certificates Information bound \d+ B`).FindString(get(w, 200, "/releases/1").text)
+	want := regexp.MustCompile(`Revoked 0 of \d+ certificates Revoked outside the filters 1, in the sets Information bound \d+ B`).FindString(get(w, 200, "/releases/1").text)
 	if limit(w, 1, 1<<20); want == "" {
 		t.Fatal("the page has no bound")
 	}
