@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
@@ -188,7 +189,7 @@ func TestExpiredInputsLeave(t *testing.T) {
 	if n := w.Publish(w.Everything()...).Issuers[0].Certificates; n != 2 {
 		t.Fatalf("%d entries", n)
 	}
-	w.Advance(2 * day)
+	w.Advance(2*day + pki.Grace)
 	if n := w.Publish().Issuers[0].Certificates; n != 1 {
 		t.Errorf("%d entries after the expiry", n)
 	}

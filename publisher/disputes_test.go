@@ -71,7 +71,7 @@ func TestASourceThatServesAVerifiedInputAgain(t *testing.T) {
 	for _, verified := range []bool{false, true} {
 		w, listed, _, old := disputed(t)
 		web := st.NewWeb(t)
-		crl := w.CA.CRL(w.Now().Add(365*simpki.Day), simpki.Day)
+		crl := w.CA.CRL(w.Now().Add(10*simpki.Day), simpki.Day)
 		if !verified {
 			crl = unsupported(crl)
 		}
@@ -170,14 +170,14 @@ func TestOwnCRLsOnly(t *testing.T) {
 		next := simpki.NewCA(w.CA.Name, w.CA, w.Now())
 		c := w.Issue(2, 0)
 		c[1].Revoke(w.Now(), simpki.KeyCompromise)
-		r := w.Publish(w.Files(simpki.PEM(w.CA.Issued...), next.Shard("", c, w.Now(), simpki.Day))...)
-		wantWarning(t, r, "set own_crls_only = true")
+		crl := next.Shard("", c, w.Now(), simpki.Day)
+		wantWarning(t, w.Publish(w.Files(simpki.PEM(w.CA.Issued...), crl)...), "set own_crls_only = true")
 		db := w.Sync()
 		w.Expect(db, "good", c[0])
 		w.Expect(db, "revoked", c[1])
 
 		setIssuer(w, "own_crls_only = true")
-		wantWarning(t, w.Publish(), "since that key has own_crls_only")
+		wantWarning(t, w.Publish(w.Files(crl)...), "since that key has own_crls_only")
 		db = w.Sync()
 		w.Expect(db, "gap", c[0])
 		w.Expect(db, map[uint64]string{1: "gap", 2: "disputed"}[rules], c[1])

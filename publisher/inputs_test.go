@@ -42,7 +42,7 @@ func TestGapsOpenAndClose(t *testing.T) {
 	}{
 		{0, func() [][]byte { return [][]byte{simpki.PEM(w.CA.Issued...)} }, "no-crl", "gap", "gap"},
 		{0, func() [][]byte { return [][]byte{forged} }, "no-crl bad-signature", "gap", "gap"},
-		{0, func() [][]byte { return [][]byte{w.CA.CRL(w.Now().Add(day), day)} }, "no-crl future-input", "gap", "gap"},
+		{0, func() [][]byte { return [][]byte{w.CA.CRL(w.Now().Add(day), day)} }, "no-crl disputed future-input", "gap", "disputed"},
 		{0, func() [][]byte { return [][]byte{w.CA.CRL(w.Now(), day)} }, "", "good", "revoked"},
 		{0, func() [][]byte { return [][]byte{forged} }, "", "good", "revoked"},
 		{2 * day, func() [][]byte { return nil }, "stale-crl", "gap", "revoked"},
@@ -85,7 +85,12 @@ func TestOCSP(t *testing.T) {
 
 func TestCRLHistory(t *testing.T) {
 	t.Parallel()
-	w := st.New(t)
+	t.Run("rules 1", func(t *testing.T) { testCRLHistory(t, st.NewUnder(t, 1), "not-covered") })
+	t.Run("rules 2", func(t *testing.T) { testCRLHistory(t, st.NewUnder(t, 2), "revoked") })
+}
+
+// testCRLHistory ends with the answer for a serial of unknown expiry that left the CRL long ago.
+func testCRLHistory(t *testing.T, w *st.World, last string) {
 	known := w.Issue(2, 0)
 	older := w.Everything()
 	unseen := w.Issue(1, 0)[0]
@@ -116,7 +121,7 @@ func TestCRLHistory(t *testing.T) {
 	db := w.Sync()
 	w.Expect(db, "revoked", known[0])
 	w.Expect(db, "good", known[1])
-	w.Expect(db, "not-covered", unseen)
+	w.Expect(db, last, unseen)
 	w.ExpectClean()
 }
 
