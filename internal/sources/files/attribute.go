@@ -122,7 +122,7 @@ func (s *Set) named(l List, issuers []formats.Issuer, issued map[formats.Issuer]
 		names[issuer][string(name)] = true
 	}
 	for _, c := range s.Certificates {
-		if c.IsCA {
+		if isCA(c) {
 			add(c.Key(), c.Subject)
 		}
 	}
@@ -225,7 +225,7 @@ func (o overlap) explainsAll(issuer formats.Issuer) bool {
 }
 
 func (s *Set) noteFolder(c *pki.Certificate, f *file) {
-	if c.IsCA {
+	if isCA(c) {
 		s.folders[c.Key()] = append(s.folders[c.Key()], filepath.Dir(f.real))
 	}
 }
@@ -254,7 +254,7 @@ func (s *Set) describe(issuers []formats.Issuer) string {
 	var names []string
 	for _, issuer := range issuers[:min(len(issuers), 3)] {
 		name := issuer.String()
-		if i := slices.IndexFunc(s.Certificates, func(c *pki.Certificate) bool { return c.IsCA && c.Key() == issuer }); i >= 0 {
+		if i := slices.IndexFunc(s.Certificates, func(c *pki.Certificate) bool { return isCA(c) && c.Key() == issuer }); i >= 0 {
 			name = fmt.Sprintf("%q (%s)", s.Certificates[i].Subject.Short(), name)
 		}
 		names = append(names, name)

@@ -113,7 +113,7 @@ func (s *Set) Chain() ([]*pki.Certificate, error) {
 	}
 	var leaves, rest []*pki.Certificate
 	for _, c := range s.Certificates {
-		if c.IsCA && issuers[c.Subject.Digest()] {
+		if isCA(c) && issuers[c.Subject.Digest()] {
 			rest = append(rest, c)
 		} else {
 			leaves = append(leaves, c)

@@ -13,6 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/logread/public"
+	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/sources/files"
 )
 
@@ -52,7 +53,7 @@ func ReadSubject(path string) (*Subject, error) {
 		s.Description = fmt.Sprintf("the CRL of %s dated %s", crl.Issuer.Short(), crl.ThisUpdate.UTC().Format(time.RFC3339))
 	case len(set.Responses) == 1:
 		s.kind, s.data, s.Description = formats.KindOCSP, set.Responses[0].Raw, "the OCSP response in "+text.Printable(path)
-	case len(set.Certificates) == 1 && set.Certificates[0].IsCA:
+	case len(set.Certificates) == 1 && set.Certificates[0].Under(rules.Newest()).IsCA:
 		c := set.Certificates[0]
 		s.kind, s.data, s.Description = formats.KindCertificate, c.Raw, "the certificate of "+c.Subject.Short()
 	case len(set.Certificates) == 1:
