@@ -184,12 +184,16 @@ func TestDamagedFileWithholdsTheDeclaration(t *testing.T) {
 
 func TestExpiredInputsLeave(t *testing.T) {
 	t.Parallel()
-	w := st.New(t)
+	t.Run("rules 1", func(t *testing.T) { testExpiredInputsLeave(t, st.NewUnder(t, 1), 0) })
+	t.Run("rules 2", func(t *testing.T) { testExpiredInputsLeave(t, st.NewUnder(t, 2), pki.Grace) })
+}
+
+func testExpiredInputsLeave(t *testing.T, w *st.World, linger time.Duration) {
 	w.CA.Issue(w.Now(), day)
 	if n := w.Publish(w.Everything()...).Issuers[0].Certificates; n != 2 {
 		t.Fatalf("%d entries", n)
 	}
-	w.Advance(2*day + pki.Grace)
+	w.Advance(2*day + linger)
 	if n := w.Publish().Issuers[0].Certificates; n != 1 {
 		t.Errorf("%d entries after the expiry", n)
 	}

@@ -91,7 +91,7 @@ func TestGaps(t *testing.T) {
 func TestIssuerWithoutCT(t *testing.T) {
 	pace.Long(t)
 	s := newScene(t, 1)
-	s.reconfigure(s.noCT(s.CA))
+	s.reconfigure(s.noCT(s.CA), `coverage = "list"`)
 	s.issue(simpki.NewCA("Another", nil, s.Now()))
 	s.release(cas{s.CA})
 	kept, gone := s.pair(s.CA)
@@ -158,12 +158,15 @@ func TestSharedKey(t *testing.T) {
 
 func TestMissingAnchor(t *testing.T) {
 	pace.Long(t)
-	for _, revokes := range []bool{false, true} {
-		t.Run(fmt.Sprint("revokes ", revokes), func(t *testing.T) {
-			s := newScene(t, 1)
+	for _, test := range []struct {
+		rules   uint64
+		revokes bool
+	}{{1, true}, {2, false}, {2, true}} {
+		t.Run(fmt.Sprint(test), func(t *testing.T) {
+			s := sceneIn(t, st.NewUnder(t, test.rules), 1)
 			s.options.Policy = s.Policy()
 			c, want := s.issue(s.CA), good
-			if revokes {
+			if test.revokes {
 				c.Revoke(s.Now(), simpki.KeyCompromise)
 				want = revoked
 			}
@@ -175,7 +178,11 @@ func TestMissingAnchor(t *testing.T) {
 
 			s.options.Policy = nil
 			s.update()
-			s.export().expect(want, c)
+			if test.revokes && test.rules == 2 { // the entry is tied to the signer's anchor
+				s.export().expectLeftOut(export.InSets, c)
+			} else {
+				s.export().expect(want, c)
+			}
 		})
 	}
 }

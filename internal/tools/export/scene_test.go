@@ -29,9 +29,11 @@ type scene struct {
 	ballast []string
 }
 
-func newScene(t *testing.T, logs int) *scene {
+func newScene(t *testing.T, logs int) *scene { return sceneIn(t, st.New(t), logs) }
+
+func sceneIn(t *testing.T, w *st.World, logs int) *scene {
 	t.Parallel()
-	s := &scene{World: st.New(t)}
+	s := &scene{World: w}
 	var list []ct.Log
 	for i := range logs {
 		s.logs = append(s.logs, cttest.New(t, fmt.Sprint("Log ", i), s.Now))
