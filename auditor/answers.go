@@ -12,7 +12,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/filterkit/filtercheck"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
-	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
 // checkIssuers is the audit of some issuers. No filter can be rebuilt from them
@@ -86,28 +85,6 @@ func (b *rebuild) checkTables(ctx context.Context) error {
 		b.charge(ctx, b.own, formats.Claim{Code: string(FalseTable), Issuer: issuer}, word, b.entry)
 	}
 	return nil
-}
-
-// checkSets compares the audited issuers' rows in each channel's sets.
-func (b *rebuild) checkSets(ctx context.Context) (first error) {
-	for _, channel := range b.r.Channels {
-		if _, err := rules.Channel(channel.Name); err != nil || b.now.Rules.Classic {
-			continue
-		}
-		table, err := view.LoadSets(ctx, b.sources, b.r, channel.Name)
-		if first = cmp.Or(first, err); err != nil {
-			continue
-		}
-		wrong := slices.DeleteFunc(slices.Clone(b.now.Issuers), func(is *derive.Issuer) bool { return setsFault(table, is, channel.Name) == "" })
-		for _, is := range wrong[:min(shown, len(wrong))] {
-			claim := formats.Claim{Code: string(FalseTable), Issuer: is.Issuer, Channel: channel.Name, Format: partSets, Part: partSets}
-			if r := is.Omitted(table.Find(is.Issuer), channel.Name); r != nil {
-				claim.Code, claim.Serial = string(OmittedRevocation), r.Serial
-			}
-			b.charge(ctx, b.own, claim, Finding{Release: b.r.Number, Issuer: is.Issuer, Detail: setsFault(table, is, channel.Name)}, b.entry)
-		}
-	}
-	return first
 }
 
 // ask asks a filter, or given a base a layered delta, about each issuer's keys.

@@ -17,11 +17,16 @@ func carriesOver(r *formats.Release) bool {
 }
 
 // checkCarried derives again what the release carries from its base.
-func (b *rebuild) checkCarried(ctx context.Context) (first error) {
+func (b *rebuild) checkCarried(ctx context.Context) error {
+	return b.checkCarriedBy(ctx, b.opts.Issuers)
+}
+
+// checkCarriedBy is checkCarried for the given issuers, or for all if there are none.
+func (b *rebuild) checkCarriedBy(ctx context.Context, issuers []formats.Issuer) (first error) {
 	if b.now.Rules.Classic || b.old == nil && !b.r.Base.IsZero() {
 		return nil
 	}
-	now, old, issuers := b.now, b.old, b.opts.Issuers
+	now, old := b.now, b.old
 	if len(issuers) > 0 { // whose parents bear on them, and are not among b's
 		var err error
 		if now, old, err = judgeWithBase(ctx, b.sources, b.r, issuers...); err != nil {

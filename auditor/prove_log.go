@@ -16,6 +16,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/logread/verify"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/rules/view"
 )
 
 func (p *proof) splitView(context.Context) (Finding, error) {
@@ -158,8 +159,8 @@ func (p *proof) doubleSigned(ctx context.Context) (Finding, error) {
 }
 
 // malformed reads an entry and, for a release, its roster, its index and the
-// inputs of the claim's issuer. It reads a shard or the parameters only if the
-// claim names them.
+// inputs of the claim's issuer. It reads a shard, the parameters or a channel's sets
+// only if the claim names them.
 func (p *proof) malformed(ctx context.Context) (f Finding, err error) {
 	if len(p.Entries) != 1 {
 		return f, errIncomplete
@@ -189,6 +190,10 @@ func (p *proof) readInputs(ctx context.Context, r *formats.Release) error {
 	}
 	if slices.Contains(p.Claim.Blobs, r.Parameters) && !r.Parameters.IsZero() {
 		_, err := blob.Parse(ctx, p.blobs, r.Parameters, params.ParseLogged)
+		return err
+	}
+	if channel := p.Claim.Channel; p.Claim.Part == partSets && slices.Contains(channelsWithSets(r), channel) {
+		_, err := view.LoadSets(ctx, p.blobs, r, channel)
 		return err
 	}
 	j, err := derive.JudgeSome(ctx, p.blobs, r, p.Claim.Issuer)

@@ -83,18 +83,18 @@ func (p *proof) falseTable(ctx context.Context) (Finding, error) {
 		return Finding{}, err
 	}
 	f := Finding{Release: r.Number, Issuer: p.Claim.Issuer}
-	if is, channel := j.Find(f.Issuer), p.Claim.Channel; p.Claim.Part != partSets {
+	if channel := p.Claim.Channel; p.Claim.Part != partSets {
 		t, err := readTables(ctx, p.blobs, r)
 		if err != nil {
 			return Finding{}, err
 		}
 		f.Detail = t.fault(j, f.Issuer)
-	} else if is != nil && !r.Sets(channel).Full.IsZero() {
+	} else if !r.Sets(channel).Full.IsZero() {
 		table, err := view.LoadSets(ctx, p.blobs, r, channel)
 		if err != nil {
 			return Finding{}, err
 		}
-		f.Detail = setsFault(table, is, channel)
+		f.Detail = setsFault(table, j, f.Issuer, channel)
 	}
 	if f.Detail == "" {
 		return Finding{}, errNoFault
@@ -103,9 +103,16 @@ func (p *proof) falseTable(ctx context.Context) (Finding, error) {
 }
 
 // setsFault says how a channel's sets differ, for one issuer, from what its inputs give.
-func setsFault(table revset.Table, is *derive.Issuer, channel string) string {
+func setsFault(table revset.Table, j *derive.Judged, issuer formats.Issuer, channel string) string {
+	is, got := j.Find(issuer), table.Find(issuer)
+	switch {
+	case is == nil && got == nil:
+		return ""
+	case is == nil:
+		return fmt.Sprintf("the sets of channel %s have a row for the issuer %s, which has no inputs", channel, issuer)
+	}
 	want, err := is.SetsRow(channel)
-	if got := table.Find(is.Issuer); err != nil || got != nil && bytes.Equal(revset.Table{*got}.Marshal(), revset.Table{want}.Marshal()) {
+	if err != nil || got != nil && bytes.Equal(revset.Table{*got}.Marshal(), revset.Table{want}.Marshal()) {
 		return ""
 	}
 	return fmt.Sprintf("the sets of channel %s give %s (issuer %s) other revocations, links or coverage than the logged inputs prove", channel, is.Name.Short(), is.Issuer)

@@ -1,6 +1,7 @@
 package auditor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -114,6 +115,12 @@ func (b *rebuild) fail(ctx context.Context, err error) {
 	case blob.IsMalformed(err):
 		claim := formats.Claim{Code: string(Malformed)}
 		claim.Issuer, claim.Blobs = b.owner(ctx, malformed.Ref)
+		for _, channel := range channelsWithSets(b.r) {
+			// If they are missing, the release itself is at fault.
+			if cmp.Or(b.r.Sets(channel).Full, b.r.Ref()) == malformed.Ref {
+				claim.Channel, claim.Format, claim.Part = channel, partSets, partSets
+			}
+		}
 		b.charge(ctx, b.own, claim, Finding{Release: b.r.Number, Detail: err.Error()}, b.entry)
 	case b.pruned(b.r, err):
 		b.own.lostToPruning(b.r.Number)

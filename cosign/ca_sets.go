@@ -39,7 +39,9 @@ func (c *caCheck) checkSets(ctx context.Context) error {
 				}
 				return c.refuse("the sets of channel %s are not those that the inputs of the issuer %s give", channel.Name, is.Issuer)
 			}
-			c.checkLinks(table, is)
+			if err := c.checkLinks(ctx, is, channel.Name, table); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -65,16 +67,19 @@ func (c *caCheck) checkCarried(ctx context.Context) error {
 	return nil
 }
 
-// checkLinks looks in other issuers' rows for certificates of this one that are
-// said to be revoked.
-func (c *caCheck) checkLinks(table revset.Table, is *derive.Issuer) {
-	for _, row := range table {
-		for _, l := range row.Links {
-			if l.Parent == is.Issuer && l.Revoked && slices.Contains(namesOf(is), l.ParentName) && len(is.Listings(l.ParentName, l.Serial)) == 0 {
-				c.blame(is.Issuer, l.Serial, "is not revoked, but reads revoked in the row of the CA that it is for", false)
-			}
+// checkLinks looks in other issuers' rows for the certificates that this one gave them.
+func (c *caCheck) checkLinks(ctx context.Context, is *derive.Issuer, channel string, table revset.Table) error {
+	links, err := c.logged.FalseLinks(ctx, c.Blobs, is, channel, table, c.Base)
+	for _, l := range links {
+		fault := "is revoked, but does not read so in"
+		if l.Dropped {
+			fault = "has not expired, but has left"
+		} else if l.Revoked {
+			fault = "is not revoked, but reads revoked in"
 		}
+		c.blame(is.Issuer, l.Serial, fault+" the row of the CA that it is for", false)
 	}
+	return err
 }
 
 // others returns the logged revocations that may be of s, though no filter has

@@ -82,3 +82,47 @@ func (is *Issuer) Omitted(row *revset.Row, channel string) *pki.Revocation {
 	}
 	return nil
 }
+
+// A FalseLink is a certificate for another key, of which that key's row does not
+// say what its parent does.
+type FalseLink struct {
+	revset.Link                // as the row has it, or else the base's
+	Subject     formats.Issuer // whose row it is
+	Dropped     bool           // the row lacks it, though it has not expired
+}
+
+// FalseLinks checks the links that name parent, in a channel's sets of the release
+// that j is of. base is the release's base, or nil. It needs no other issuer's inputs.
+func (j *Judged) FalseLinks(ctx context.Context, blobs blob.Getter, parent *Issuer, channel string, table revset.Table, base *formats.Release) (found []FalseLink, _ error) {
+	carries, err := rules.Channel(channel)
+	if err != nil {
+		return nil, err
+	}
+	var old revset.Table
+	if base != nil && !base.Sets(channel).Full.IsZero() {
+		// Sets that cannot be read are the base's fault.
+		if old, err = blob.Parse(ctx, blobs, base.Sets(channel).Full, revset.ParseTable); err != nil && !blob.IsMalformed(err) {
+			return nil, err
+		}
+	}
+	for _, row := range table {
+		for _, l := range row.Links {
+			if p, _ := j.parentOf(l); p != parent {
+				continue
+			}
+			if want := j.rate(l); l.Revoked != (want.Revoked && carries(want.Reason)) {
+				found = append(found, FalseLink{Link: l, Subject: row.Issuer})
+			}
+		}
+	}
+	for _, was := range old {
+		row := table.Find(was.Issuer)
+		for _, l := range was.Links {
+			kept := row == nil || slices.ContainsFunc(row.Links, func(m revset.Link) bool { return sameLink(l, m) })
+			if l.Parent == parent.Issuer && !kept && !l.NotAfter.Before(j.Time) {
+				found = append(found, FalseLink{Link: l, Subject: was.Issuer, Dropped: true})
+			}
+		}
+	}
+	return found, nil
+}
