@@ -8,6 +8,7 @@ import (
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
+	"crypto/rsa"
 	"crypto/sha256"
 	"crypto/x509"
 	"crypto/x509/pkix"
@@ -85,6 +86,11 @@ type CA struct {
 // is a root.
 func NewCA(name string, parent *CA, at time.Time) *CA {
 	return newCA(name, newKey(), parent, at)
+}
+
+// NewRSACA is like NewCA, with an RSA key of 2,048 bits.
+func NewRSACA(name string, parent *CA, at time.Time) *CA {
+	return newCA(name, must(rsa.GenerateKey(rand.Reader, 2048)), parent, at)
 }
 
 func newKey() crypto.Signer { return must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)) }
