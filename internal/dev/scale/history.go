@@ -8,7 +8,6 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -33,7 +32,7 @@ func (w *world) writeHistory(ctx context.Context) error {
 	g, running := errgroup.WithContext(ctx)
 	g.SetLimit(4)
 	for _, is := range w.issuers {
-		m := &formats.Manifest{Issuer: is.Issuer, Certificates: []formats.Ref{d.Blobs.Put(is.Self.DER)}}
+		m := &formats.Manifest{Issuer: is.Issuer, Coverage: formats.CoverageList, Certificates: []formats.Ref{d.Blobs.Put(is.Self.DER)}}
 		manifests[is.Issuer] = m
 		g.Go(func() (err error) {
 			if m.Shards, err = is.writeShards(running, source); err != nil {
@@ -63,19 +62,15 @@ func (w *world) writeHistory(ctx context.Context) error {
 	return errors.Join(d.Log(ctx, log, empty, logwriter.Store{Dir: w.Data.Public()}, w.Data.Inbox(), nil), log.Close())
 }
 
-// writeCRLs adds the issuer's CRLs of the past days to its manifest.
+// writeCRLs adds the issuer's CRLs of the cutover to its manifest. A log of any
+// age holds no older ones, since sealed releases have held those.
 func (w *world) writeCRLs(is *issuer, m *formats.Manifest, folder *public.Source) error {
-	m.Replaced = map[formats.Digest]time.Time{}
-	for t := int64(cutover - (pastDays-1)*day); t <= cutover; t += day {
-		for crl := range is.crls {
-			ref, err := writeBlob(folder, w.signCRL(is, crl, t))
-			if err != nil {
-				return err
-			}
-			if m.CRLs = append(m.CRLs, ref); t < cutover {
-				m.Replaced[ref.Digest] = timeOf(t + day)
-			}
+	for crl := range is.crls {
+		ref, err := writeBlob(folder, w.signCRL(is, crl, cutover))
+		if err != nil {
+			return err
 		}
+		m.CRLs = append(m.CRLs, ref)
 	}
 	return nil
 }

@@ -21,12 +21,8 @@ const (
 	// cutover is when the CT log takes over from the history. Release n is n days later.
 	cutover = 1_800_000_000
 
-	// pastDays is how many daily CRLs the history has. With the first release's,
-	// that is as many as a log of any age keeps.
-	pastDays = 8
-
 	// firstExpiry is when the first certificate of each stream expires.
-	firstExpiry = cutover - pastDays*day
+	firstExpiry = cutover - 8*day
 
 	serialSize = 16
 	crlEntries = 16_000 // about the most on one CRL
