@@ -107,7 +107,7 @@ func editPolicy(ctx context.Context, d datadir.Dir, edit func(*policyText) error
 	if _, err := formats.ParsePolicy(data); err != nil {
 		return fmt.Errorf("%s is unchanged, since it would not be valid: %w", d.PolicyPath(), err)
 	}
-	return durable.Write(d.PolicyPath(), data, 0o644)
+	return durable.Step(ctx, "policy", func() error { return durable.Write(d.PolicyPath(), data, 0o644) })
 }
 
 // RequireRules raises the policy's min-rules to version, and reports whether it was lower.

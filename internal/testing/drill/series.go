@@ -29,13 +29,15 @@ type Series struct {
 
 	start        time.Time
 	certificates []*simpki.Certificate
+	policy       []byte // the verifiers', if it is not the publisher's
 	auditor      *auditor.Auditor
 	served       map[string][]byte // each tile and numbered bundle ever seen
 }
 
 // NewSeries returns a series with one sealed release.
-func NewSeries(t testing.TB) *Series {
-	w := st.New(t)
+func NewSeries(t testing.TB) *Series { return newSeries(st.New(t)) }
+
+func newSeries(w *st.World) *Series {
 	w.Witness("w", 0)
 	w.OwnCA()
 	s := &Series{World: w, start: w.Now(), certificates: w.Issue(3, 0), served: map[string][]byte{}}
@@ -74,14 +76,18 @@ func (s *Series) ExpectAnswers(db *client.DB) {
 func (s *Series) Verify() {
 	t := s.T
 	t.Helper()
-	db := st.Must(s.Update(t.Context(), "db", s.Policy()))(t)
+	text := s.policy
+	if text == nil {
+		text = s.Policy()
+	}
+	db := st.Must(s.Update(t.Context(), "db", text))(t)
 	if s.ExpectAnswers(db); db.Info().Release < s.Last {
 		t.Fatalf("the client went back from release %d to %d", s.Last, db.Info().Release)
 	}
 	s.Last = db.Info().Release
 
 	if s.auditor == nil {
-		policy := st.Must(formats.ParsePolicy(s.Policy()))(t)
+		policy := st.Must(formats.ParsePolicy(text))(t)
 		s.auditor = st.Must(auditor.Open(auditor.Options{Policy: policy, Sources: []string{s.Data.Public()}, Now: s.Now}))(t)
 		t.Cleanup(s.auditor.Close)
 	}
@@ -115,7 +121,12 @@ func (s *Series) Restored() {
 // and leaves no temporary file.
 func (s *Series) Finish() {
 	s.T.Helper()
-	r := s.Publish(s.Next()...)
+	s.finish(s.Next())
+}
+
+func (s *Series) finish(paths []string) {
+	s.T.Helper()
+	r := s.Publish(paths...)
 	if s.Verify(); s.Last != r.Release || len(r.Sealed.Missing) > 0 {
 		s.T.Fatalf("the client has release %d after %+v", s.Last, r.Sealed)
 	}

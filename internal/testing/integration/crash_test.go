@@ -44,8 +44,11 @@ func (b binaryFile) in(w *st.World, args ...string) *exec.Cmd {
 func atFlag(w *st.World) string { return "--at=" + w.Now().Format(time.RFC3339) }
 
 func (b binaryFile) publish(s *drill.Series, window string) *exec.Cmd {
-	paths := s.Next()
-	return b.in(s.World, append([]string{"publish", "--dir", string(s.Data), "--window", window, atFlag(s.World)}, paths...)...)
+	return b.publishFiles(s.World, window, s.Next())
+}
+
+func (b binaryFile) publishFiles(w *st.World, window string, paths []string) *exec.Cmd {
+	return b.in(w, append([]string{"publish", "--dir", string(w.Data), "--window", window, atFlag(w)}, paths...)...)
 }
 
 func (b binaryFile) signer(d *drill.Duel, command, name string, args ...string) *exec.Cmd {
@@ -129,6 +132,7 @@ func TestKill(t *testing.T) {
 	b := buildBinary(t)
 	for name, test := range map[string]func(*testing.T, binaryFile){
 		"publisher": killPublisher, "witness": killWitness, "cosigner": killCosigner, "update": killUpdate, "init": killInit,
+		"upgrade": killUpgrade,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
