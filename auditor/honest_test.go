@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"math/big"
 	"os"
+	"path/filepath"
 	"reflect"
 	"sync/atomic"
 	"testing"
@@ -22,6 +23,7 @@ import (
 	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/publish/policyfile"
 	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
@@ -396,4 +398,26 @@ func TestClockPassesAnOpenRelease(t *testing.T) {
 	st.Must(p.Propose(t.Context(), publisher.Request{}))(t)
 	st.Check(t, p.Close())
 	h.look()
+}
+
+// Under rules 1 only the release that last had an issuer shows what it returns without.
+func TestIssuerReturnsAfterPruning(t *testing.T) {
+	t.Parallel()
+	w := st.NewUnder(t, 1)
+	w.Issue(1, 0)[0].Revoke(w.Now(), simpki.KeyCompromise)
+	crl := w.CA.CRL(w.Now(), historyWeek)
+	w.Publish(w.Files(simpki.PEM(w.CA.Issued...), crl)...)
+	w.Request(publisher.Request{Remove: []formats.Issuer{w.CA.Issuer}})
+	policy := st.Must(formats.ParsePolicy(w.Policy("min-retention 10d")))(t)
+	follower := st.Must(auditor.Open(auditor.Options{Policy: policy, Sources: []string{w.Data.Public()}, Now: w.Now}))(t)
+	defer follower.Close()
+	st.Must(follower.Pass(t.Context()))(t)
+
+	w.Advance(20 * simpki.Day)
+	w.Publish(w.Files(w.CA.Self.DER)...)
+	st.Check(t, os.Remove(filepath.Join(w.Data.Public(), public.BlobPath(formats.Sum(crl)))))
+	r := st.Must(follower.Pass(t.Context()))(t)
+	if len(r.Findings)+len(r.Inconclusive) > 0 || st.Codes(r.Notes) != "pruned removed" {
+		t.Errorf("%+v", r)
+	}
 }

@@ -123,6 +123,18 @@ var liesOfRules2 = []struct {
 
 	// What is carried.
 	{
+		// No answer changes, so the CA has no cause to refuse.
+		name: "a CRL rolled back, with its revocations carried",
+		tell: func(f *family) {
+			older := f.CA.CRL(f.Now().Add(-time.Minute), month)
+			f.good.Revoke(f.Now(), simpki.KeyCompromise)
+			f.Record()
+			f.publish(f.CA.CRL(f.Now(), month))
+			f.forge(stage.Forgery{Inputs: f.manifest(func(m *formats.Manifest, blobs *blob.Staged) { m.CRLs = []formats.Ref{blobs.Put(older)} })})
+		},
+		reads: "revoked revoked revoked", proved: "dropped-crl",
+	},
+	{
 		name: "a carried revocation dropped", tell: shed(func(*family, *formats.Manifest, *blob.Staged) {}),
 		ca: notCarried, reads: "revoked good good", proved: "dropped-revocation",
 	},

@@ -64,7 +64,12 @@ func TestCARefusesAMintedSigner(t *testing.T) {
 // The root revokes the key that it gave its subordinate for CRLs.
 func TestCAHearsItsAncestors(t *testing.T) {
 	t.Parallel()
-	world := st.New(t)
+	for _, rules := range []uint64{1, 2} {
+		revokeASigner(t, st.NewUnder(t, rules))
+	}
+}
+
+func revokeASigner(t *testing.T, world *st.World) {
 	root := world.CA
 	world.CA = simpki.NewCA("Subordinate", root, world.Now())
 	w := enrol(world, cosign.CA{Anchors: []formats.Issuer{root.Issuer}})

@@ -1,6 +1,8 @@
 package cosign_test
 
 import (
+	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -9,6 +11,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/rules/revset"
@@ -103,4 +106,22 @@ func TestCAKeepsWhatItsOtherKeyRevoked(t *testing.T) {
 	wantBlame(t, w.forge(stage.Forgery{Inputs: disown, Uncarried: true}), c[0], "is not carried over")
 	st.Check(t, w.forge(stage.Forgery{Inputs: disown}))
 	w.Expect(w.Sync(), "disputed", c...)
+}
+
+// The CA has gone back on a revocation, and the log no longer serves the CRL that had it.
+func TestCATrustsWhatItHasSigned(t *testing.T) {
+	t.Parallel()
+	w := enrol(st.New(t), cosign.CA{})
+	c := w.Issue(1, 0)[0]
+	c.Revoke(w.Now(), simpki.Superseded)
+	crl := w.CA.CRL(w.Now(), week)
+	w.keep("index.txt", w.CA.Index())
+	w.Publish(w.Files(w.CA.Self.DER, crl)...)
+	w.Advance(2 * day)
+	c.Restore()
+	w.keep("index.txt", w.CA.Index())
+	w.Publish(w.Files(w.CA.CRL(w.Now(), week))...)
+	st.Check(t, os.Remove(filepath.Join(w.Data.Public(), public.BlobPath(formats.Sum(crl)))))
+	w.Publish()
+	w.Expect(w.Sync(), "revoked", c)
 }
