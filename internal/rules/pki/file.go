@@ -35,7 +35,7 @@ type file struct {
 	revokedLinks map[formats.Digest]Revocation // by the digest of the certificate
 
 	sources  []*source
-	yielded []*source // of peers, where the issuer keeps its own list
+	yielded  []*source // of peers, where the issuer keeps its own list
 	rejected []Rejection
 }
 

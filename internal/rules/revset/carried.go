@@ -95,7 +95,7 @@ func (c *Carried) Parts(at time.Time) (parts [][]byte) {
 	var ages [65][][]byte
 	for _, g := range c.Groups {
 		age := bits.Len64(uint64(g.Since.Unix()/3600 ^ at.Unix()/3600))
-		ages[age] = append(ages[age], appendGroup(nil, g))
+		ages[age] = append(ages[age], g.marshal())
 	}
 	for _, groups := range slices.Backward(ages[:]) {
 		if len(groups) > 0 {
@@ -113,8 +113,8 @@ func (c *Carried) marshal(groups [][]byte) []byte {
 	return wire.AppendList(out, groups, func(out, group []byte) []byte { return append(out, group...) })
 }
 
-func appendGroup(out []byte, g Group) []byte {
-	out = wire.AppendTime(wire.AppendTime(out, g.Since), g.SignedAt)
+func (g Group) marshal() []byte {
+	out := wire.AppendTime(wire.AppendTime(nil, g.Since), g.SignedAt)
 	out = wire.AppendHash(wire.AppendHash(out, g.Name), g.Input)
 	out = binary.BigEndian.AppendUint32(wire.AppendHash(out, g.Release.Digest), uint32(g.Release.Size))
 	out = appendTie(wire.AppendFlags(append(out, g.Reason), g.OCSP), g.Tie)

@@ -120,7 +120,7 @@ func TestCarriedPartsSeldomChange(t *testing.T) {
 			}
 		}
 	}
-	if each := len(appendGroup(nil, c.Groups[0])); written > 12*hours*each || most > 11 {
+	if each := len(c.Groups[0].marshal()); written > 12*hours*each || most > 11 {
 		t.Errorf("each revocation is written %d times, in up to %d parts", written/hours/each, most)
 	}
 }
@@ -138,7 +138,7 @@ func formatsToTry() (samples [][]byte, again []func([]byte) ([]byte, error)) {
 	g.Tie, g.Signers = tie, []Signer{{Serial: "\x09"}}
 	samples = [][]byte{
 		Table{{ByCRL: true, Limits: limits, Own: []formats.Scope{scope}, Links: links, Sets: sets}, {Issuer: formats.Issuer{1}}}.Marshal(),
-		(&Carried{Until: epoch, WasByCRL: true, Limits: limits, Links: links}).marshal([][]byte{appendGroup(nil, g)}),
+		(&Carried{Until: epoch, WasByCRL: true, Limits: limits, Links: links}).marshal([][]byte{g.marshal()}),
 		Disputes{{Date: epoch, Verified: true, Scope: scope, Serials: []formats.Serial{"\x01", "\x02"}}}.Marshal(),
 	}
 	return samples, []func([]byte) ([]byte, error){
@@ -150,7 +150,7 @@ func formatsToTry() (samples [][]byte, again []func([]byte) ([]byte, error)) {
 			c, err := ParseCarried(data)
 			var groups [][]byte
 			for _, g := range c.Groups {
-				groups = append(groups, appendGroup(nil, g))
+				groups = append(groups, g.marshal())
 			}
 			return c.marshal(groups), err
 		},
