@@ -80,6 +80,8 @@ type CA struct {
 	parsed  *x509.Certificate
 	mu      sync.Mutex
 	count   int64 // of certificates and CRLs
+
+	principal *CA // of a delegate, which shares its count
 }
 
 // NewCA returns a CA that is valid for ten years around at. Without a parent it
@@ -119,6 +121,9 @@ func (ca *CA) KeyPEM() []byte {
 }
 
 func (ca *CA) next() int64 {
+	if ca.principal != nil {
+		return ca.principal.next()
+	}
 	ca.mu.Lock()
 	defer ca.mu.Unlock()
 	ca.count++
