@@ -72,10 +72,13 @@ func (d *draft) chooseCoverage(ctx context.Context, dossier pki.Dossier, lists [
 		serials = append(serials, c.Serial)
 	}
 	old := d.old(issuer)
-	switch known, err := d.shards.Known(ctx, old, serials); {
+	known, err := d.shards.Known(ctx, old, serials)
+	// A serial may be there once under each of the key's names.
+	serials = slices.DeleteFunc(serials, func(s formats.Serial) bool { return !known[s] })
+	switch {
 	case err != nil:
 		return "", err
-	case len(lists) > 0 || d.declares(issuer, lists) || countShards(old) > uint64(len(known)):
+	case len(lists) > 0 || d.declares(issuer, lists) || countShards(old) > uint64(len(serials)):
 		return formats.CoverageList, nil
 	case len(dossier.CRLs) > 0:
 		return formats.CoverageCRL, nil

@@ -25,9 +25,11 @@ func (d *draft) retain(ctx context.Context, m, old *formats.Manifest, dossier pk
 			return found
 		}
 	}
-	kept := pki.Retain(d.Rules, d.Release.Time, dossier, pki.History{
-		Replaced: old.Replaced, Unexpired: ask(d.shards.Unexpired), Expired: ask(d.shards.Expired), Sealed: d.sealedInputs(m.Issuer),
-	})
+	history := pki.History{Replaced: old.Replaced, Unexpired: ask(d.shards.Unexpired), Sealed: d.sealedInputs(m.Issuer)}
+	if hasOneName(dossier) { // or what has expired may be another certificate with the serial
+		history.Expired = ask(d.shards.Expired)
+	}
+	kept := pki.Retain(d.Rules, d.Release.Time, dossier, history)
 	if err != nil {
 		return err
 	}

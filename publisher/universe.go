@@ -49,9 +49,7 @@ func (d *draft) growUniverse(ctx context.Context, m, old *formats.Manifest, doss
 		// A CA drops a serial some time after it expires, and only a shard says that it need not be carried.
 		return s.Expires.Add(pki.Grace).Before(at)
 	})
-	oneName := !slices.ContainsFunc(dossier.Certificates, func(c *pki.Certificate) bool {
-		return c.Subject.Digest() != dossier.Certificates[0].Subject.Digest()
-	})
+	oneName := hasOneName(dossier)
 	// absorb adds a batch from a file that was last written at modified.
 	absorb := func(b batch, modified time.Time) error {
 		if err := d.markSeen(ctx, m, b, oneName); err != nil {
@@ -105,6 +103,12 @@ func (d *draft) growUniverse(ctx context.Context, m, old *formats.Manifest, doss
 		}
 	}
 	return dated, nil
+}
+
+func hasOneName(dossier pki.Dossier) bool {
+	return !slices.ContainsFunc(dossier.Certificates, func(c *pki.Certificate) bool {
+		return c.Subject.Digest() != dossier.Certificates[0].Subject.Digest()
+	})
 }
 
 func arrivalOf(e files.Entry) arrival {

@@ -29,12 +29,33 @@ func (c *Carrier) unexpired(ctx context.Context, at time.Time, is, old *Issuer, 
 		return owed, nil
 	}
 	fates, err := c.fatesOf(ctx, at, owed, m, old.Manifest)
-	return slices.DeleteFunc(owed, func(r pki.Revocation) bool {
-		if m.CT { // whose shards let a certificate go as soon as it expires
-			return fates[r.Serial] != living && at.After(r.Since.Add(pki.Grace))
+	if err != nil {
+		return nil, err
+	}
+	if m.CT { // whose shards let a certificate go as soon as it expires
+		return slices.DeleteFunc(owed, func(r pki.Revocation) bool { return fates[r.Serial] != living && at.After(r.Since.Add(pki.Grace)) }), nil
+	}
+	gone := func(r pki.Revocation) bool { return fates[r.Serial] == expired }
+	if len(is.names) == 1 {
+		return slices.DeleteFunc(owed, gone), nil
+	}
+	// A certificate under another of the key's names may have the same serial.
+	var serials []formats.Serial
+	for _, r := range owed {
+		if gone(r) {
+			serials = append(serials, r.Serial)
 		}
-		return fates[r.Serial] == expired
-	}), err
+	}
+	shards, both := &Shards{Blobs: c.blobs}, &formats.Manifest{Issuer: m.Issuer, Shards: slices.Concat(m.Shards, old.Manifest.Shards)}
+	for _, name := range is.names {
+		digest := name.Digest()
+		known, err := shards.Known(ctx, ShardsUnder(both, digest), serials)
+		if err != nil {
+			return nil, err
+		}
+		owed = slices.DeleteFunc(owed, func(r pki.Revocation) bool { return r.Name == digest && known[r.Serial] })
+	}
+	return owed, nil
 }
 
 // fatesOf looks for the serials in the shards of m and of its base. It remembers

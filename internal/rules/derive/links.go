@@ -74,8 +74,8 @@ func (j *Judged) carryLinks(is *Issuer, base []revset.Link) (carried []revset.Li
 		parent, c := j.parentOf(l)
 		switch {
 		case !rated(l) || parent == nil || is == nil:
-		case rated(j.rate(l)), parent.Speaks(c) && len(parent.limits()) == 0:
-			l = unrated(l) // the parent's word will do
+		case rated(j.rate(l)), parent.Speaks(c) && (len(parent.limits()) == 0 || l.Reason == pki.ReasonHold):
+			l = unrated(l) // the parent's word will do, as a lifetime ends no hold
 		default:
 			l.Revoked, l.Doubted = false, true
 		}

@@ -60,6 +60,13 @@ func (s *Shards) Read(ctx context.Context, issuer formats.Issuer, ref formats.Sh
 	return use(shard)
 }
 
+// ShardsUnder returns a manifest with only those of m's shards that have one of the
+// issuer names. The zero name is that of rows and of CT entries.
+func ShardsUnder(m *formats.Manifest, names ...formats.Digest) *formats.Manifest {
+	other := func(ref formats.ShardRef) bool { return !slices.Contains(names, ref.Name) }
+	return &formats.Manifest{Issuer: m.Issuer, Shards: slices.DeleteFunc(slices.Clone(m.Shards), other)}
+}
+
 // Unexpired reports which of the serials the manifest's shards hold with an
 // expiry that is not before at.
 func (s *Shards) Unexpired(ctx context.Context, m *formats.Manifest, at time.Time, serials []formats.Serial) (map[formats.Serial]bool, error) {

@@ -1,6 +1,7 @@
 package pki
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -8,9 +9,16 @@ import (
 )
 
 // Repeats reports whether the inputs that v's release holds make r, which is final,
-// needless to carry.
+// needless to carry. A delegate's word does not replace the issuer's own, since it
+// goes if the delegate is revoked.
 func (v *Verdict) Repeats(r Revocation) bool {
-	same := func(o Revocation) bool { return o.Name == r.Name && o.Final() && !o.Carried() }
+	return v.holds(r, func(o Revocation) bool { return len(o.Signers) == 0 || len(r.Signers) > 0 })
+}
+
+// holds reports whether an input of v's release makes the final revocation r too, on
+// a ground that will do.
+func (v *Verdict) holds(r Revocation, willDo func(Revocation) bool) bool {
+	same := func(o Revocation) bool { return o.Name == r.Name && o.Final() && !o.Carried() && willDo(o) }
 	return slices.ContainsFunc(OfSerial(v.Revoked, r.Serial), same) ||
 		slices.ContainsFunc(OfSerial(v.Tied, r.Serial), func(o Revocation) bool { return same(o) && o.Tie.Key() == r.Tie.Key() })
 }
@@ -61,7 +69,7 @@ func addCarried(files []*file, verdicts []Verdict) {
 				ground.Tie.Disputed = true
 			}
 			for _, e := range g.Entries {
-				if r := NewRevocation(ground, e); !verdicts[i].Repeats(r) {
+				if r := NewRevocation(ground, e); !verdicts[i].holds(r, func(Revocation) bool { return true }) {
 					more.add(r)
 				}
 			}
@@ -79,7 +87,8 @@ func (v *Verdict) merge(more Verdict) {
 	if len(more.Revoked) == 0 {
 		return
 	}
-	slices.SortStableFunc(more.Revoked, compareRevocations)
+	// Of two grounds for one revocation, the later has the CA's last word on the reason.
+	slices.SortStableFunc(more.Revoked, func(a, b Revocation) int { return cmp.Or(compareRevocations(a, b), b.SignedAt.Compare(a.SignedAt)) })
 	added := slices.CompactFunc(more.Revoked, func(a, b Revocation) bool { return compareRevocations(a, b) == 0 })
 	rest := v.Revoked
 	v.Revoked = make([]Revocation, 0, len(rest)+len(added))
