@@ -24,7 +24,9 @@ type issuerCheck struct {
 	hasGaps     bool
 
 	// inRelease and inBase say which serials have not expired by each one's shards.
+	// inBaseUnder is inBase for each name, without the shards of the others.
 	inRelease, inBase map[formats.Serial]bool
+	inBaseUnder       map[formats.Digest]map[formats.Serial]bool
 
 	carried    map[string]map[formats.Serial]bool // by channel: see mustCarry
 	debts      *derive.Issuer                     // see findDebts
@@ -132,14 +134,24 @@ func (c *issuerCheck) findInShards(ctx context.Context, records []record) error 
 		}
 	}
 	manifests := []*formats.Manifest{c.now.Manifest, {}}
+	var names []formats.Digest
 	if c.before != nil {
 		manifests[1] = c.before.Manifest
+		names = namesOf(c.before)
+	}
+	for _, name := range names {
+		manifests = append(manifests, derive.ShardsUnder(manifests[1], name, formats.Digest{}))
 	}
 	found, err := (&derive.Shards{Blobs: c.Blobs}).UnexpiredInEach(ctx, manifests, c.Release.Time, serials)
-	if err == nil {
-		c.inRelease, c.inBase = found[0], found[1]
+	if err != nil {
+		return err
 	}
-	return err
+	c.inRelease, c.inBase = found[0], found[1]
+	c.inBaseUnder = map[formats.Digest]map[formats.Serial]bool{}
+	for i, name := range names {
+		c.inBaseUnder[name] = found[2+i]
+	}
+	return nil
 }
 
 func (c *issuerCheck) findCarried(ctx context.Context) (err error) {

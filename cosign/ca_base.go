@@ -94,7 +94,13 @@ func (c *issuerCheck) findDebts() {
 		earliest[crl.Digest()] = crl.ThisUpdate
 	}
 	for _, response := range union.Responses {
-		earliest[response.Digest()] = time.Time{}
+		for _, issuer := range union.Certificates {
+			for status := range response.Statuses(issuer) {
+				if t, ok := earliest[response.Digest()]; !ok || status.ThisUpdate.Before(t) {
+					earliest[response.Digest()] = status.ThisUpdate
+				}
+			}
+		}
 	}
 	kept := pki.Retain(c.rules, c.Release.Time, union, pki.History{
 		Replaced:  earliest,

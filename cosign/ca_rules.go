@@ -25,7 +25,7 @@ func (c *issuerCheck) checkSubject(s subject) {
 		switch {
 		case c.takesBack(p, s, reached):
 			r.fault = "was revoked in the base release, but no longer reads revoked in"
-		case reached != outside && isRevoked != c.logRevokes(p, s):
+		case reached != outside && isRevoked != c.logRevokes(p, s) && !c.eitherWay(p, s):
 			r = c.againstTheLog(s)
 		case slices.ContainsFunc(s.others, func(o pki.Revocation) bool { return p.carries(o.Reason) }):
 			r = c.readsListed(p, s)
@@ -67,16 +67,18 @@ func (c *issuerCheck) takesBack(p path, s subject, reached reach) bool {
 		return c.rules.Classic || !owed.OCSP && !c.superseded[owed.Input]
 	}
 	// Coverage must last too, unless it was by CT, which ends when a CT log is withdrawn.
-	return reached != covered && c.inBase[s.serial] && !c.before.Manifest.CT && revocationOf(c.before, s.name, s.serial) != nil
+	return reached != covered && c.inBaseUnder[s.name][s.serial] && !c.before.Manifest.CT && revocationOf(c.before, s.name, s.serial) != nil
 }
 
-// logRevokes reports whether the logged inputs make s read revoked. A filter has
-// serials and no names, so a reason under either of a key's names puts it in a channel.
+// logRevokes reports whether the logged inputs make s read revoked.
 func (c *issuerCheck) logRevokes(p path, s subject) bool {
-	if c.now.ByCRL() {
-		return s.logged != nil && p.carries(s.logged.Reason)
-	}
-	return s.logged != nil && c.now.Revokes(s.serial, p.carries)
+	return s.logged != nil && p.carries(s.logged.Reason)
+}
+
+// eitherWay reports whether s is revoked, but in a channel only by its serial under
+// another name. A filter has no names, so it says revoked, while a delta need not.
+func (c *issuerCheck) eitherWay(p path, s subject) bool {
+	return s.logged != nil && !p.carries(s.logged.Reason) && c.now.Revokes(s.serial, p.carries)
 }
 
 // againstTheLog rules on a filter that does not say what the logged inputs do.
