@@ -28,9 +28,8 @@ type issuerCheck struct {
 	inRelease, inBase map[formats.Serial]bool
 	inBaseUnder       map[formats.Digest]map[formats.Serial]bool
 
-	carried    map[string]map[formats.Serial]bool // by channel: see mustCarry
-	debts      *derive.Issuer                     // see findDebts
-	superseded map[formats.Digest]bool            // see findDebts
+	carried map[string]map[formats.Serial]bool // by channel: see mustCarry
+	debts   *derive.Issuer                     // see owed
 
 	// history has the logged inputs that the CA has replaced, and overdue the CRLs
 	// that its own records show it to have replaced more than MaxLag ago.
@@ -84,7 +83,7 @@ func (c *caCheck) checkIssuer(ctx context.Context, is *derive.Issuer, own *holdi
 	if err := ic.findInShards(ctx, records); err != nil {
 		return err
 	}
-	ic.findDebts()
+	ic.debts = ic.owed()
 	if err := ic.checkRecords(ctx, records); err != nil {
 		return err
 	}

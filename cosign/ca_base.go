@@ -78,14 +78,13 @@ func (c *caCheck) checkDeparture(ctx context.Context, issuer formats.Issuer) err
 	return nil
 }
 
-// findDebts sets debts to the revocations that any honest successor of the base has. It
+// owed returns the revocations that any honest successor of the base has. It
 // adds the base's inputs to the release's, and lets go of all that a publisher
 // could: the revocations of a signer that is now revoked, and of a serial that
 // the CA has dropped and the base's universe does not show to be unexpired.
-// It sets superseded to the CRLs of either release that are no longer current.
-func (c *issuerCheck) findDebts() {
+func (c *issuerCheck) owed() *derive.Issuer {
 	if c.before == nil {
-		return
+		return nil
 	}
 	union := c.underPolicy(join(c.before.Dossier, c.now.Dossier))
 	// The grace of an input cannot start before it was signed.
@@ -102,18 +101,16 @@ func (c *issuerCheck) findDebts() {
 			}
 		}
 	}
-	kept := pki.Retain(c.rules, c.Release.Time, union, pki.History{
+	dossiers := []pki.Dossier{pki.Retain(c.rules, c.Release.Time, union, pki.History{
 		Replaced:  earliest,
 		Unexpired: func([]formats.Serial) map[formats.Serial]bool { return c.inBase },
-	})
-	c.superseded = setOf(kept.RolledBack)
-	dossiers := []pki.Dossier{kept.Dossier}
+	}).Dossier}
 	for _, other := range c.logged.Issuers {
 		if other != c.now {
 			dossiers = append(dossiers, c.underPolicy(other.Dossier))
 		}
 	}
-	c.debts = &derive.Issuer{Verdict: pki.Judge(c.rules, c.Release.Time, dossiers)[0]}
+	return &derive.Issuer{Verdict: pki.Judge(c.rules, c.Release.Time, dossiers)[0]}
 }
 
 // join returns a dossier with the inputs of two dossiers of one issuer. It carries nothing.

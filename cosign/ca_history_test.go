@@ -120,7 +120,7 @@ func TestCARefusesTakingBack(t *testing.T) {
 
 			wantBlame(t, w.forge(w.withCRLs(crls["clean"])), c, lost)
 			wantBlame(t, w.forge(w.withCRLs(crls["held"])), c, lost)
-			wantBlame(t, w.forge(w.withCRLs(crls["superseded"])), c, "channel priority")
+			wantBlame(t, w.forge(w.withCRLs(crls["superseded"])), c, lost)
 			wantBlame(t, w.forge(w.withCRLs()), c, lost)
 			st.Check(t, w.forge(w.withCRLs(crls["last"])))
 			wantBlame(t, w.forge(withLists(t, func(l *formats.Lists) { l.Rows[0].Covered = formats.NewList(nil) })), c, "not covered")

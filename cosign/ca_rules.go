@@ -60,11 +60,8 @@ func (c *issuerCheck) takesBack(p path, s subject, reached reach) bool {
 		return s.logged == nil && len(s.others) == 0 && s.status == revoked
 	case s.status == valid && !s.unclear && !s.written.Before(owed.Date()):
 		return false // the CA has gone back on it too
-	case s.logged == nil || s.logged.Reason == pki.ReasonHold:
+	case s.logged == nil || s.logged.Reason == pki.ReasonHold || !p.carries(s.logged.Reason):
 		return c.rules.Classic // later rules carry it, and that has been checked
-	case !p.carries(s.logged.Reason):
-		// They carry no reason, so only a current CRL is sure to keep its own.
-		return c.rules.Classic || !owed.OCSP && !c.superseded[owed.Input]
 	}
 	// Coverage must last too, unless it was by CT, which ends when a CT log is withdrawn.
 	return reached != covered && c.inBaseUnder[s.name][s.serial] && !c.before.Manifest.CT && revocationOf(c.before, s.name, s.serial) != nil

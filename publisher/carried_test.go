@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/limelite-pki/limelite/client"
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
@@ -179,4 +180,25 @@ func TestWhatAThiefSignedIsNotCarried(t *testing.T) {
 		w.Expect(w.Sync(), want, c)
 		w.ExpectClean()
 	}
+}
+
+// The CA raises a reason and then drops the serial. An older response is left.
+func TestTheLaterReasonStays(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	w.Configure(`channels = ["all", "priority"]`)
+	c := w.Issue(1, 0)[0]
+	c.Revoke(w.Now(), simpki.Superseded)
+	response := c.OCSP(w.Now(), 7*simpki.Day)
+	w.Advance(time.Hour)
+	c.Revoke(w.Now(), simpki.KeyCompromise)
+	withCRL(w)
+	c.Restore()
+	for range 3 {
+		w.Advance(time.Hour)
+		w.Publish(w.Files(response, w.CA.CRL(w.Now(), simpki.Day))...)
+		db := st.Must(client.Update(t.Context(), t.TempDir(), client.Options{Source: w.URL, Policy: w.Policy(), Channel: "priority", Now: w.Now}))(t)
+		w.Expect(db, "revoked", c)
+	}
+	w.ExpectClean()
 }

@@ -2,6 +2,7 @@ package publisher
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -85,7 +86,11 @@ type Skip struct {
 
 func (s Skip) String() string { return s.Path + ": " + s.Cause }
 
-func (r *Report) warn(text string) { r.Warnings = append(r.Warnings, text) }
+func (r *Report) warn(text string) {
+	if !slices.Contains(r.Warnings, text) {
+		r.Warnings = append(r.Warnings, text)
+	}
+}
 
 func (d *draft) describeIssuers() {
 	r, j := d.report, d.Judged

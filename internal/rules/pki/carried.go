@@ -16,9 +16,12 @@ func (v *Verdict) Repeats(r Revocation) bool {
 }
 
 // holds reports whether an input of v's release makes the final revocation r too, on
-// a ground that will do.
+// a ground that will do. An older input with another reason does not.
 func (v *Verdict) holds(r Revocation, willDo func(Revocation) bool) bool {
-	same := func(o Revocation) bool { return o.Name == r.Name && o.Final() && !o.Carried() && willDo(o) }
+	same := func(o Revocation) bool {
+		overtaken := o.Reason != r.Reason && o.SignedAt.Before(r.SignedAt)
+		return o.Name == r.Name && o.Final() && !o.Carried() && !overtaken && willDo(o)
+	}
 	return slices.ContainsFunc(OfSerial(v.Revoked, r.Serial), same) ||
 		slices.ContainsFunc(OfSerial(v.Tied, r.Serial), func(o Revocation) bool { return same(o) && o.Tie.Key() == r.Tie.Key() })
 }
@@ -93,9 +96,9 @@ func (v *Verdict) merge(more Verdict) {
 	rest := v.Revoked
 	v.Revoked = make([]Revocation, 0, len(rest)+len(added))
 	for _, r := range added {
-		n, overHold := slices.BinarySearchFunc(rest, r, compareRevocations)
+		n, replaces := slices.BinarySearchFunc(rest, r, compareRevocations)
 		v.Revoked = append(append(v.Revoked, rest[:n]...), r)
-		if rest = rest[n:]; overHold {
+		if rest = rest[n:]; replaces {
 			rest = rest[1:]
 		}
 	}
