@@ -1,272 +1,255 @@
 package stage_test
 
 import (
+	"errors"
 	"flag"
 	"fmt"
+	"maps"
 	"math/rand/v2"
-	"os"
 	"path/filepath"
 	"slices"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
-	"github.com/limelite-pki/limelite/client"
+	"github.com/limelite-pki/limelite/auditor"
 	"github.com/limelite-pki/limelite/cosign"
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
-	"github.com/limelite-pki/limelite/internal/filterkit/registry"
+	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
-	"github.com/limelite-pki/limelite/internal/rules"
-	"github.com/limelite-pki/limelite/internal/rules/pki"
-	"github.com/limelite-pki/limelite/internal/rules/view"
+	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
-var histories = flag.Int("histories", 3, "how many seeded histories to run")
-
-// How an issuer's certificates reach the publisher.
 const (
-	byList        = iota // some, and late
-	byDeclaration        // all
-	byIndex              // all, as index.txt
-	byCT                 // see ctHistory
+	defaultHistories = 4
+	historyLength    = 30 // releases
 )
 
-type issuer struct {
-	*simpki.CA
-	mode      int
-	outage    int       // releases for which it sends no CRL
-	freshTill time.Time // of the last CRL that the publisher has
-	records   string
+var histories = flag.Int("histories", defaultHistories, "how many seeded histories to run")
+
+// situations are what the default seeds must come across between them.
+var situations = []string{
+	"good", "revoked", "gap", "expired", "not-covered", "unknown-issuer", "ca-in-doubt",
+	"rules 1", "rules 2", "upgrade after a sealed release", "upgrade after an unsealed release",
+	"covered by CRL", "covered by list", "covered by declaration", "covered by index.txt", "covered by CT", "lost its coverage",
+	"from filters to CRL", "from CRL to filters", "good though newer than the release", "revoked before covered",
+	"hold lifted", "held again", "lifted by a delta filter", "left the CRL early", "revoked by OCSP alone", "vouched for by OCSP",
+	"delta CRL", "delegated CRL", "delegated response", "signer retired", "revocation voided",
+	"revocation outlasted a voided signer", "serial revoked under another name",
+	"revoked by its chain", "revoked by its anchor's links", "CA's hold lifted", "CA revoked by a removed parent",
+	"revocation outlasted a removal", "over the lifetime", "over an earlier lifetime",
+	"unsealed release", "leap", "client skipped a release", "new client",
 }
 
-// A history is a PKI and a plain model of what its releases must say.
+// A history is some CAs at work, an operator who publishes for them, and an oracle
+// that says what clients must answer. The seed decides all but keys and serials.
 type history struct {
 	*st.World
-	rng      *rand.Rand
-	issuers  []*issuer
-	supplied map[*simpki.Certificate]bool
-	reason   map[*simpki.Certificate]int // as the publisher last heard, if revoked
-	parsed   map[*simpki.Certificate]*pki.Certificate
-	chains   []*chain
-	seen     map[string]int // how often each situation came up
+	rng     *rand.Rand
+	oracle  *oracle
+	issuers []*issuer
+	ct      *ctLogs
+	seen    tally
+
+	upgradeAt       int  // the first release of rules 2
+	upgradeUnsealed bool // the one before it misses its quorum
+
+	config  []byte // before the first release
+	request publisher.Request
+	newCRLs map[*issuer]int // sent since the last sealed release
+
+	readers []*reader
+	stacks  []*stack
 }
 
-// A chain is a client that takes every delta, however large, from one release on.
-type chain struct {
-	channel, format string
-	stack           *view.Stack
+// A tally says how often each situation came up.
+type tally map[string]int
+
+func (t tally) note(situation string, met bool) {
+	if met {
+		t[situation]++
+	}
 }
 
-// TestHistories holds promises 1 and 3 through long, seeded histories: real
-// clients and chains of deltas from every release give the model's answers, the
-// CAs sign every release, and the audit is clean.
+// TestHistories runs random honest histories through the real publisher. Clients
+// give the oracle's answers, no CA refuses a release, the audit is clean, and
+// replaced CRLs do not pile up. For more seeds, or one alone:
+//
+//	go test ./internal/demo/stage -v -run TestHistories -histories 100
+//	go test ./internal/demo/stage -v -run 'TestHistories/seed_57$' -histories 100
 func TestHistories(t *testing.T) {
 	pace.Long(t)
-	const releases = 36
+	var mu sync.Mutex
+	total := tally{}
+	t.Cleanup(func() {
+		for _, situation := range slices.Sorted(maps.Keys(total)) {
+			t.Logf("%9d %s", total[situation], situation)
+		}
+		for _, situation := range situations {
+			if total["histories"] >= defaultHistories && total[situation] == 0 {
+				t.Errorf("no history had the case %q", situation)
+			}
+		}
+	})
 	for seed := range *histories {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
 			h := newHistory(t, seed)
-			witness := h.Witness("witness", 0)
-			for n := range releases {
-				if n == 0 || n == 3 || n == 6 {
-					h.join((seed + n/3) % 3)
-				}
-				h.Advance(time.Duration(1+h.rng.IntN(40)) * time.Hour)
-				witness.Down.Store(n%7 == 4 || n%14 == 5)
-				round := st.Must(h.Release(t.Context(), publisher.Request{Paths: h.step(n)}))(t)
-				if len(round.Refusals) > 0 && !witness.Down.Load() || (round.Sealed == nil) != witness.Down.Load() {
-					t.Fatalf("release %d: sealed %v, refusals %v", round.Release, round.Sealed, round.Refusals)
-				}
-				if round.Sealed != nil {
-					h.checkChains()
-					h.checkClients()
-				}
-			}
-			if r := h.ExpectClean(); r.Sealed == r.Releases {
-				t.Error("every release was sealed")
-			}
-			for _, situation := range []string{"good", "revoked", "gap", "expired", "not-covered", "lifted", "held again", "revoked before supplied", "covered by declaration"} {
-				if h.seen[situation] == 0 && seed < 3 {
-					t.Errorf("the history never had the case %q", situation)
-				}
+			h.run()
+			mu.Lock()
+			defer mu.Unlock()
+			for situation, n := range h.seen {
+				total[situation] += n
 			}
 		})
 	}
 }
 
 func newHistory(t *testing.T, seed int) *history {
-	h := &history{
-		World: st.New(t), rng: rand.New(rand.NewPCG(uint64(seed), 0)), seen: map[string]int{},
-		supplied: map[*simpki.Certificate]bool{}, reason: map[*simpki.Certificate]int{}, parsed: map[*simpki.Certificate]*pki.Certificate{},
+	h := &history{World: st.NewUnder(t, 1), rng: rand.New(rand.NewPCG(uint64(seed), 0)), seen: tally{"histories": 1}, newCRLs: map[*issuer]int{}}
+	h.oracle = newOracle(h.seen)
+	if seed%4 != 0 {
+		h.upgradeAt = 1 + h.rng.IntN(historyLength*2/3)
+		h.upgradeUnsealed = seed%2 == 1
 	}
-	h.Configure(`channels = ["all", "priority"]`)
+	h.ct = newCTLogs(h.World)
+	h.config = h.baseConfig()
+	h.Witness("witness", 0)
+
+	root := simpki.NewCA("Root", nil, h.Now())
+	sub := simpki.NewCA("Sub", root, h.Now())
+	twin := simpki.NewCA("Twin", nil, h.Now())
+	h.found(nil, feed(seed), root)
+	h.found(h.issuers[0], feed(seed+1), sub)
+	h.found(h.issuers[1], feed(seed+2), simpki.NewCA("Lowest", sub, h.Now()))
+	h.found(nil, feed(seed+3), twin, twin.Renamed("Twin renamed", h.Now()))
+	h.startReaders()
 	return h
 }
 
-func (h *history) join(mode int) {
-	name := fmt.Sprint("ca-", len(h.issuers))
-	is := &issuer{CA: simpki.NewCA(name, nil, h.Now()), mode: mode}
-	h.issuers = append(h.issuers, is)
-	self := st.Must(h.Write(name+"/ca.pem", simpki.PEM(is.Self)))(h.T)
-	is.records = st.Must(h.Write(name+"/records/index.txt", nil))(h.T)
-	h.Configure("[[issuer]]", fmt.Sprintf("certificate = %q", self), fmt.Sprintf("complete = %t", mode != byList))
-	if mode == byIndex {
-		h.Configure(fmt.Sprintf("lists = [%q]", is.records))
+func (h *history) chance(percent int) bool { return h.rng.IntN(100) < percent }
+
+func pick[T any](h *history, from ...T) T { return from[h.rng.IntN(len(from))] }
+
+func (h *history) run() {
+	sealed := false
+	for n := range historyLength {
+		h.request = publisher.Request{Inputs: map[string][]byte{}, Force: true}
+		if n == h.upgradeAt {
+			h.Upgrade()
+			h.oracle.rules = 2
+			h.seen.note("upgrade after a sealed release", sealed)
+			h.seen.note("upgrade after an unsealed release", !sealed && n > 0)
+		}
+		if h.chance(4) {
+			h.Advance(time.Duration(8+h.rng.IntN(14)) * simpki.Day)
+			h.seen["leap"]++
+		}
+		h.operate(n)
+		h.issue()
+		h.Advance(time.Minute)
+		for _, is := range h.issuers {
+			h.work(is)
+		}
+		h.readCT(n)
+		h.oracle.release(h.Now())
+		h.writeRecords()
+
+		if sealed = h.release(n); sealed {
+			h.oracle.seal()
+			h.checkRelease()
+		}
+		if sealed && (n%6 == 5 || n == historyLength-1) {
+			h.audit()
+		}
 	}
-	ca := cosign.CA{Issuers: []formats.Issuer{is.Issuer}, Paths: []string{filepath.Dir(is.records)}, MaxLag: 30 * simpki.Day}
-	st.Must(h.AddCA(h.T.Context(), name, ca, 0))(h.T)
 }
 
-// step lets each CA work, and returns the files that reach the publisher.
-func (h *history) step(n int) (paths []string) {
-	now, rng := h.Now(), h.rng
+// release makes release n, perhaps with a cosigner down, and reports whether it was sealed.
+func (h *history) release(n int) bool {
+	fails := h.chance(15)
+	if n+1 == h.upgradeAt {
+		fails = h.upgradeUnsealed
+	}
+	var down *stage.Cosigner
+	if fails && n > 0 && n < historyLength-1 {
+		down = pick(h, h.Cosigners...)
+		down.Down.Store(true)
+		defer down.Down.Store(false)
+	}
+	round := st.Must(h.Release(h.T.Context(), h.request))(h.T)
+	h.seen["releases"]++
+	h.seen.note("unsealed release", down != nil)
+	for name, err := range round.Refusals {
+		// A CA does not look at a release that the witness has not seen.
+		if refusal := new(cosign.Refusal); down == nil || errors.As(err, &refusal) {
+			h.logFacts(err.Error())
+			h.T.Fatalf("%s, under rules %d: %v", name, h.oracle.rules, err)
+		}
+	}
+	if (round.Sealed == nil) != (down != nil) {
+		h.T.Fatalf("release %d: sealed is %v, and a cosigner is down: %t", round.Release, round.Sealed, down != nil)
+	}
+	return down == nil
+}
+
+// logFacts logs what the oracle knows of each serial that a message names.
+func (h *history) logFacts(message string) {
 	for _, is := range h.issuers {
-		for range 2 + rng.IntN(10) {
-			notBefore := now.Add(-time.Duration(rng.IntN(40)) * time.Hour)
-			if rng.IntN(8) == 0 {
-				notBefore = now.Add(time.Duration(rng.IntN(100)) * time.Hour)
+		h.oracle.each(is, func(c *simpki.Certificate, f *facts) {
+			if strings.Contains(message, c.Serial.String()) {
+				h.T.Logf("at %s, serial %s of %s is valid from %s to %s, with reason %d\n%+v\n%+v",
+					h.Now(), c.Serial, c.CA.Name, c.NotBefore, c.NotAfter, c.Reason, *f, *h.oracle.issuers[is])
 			}
-			is.Issue(notBefore, time.Duration(2+rng.IntN(20))*simpki.Day)
-		}
-		if is.outage--; is.outage < 0 && n%12 == 8 {
-			is.outage = rng.IntN(6)
-		}
-		var arrived []*simpki.Certificate
-		for _, c := range is.Issued[1:] {
-			_, wasHeld := h.reason[c]
-			switch roll := rng.IntN(100); {
-			case c.Reason == simpki.Hold && roll < 40:
-				c.Restore()
-			case c.Reason == simpki.Hold && roll < 50, !c.Revoked() && (roll < 2 || n == 20 && roll < 70):
-				c.Revoke(now, []int{simpki.KeyCompromise, simpki.Superseded}[rng.IntN(2)])
-			case !c.Revoked() && roll < 12:
-				if c.Revoke(now, simpki.Hold); wasHeld {
-					h.seen["held again"]++
-				}
-			}
-			if !h.supplied[c] && (is.mode != byList || rng.IntN(3) == 0) {
-				if h.supplied[c], arrived = true, append(arrived, c); h.reason[c] != 0 {
-					h.seen["revoked before supplied"]++
-				}
-			}
-			if is.outage <= 0 && (c.Revoked() || wasHeld) {
-				h.reason[c] = c.Reason
-			}
-		}
-		st.Must(h.Write(is.Name+"/records/index.txt", is.Index()))(h.T)
-		st.Check(h.T, os.Chtimes(is.records, now, now))
-		if is.mode != byIndex && len(arrived) > 0 {
-			paths = append(paths, h.Files(simpki.PEM(arrived...))...)
-		}
-		if is.outage <= 0 {
-			paths, is.freshTill = append(paths, h.Files(is.CRL(now, 30*time.Hour+time.Minute))...), now.Add(30*time.Hour+time.Minute)
-		}
-	}
-	return paths
-}
-
-// want returns the answers that the model allows for c.
-func (h *history) want(is *issuer, c *simpki.Certificate, channel string) []string {
-	reason := h.reason[c]
-	status := "good"
-	switch {
-	case c.NotAfter.Before(h.Now()):
-		return []string{"expired"}
-	case is.mode == byCT && !h.supplied[c]:
-		return []string{"not-covered"}
-	case reason == simpki.KeyCompromise || reason != 0 && channel == formats.ChannelAll:
-		return []string{"revoked"}
-	case !h.supplied[c] && reason == 0:
-		return []string{"not-covered"}
-	case is.freshTill.Before(h.Now()):
-		status = "gap"
-	}
-	// index.txt has no notBefore. A certificate issued ahead of its validity
-	// may leave the list before the declaration reaches it.
-	if is.mode == byIndex && reason == 0 && !rules.Newest().Declares(h.Now(), c.NotBefore) {
-		return []string{status, "not-covered"}
-	}
-	return []string{status}
-}
-
-func (h *history) compare(who, channel string, answer func(*issuer, *simpki.Certificate) string) {
-	h.T.Helper()
-	for _, is := range h.issuers {
-		for _, c := range is.Issued[1:] {
-			got := answer(is, c)
-			if want := h.want(is, c, channel); !slices.Contains(want, got) {
-				h.T.Fatalf("%s, channel %s, at %s: serial %s of %s (mode %d) reads %s, want %v", who, channel, h.Now(), c.Serial, is.Name, is.mode, got, want)
-			}
-			h.seen[got]++
-		}
-	}
-}
-
-func (h *history) checkChains() {
-	t, ctx := h.T, h.T.Context()
-	source, r := public.Folder(h.Data.Public()), st.Must(h.Head(ctx))(t).Sealed
-	v := st.Must(view.Load(ctx, source, &formats.Policy{MaxAge: time.Hour}, r, formats.ChannelAll))(t)
-	lists := v.Lists
-	for _, c := range r.Channels {
-		for _, f := range c.Filters {
-			if f.Format == "clubcard" || len(h.chains) < 4 {
-				h.chains = append(h.chains, &chain{channel: c.Name, format: f.Format})
-			}
-		}
-	}
-	for i, c := range h.chains {
-		format := st.Must(registry.Format(c.format))(t)
-		f, lifted := r.Filter(c.channel, c.format)
-		layer := view.Layer{Number: r.Number}
-		if !lifted.IsZero() {
-			layer.Lifted = st.Must(blob.Parse(ctx, source, lifted, formats.ParseLifted))(t)
-			h.seen["lifted"]++
-		}
-		if c.stack == nil {
-			layer.Data = st.Must(source.Blob(ctx, f.Full, nil))(t)
-			c.stack = st.Must(view.NewStack(v.Rules, format, lists, layer))(t)
-		} else {
-			layer.Data = st.Must(source.Blob(ctx, f.Download(), nil))(t)
-			c.stack = st.Must(c.stack.Apply(format, f, lists, layer))(t)
-		}
-		v.Stack = c.stack
-		h.compare(fmt.Sprintf("chain %d of %ss", i, c.format), c.channel, func(is *issuer, c *simpki.Certificate) string {
-			if h.parsed[c] == nil {
-				h.parsed[c] = st.Must(pki.ParseCertificate(c.DER))(t)
-			}
-			a := v.Check(h.Now(), is.Issuer, h.parsed[c])
-			if a.Good() && !lists.Find(is.Issuer).Covered.Has(view.KeyOf(is.Issuer, h.parsed[c]).Fingerprint) {
-				h.seen["covered by declaration"]++
-			}
-			return word(a)
 		})
 	}
 }
 
-func word(a view.Answer) string {
-	switch {
-	case a.Revoked:
-		return "revoked"
-	case a.Good():
-		return "good"
+func (h *history) checkRelease() {
+	r := st.Must(h.Head(h.T.Context()))(h.T).Sealed
+	if r.Rules != h.oracle.rules {
+		h.T.Fatalf("release %d follows rules %d, want %d", r.Number, r.Rules, h.oracle.rules)
 	}
-	return string(a.Reason)
+	h.seen[fmt.Sprint("rules ", r.Rules)]++
+	h.checkCRLsHeld(r)
+	h.Advance(time.Minute)
+	h.issueFrom(pick(h, pick(h, h.issuers...).names...))
+	h.checkStacks(r)
+	h.checkReaders(r)
 }
 
-// checkClients updates some real clients, which skip releases at random.
-func (h *history) checkClients() {
-	for _, c := range []chain{{channel: "all", format: "clubcard"}, {channel: "priority", format: "clubcard"}, {channel: "all", format: "cascade"}} {
-		if h.rng.IntN(3) == 0 {
-			continue
+// checkCRLsHeld allows each name its current CRL and delta. Beyond those it allows
+// what no sealed release has held, and a delta for each hold by OCSP that one may lift.
+func (h *history) checkCRLsHeld(r *formats.Release) {
+	in := st.Must(derive.Load(h.T.Context(), public.Folder(h.Data.Public()), r))(h.T)
+	for _, is := range h.issuers {
+		most := h.newCRLs[is]
+		for _, n := range is.names {
+			most += 2 + len(n.ocspHolds)
 		}
-		dir := filepath.Join(h.Dir, c.channel+"-"+c.format)
-		st.Must(client.Update(h.T.Context(), dir, client.Options{Policy: h.Policy(), Source: h.URL, Channel: c.channel, Format: c.format, Now: h.Now}))(h.T)
-		db := st.Must(client.Open(dir))(h.T)
-		h.compare("the "+c.format+" client", c.channel, func(_ *issuer, c *simpki.Certificate) string { return h.Answer(db, c) })
+		if m := in.ByIssuer[is.key()]; m != nil && r.Rules > 1 && len(m.CRLs) > most {
+			h.T.Fatalf("release %d holds %d CRLs of %s, want at most %d", r.Number, len(m.CRLs), is, most)
+		}
+	}
+	clear(h.newCRLs)
+}
+
+// audit goes on from where the last one stopped.
+func (h *history) audit() {
+	r := st.Must(auditor.Audit(h.T.Context(), auditor.Options{
+		Policy: st.Must(formats.ParsePolicy(h.Policy()))(h.T), Sources: []string{h.Data.Public()},
+		StateDir: filepath.Join(h.Dir, "auditor"), NoWitnesses: true, Now: h.Now,
+	}))(h.T)
+	// Rules 1 keep nothing of a removed issuer or a revoked signer, and the audit says so.
+	r.Inconclusive = slices.DeleteFunc(r.Inconclusive, func(f auditor.Finding) bool {
+		return f.Code == auditor.LostHistory && h.oracle.lostUnderRules1[f.Serial]
+	})
+	if len(r.Findings)+len(r.Inconclusive) > 0 || r.Releases != h.seen["releases"] || r.Rebuilt == 0 {
+		h.T.Fatalf("the audit of %d releases is not clean: %+v", h.seen["releases"], r)
 	}
 }
