@@ -69,3 +69,19 @@ func TestCASignsTheEndOfAResponsesGrace(t *testing.T) {
 		w.Publish()
 	}
 }
+
+// The shard of the one file has the very bytes of the shard from CT.
+func TestDeltaHasARevokedCertificateThatCTHadShown(t *testing.T) {
+	t.Parallel()
+	w := enrol(st.New(t), cosign.CA{})
+	log := cttest.New(t, "Log", w.Now)
+	c := cttest.Issue(w.CA, w.Now(), 90*day, simpki.Profile{}, log)
+	c.Revoke(w.Now(), simpki.KeyCompromise)
+	w.Configure("[ct]", fmt.Sprintf("log_list = %q", st.NewWeb(t).Put("logs", cttest.List(log.Describe(formats.RFC6962)))))
+	w.keep("certificate", c.DER)
+	w.Advance(time.Second)
+	w.Publish(w.Files(w.CA.Self.DER, w.CA.CRL(w.Now(), week))...)
+	w.Expect(w.Sync(), "not-covered", c)
+	w.Publish(w.Files(c.DER)...)
+	w.Expect(w.Sync(), "revoked", c)
+}

@@ -63,14 +63,14 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 	m := is.Manifest
 	s := &survey{Issuer: is, at: now.Time, shards: shards, visited: make([]atomic.Bool, len(m.Shards))}
 	var baseDeclared time.Time
-	inBase := map[formats.Ref]bool{}
+	inBase := map[shardID]bool{}
 	if base != nil {
 		s.base, s.gained = base.Find(is.Issuer).Filtered(), subtract(now.Logs, base.Logs)
 	}
 	if s.base != nil {
 		baseDeclared = s.base.Manifest.Declared
 		for _, ref := range s.base.Manifest.Shards {
-			inBase[ref.Ref] = true
+			inBase[is.shardID(ref)] = true
 		}
 	}
 	gone := unrevoked(is, s.base)
@@ -83,7 +83,7 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 	})
 	for _, ref := range m.Shards {
 		p := is.placeOf(ref, s.gained)
-		if p&inCT == 0 && !inBase[ref.Ref] {
+		if p&inCT == 0 && !inBase[is.shardID(ref)] {
 			p |= inNew
 		}
 		s.places = append(s.places, p)
@@ -92,6 +92,21 @@ func newSurvey(shards *Shards, now, base *Judged, is *Issuer) *survey {
 		s.late = append(s.late, p&inNew != 0 && claimed)
 	}
 	return s
+}
+
+// A shardID tells shards apart. The same bytes cover other certificates if they
+// come from CT, or under another name. Rules 1 go by the bytes alone.
+type shardID struct {
+	ref    formats.Ref
+	name   formats.Digest
+	fromCT bool
+}
+
+func (is *Issuer) shardID(ref formats.ShardRef) shardID {
+	if is.Rules.Classic {
+		return shardID{ref: ref.Ref}
+	}
+	return shardID{ref.Ref, ref.Name, ref.Dating == formats.DatedByCT}
 }
 
 // unrevoked returns the serials that base, which may be nil, revokes and now does
