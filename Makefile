@@ -21,7 +21,7 @@ race:
 
 # Tests that need more than Go, and Linux. .ci/run lists the programs.
 integration:
-	$(GO) test -tags integration -count=1 -timeout 20m ./internal/testing/integration
+	$(GO) test -tags integration -count=1 -timeout 30m ./internal/testing/integration
 
 bench:
 	$(GO) run ./internal/dev/bench
