@@ -46,7 +46,8 @@ func (h *history) operate(n int) {
 	// A parent that changed its feed while its sub-CA was away would lack that certificate.
 	mayRemove := h.oracle.wholeSinceSeal()
 	for _, is := range h.issuers {
-		is.joining = n == 0 || is.removed && h.chance(40)
+		// Rules 1 carry nothing, so a CA would be right to refuse a return before the removal is sealed.
+		is.joining = n == 0 || is.removed && h.chance(40) && (h.oracle.rules > 1 || h.oracle.issuers[is].sealedAbsent)
 		switch {
 		case is.joining:
 			is.removed = false

@@ -32,6 +32,7 @@ type issuerFacts struct {
 	wasByCRL bool      // in a sealed release
 	ctSince  time.Time // the last release that did not take its CT entries
 
+	sealedAbsent   bool // from the last sealed release
 	sealedLifetime time.Duration
 	limits         []limit
 	linked         bool // a sealed release of rules 2 has had it together with its parent
@@ -276,6 +277,7 @@ func (o *oracle) seal() {
 			i.limits = append(i.limits, limit{i.sealedLifetime, o.time})
 		}
 		i.sealedLifetime = lifetime
+		i.sealedAbsent = !i.present
 		i.wasByCRL = i.wasByCRL || i.present && i.byCRL
 		i.linked = i.linked || o.rules > 1 && is.parent != nil && i.present && o.issuers[is.parent].present
 		o.each(is, func(c *simpki.Certificate, f *facts) {
