@@ -226,13 +226,14 @@ func (h *history) checkRelease() {
 // checkCRLsHeld allows each name its current CRL and delta. Beyond those it allows
 // what no sealed release has held, and a delta for each hold by OCSP that one may lift.
 func (h *history) checkCRLsHeld(r *formats.Release) {
+	bounded := h.seen["rules 2"] > 1 // the first sealed one still holds all that rules 1 did
 	in := st.Must(derive.Load(h.T.Context(), public.Folder(h.Data.Public()), r))(h.T)
 	for _, is := range h.issuers {
 		most := h.newCRLs[is]
 		for _, n := range is.names {
 			most += 2 + len(n.ocspHolds)
 		}
-		if m := in.ByIssuer[is.key()]; m != nil && r.Rules > 1 && len(m.CRLs) > most {
+		if m := in.ByIssuer[is.key()]; m != nil && bounded && len(m.CRLs) > most {
 			h.T.Fatalf("release %d holds %d CRLs of %s, want at most %d", r.Number, len(m.CRLs), is, most)
 		}
 	}
