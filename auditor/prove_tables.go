@@ -104,16 +104,13 @@ func (p *proof) falseTable(ctx context.Context) (Finding, error) {
 
 // setsFault says how a channel's sets differ, for one issuer, from what its inputs give.
 func setsFault(table revset.Table, j *derive.Judged, issuer formats.Issuer, channel string) string {
-	is, got := j.Find(issuer), table.Find(issuer)
-	switch {
-	case is == nil && got == nil:
+	want, err := j.SetsRow(issuer, channel)
+	if err != nil || want.Equal(table.Find(issuer)) {
 		return ""
-	case is == nil:
-		return fmt.Sprintf("the sets of channel %s have a row for the issuer %s, which has no inputs", channel, issuer)
 	}
-	want, err := is.SetsRow(channel)
-	if err != nil || got != nil && bytes.Equal(revset.Table{*got}.Marshal(), revset.Table{want}.Marshal()) {
-		return ""
+	is := j.Find(issuer)
+	if is == nil {
+		return fmt.Sprintf("the issuer %s has no inputs, and the sets of channel %s do not give it just the links that are parked", issuer, channel)
 	}
 	return fmt.Sprintf("the sets of channel %s give %s (issuer %s) other revocations, links or coverage than the logged inputs prove", channel, is.Name.Short(), is.Issuer)
 }

@@ -41,15 +41,14 @@ func rowClaim(issuer formats.Issuer, channel string) formats.Claim {
 }
 
 func (b *rebuild) checkRows(ctx context.Context, channel string, table revset.Table) {
-	var issuers []formats.Issuer
-	for _, is := range b.now.Issuers {
-		issuers = append(issuers, is.Issuer)
-	}
-	for _, row := range table {
-		audited := len(b.opts.Issuers) == 0 || slices.Contains(b.opts.Issuers, row.Issuer)
-		if audited && b.now.Find(row.Issuer) == nil {
+	issuers := slices.Clone(b.opts.Issuers)
+	if len(issuers) == 0 {
+		issuers = b.now.Known()
+		for _, row := range table {
 			issuers = append(issuers, row.Issuer)
 		}
+		slices.SortFunc(issuers, formats.Issuer.Compare)
+		issuers = slices.Compact(issuers)
 	}
 	wrong := slices.DeleteFunc(issuers, func(issuer formats.Issuer) bool { return setsFault(table, b.now, issuer, channel) == "" })
 	for _, issuer := range wrong[:min(shown, len(wrong))] {

@@ -1,7 +1,6 @@
 package cosign
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"io/fs"
@@ -29,11 +28,11 @@ func (c *caCheck) checkSets(ctx context.Context) error {
 			return err
 		}
 		for _, is := range c.mine(c.logged) {
-			want, err := is.SetsRow(channel.Name)
+			want, err := c.logged.SetsRow(is.Issuer, channel.Name)
 			if err != nil {
 				return err
 			}
-			if got := table.Find(is.Issuer); got == nil || !bytes.Equal(revset.Table{*got}.Marshal(), revset.Table{want}.Marshal()) {
+			if got := table.Find(is.Issuer); !got.Equal(want) {
 				if r := is.Omitted(got, channel.Name); r != nil {
 					return c.refuse("serial %s of issuer %.16s has a logged revocation, which the sets of channel %s leave out", r.Serial, is.Issuer, channel.Name)
 				}

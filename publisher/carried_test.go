@@ -202,3 +202,52 @@ func TestTheLaterReasonStays(t *testing.T) {
 	}
 	w.ExpectClean()
 }
+
+// The new key revokes a certificate of the old one, whose own CRL then turns up.
+func TestAnOlderListOfItsOwnUndoesNothing(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	w.Configure(`coverage = "crl"`)
+	next, c := simpki.NewCA(w.CA.Name, w.CA, w.Now()), w.Issue(2, 0)
+	older := w.CA.CRL(w.Now(), 30*simpki.Day)
+	w.Advance(time.Hour)
+	c[0].Revoke(w.Now(), simpki.KeyCompromise)
+	w.Publish(w.Files(simpki.PEM(w.CA.Issued...), next.Shard("", c, w.Now(), 30*simpki.Day))...)
+	w.Expect(w.Sync(), "revoked", c[0])
+	w.Advance(simpki.Day)
+	w.Publish(w.Files(older)...)
+	db := w.Sync()
+	w.Expect(db, "disputed", c[0])
+	w.Expect(db, "good", c[1])
+
+	c[0].Restore() // the serial was that of the new key's certificate
+	withCRL(w)
+	w.Expect(w.Sync(), "good", c...)
+	w.ExpectClean()
+}
+
+func TestAReturnWithAnOlderCRL(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	c := w.Issue(3, 0)
+	held, listedAhead := c[0], c[1]
+	older := w.CA.CRL(w.Now(), 30*simpki.Day)
+	w.Advance(time.Hour)
+	held.Revoke(w.Now(), simpki.Hold)
+	newer := w.CA.CRL(w.Now(), 30*simpki.Day)
+	listedAhead.Revoke(w.Now(), simpki.KeyCompromise)
+	w.Publish(w.Files(simpki.NewCA("Another", nil, w.Now()).Self.DER, w.CA.Self.DER, newer, w.CA.CRL(w.Now().Add(simpki.Day), simpki.Day))...)
+	w.Request(publisher.Request{Remove: []formats.Issuer{w.CA.Issuer}})
+	w.Publish()
+	w.Publish(w.Files(w.CA.Self.DER, older)...)
+	db := w.Sync()
+	w.Expect(db, "disputed", held, listedAhead)
+	w.Expect(db, "good", c[2])
+
+	w.Advance(2 * simpki.Day)
+	held.Restore()
+	withCRL(w)
+	db = w.Sync()
+	w.Expect(db, "good", held)
+	w.Expect(db, "revoked", listedAhead)
+}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/logread/history"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/rules/revset"
@@ -18,6 +19,9 @@ func (d *draft) dispute(ctx context.Context, m *formats.Manifest, dossier pki.Do
 	all, err := derive.LoadDisputes(ctx, d.Blobs, d.old(m.Issuer))
 	if err != nil {
 		return err
+	}
+	if d.previousInputs.Parked[m.Issuer] != nil {
+		all = d.recall(ctx, dossier)
 	}
 	if len(all) > 0 {
 		mended := d.sourcesOf(dossier)
@@ -38,6 +42,40 @@ func (d *draft) dispute(ctx context.Context, m *formats.Manifest, dossier pki.Do
 	}
 	m.Disputes = d.Blobs.Put(all.Marshal())
 	return nil
+}
+
+// recall returns the disputes that an issuer had when it left, and the holds whose
+// inputs it has come back without. An older CRL must not end either.
+func (d *draft) recall(ctx context.Context, now pki.Dossier) revset.Disputes {
+	all, err := d.lastWord(ctx, now.Issuer)
+	if err != nil {
+		d.report.warn(fmt.Sprintf("%s returns, and its earlier holds cannot be read, so be sure to supply its newest CRLs: %v", nameOf(now), err))
+	}
+	held := pki.HoldsOf(d.Rules, d.Release.Time, now)
+	return slices.DeleteFunc(all, func(one revset.Dispute) bool {
+		return slices.ContainsFunc(held, func(h revset.Dispute) bool { return h.Input == one.Input })
+	})
+}
+
+func (d *draft) lastWord(ctx context.Context, issuer formats.Issuer) (revset.Disputes, error) {
+	for r, err := range history.Before(ctx, d.Blobs, d.previous, 0) {
+		if err != nil {
+			return nil, err
+		}
+		in, err := derive.LoadSome(ctx, d.Blobs, r, func(other formats.Issuer) bool { return other == issuer })
+		if err != nil {
+			return nil, err
+		}
+		if m := in.ByIssuer[issuer]; m != nil {
+			dossier, err := derive.Dossier(ctx, d.Blobs, m)
+			if err != nil {
+				return nil, err
+			}
+			disputes, err := derive.LoadDisputes(ctx, d.Blobs, m)
+			return append(disputes, pki.HoldsOf(d.Rules, r.Time, dossier)...), err
+		}
+	}
+	return nil, nil
 }
 
 // sourcesOf returns the paths and URLs that have just served a valid input of an issuer.

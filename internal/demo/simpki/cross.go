@@ -7,11 +7,16 @@ import (
 )
 
 // CrossCertify issues a second certificate for the name and key of another CA.
-func (ca *CA) CrossCertify(other *CA) *Certificate {
-	return ca.sign(&x509.Certificate{
+// Each of edits may change the certificate first.
+func (ca *CA) CrossCertify(other *CA, edits ...func(*x509.Certificate)) *Certificate {
+	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: other.Name}, NotBefore: other.Self.NotBefore, NotAfter: other.Self.NotAfter,
 		IsCA: true, BasicConstraintsValid: true, KeyUsage: other.parsed.KeyUsage,
-	}, other.key.Public())
+	}
+	for _, edit := range edits {
+		edit(template)
+	}
+	return ca.sign(template, other.key.Public())
 }
 
 // CRLSigner certifies a new key to sign CRLs under the name of another CA. Its

@@ -61,7 +61,8 @@ func (c *Carrier) Parts(ctx context.Context, out *blob.Staged, now *Judged, issu
 		if err != nil || past.Until.Before(now.Time) {
 			return nil, err
 		}
-		return c.base.Parked[issuer], nil
+		past.Links = now.carryLinks(nil, c.base.parkedLinks[issuer])
+		return append([]formats.Ref{out.Put(past.Parts(now.Time)[0])}, c.base.Parked[issuer][1:]...), nil
 	}
 	carried, err := c.Carry(ctx, now, issuer)
 	if err != nil {
@@ -89,7 +90,7 @@ func (c *Carrier) before(ctx context.Context, issuer formats.Issuer) (*Issuer, e
 		return c.base.Find(issuer), nil
 	}
 	parked, err := LoadCarried(ctx, c.blobs, c.base.Parked[issuer])
-	return &Issuer{Manifest: new(formats.Manifest), Dossier: pki.Dossier{Carried: parked.Groups}, Links: parked.Links, past: parked}, err
+	return &Issuer{Manifest: new(formats.Manifest), Dossier: pki.Dossier{Carried: parked.Groups}, Links: c.base.parkedLinks[issuer], past: parked}, err
 }
 
 // Carry returns what now must carry for an issuer.
@@ -108,7 +109,7 @@ func (c *Carrier) Carry(ctx context.Context, now *Judged, issuer formats.Issuer)
 		for _, s := range old.Manifest.Shards {
 			carried.Until = latest(carried.Until, s.Expires)
 		}
-		if carried.Until.Before(now.Time) || len(owed)+len(carried.Limits)+len(carried.Links) == 0 {
+		if carried.Until.Before(now.Time) {
 			return new(revset.Carried), nil
 		}
 	} else {

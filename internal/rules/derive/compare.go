@@ -118,7 +118,7 @@ func (j *Judged) FalseLinks(ctx context.Context, blobs blob.Getter, parent *Issu
 	for _, was := range old {
 		row := table.Find(was.Issuer)
 		for _, l := range was.Links {
-			kept := row == nil || slices.ContainsFunc(row.Links, func(m revset.Link) bool { return sameLink(l, m) })
+			kept := row != nil && slices.ContainsFunc(row.Links, func(m revset.Link) bool { return sameLink(l, m) })
 			if l.Parent == parent.Issuer && !kept && !l.NotAfter.Before(j.Time) {
 				found = append(found, FalseLink{Link: l, Subject: was.Issuer, Dropped: true})
 			}

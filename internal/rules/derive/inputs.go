@@ -46,6 +46,7 @@ func LoadSome(ctx context.Context, blobs blob.Getter, r *formats.Release, wanted
 		return nil, &blob.MalformedError{Ref: r.Inputs, Err: errors.New("the manifests do not have the release's Merkle root")}
 	}
 	index.Manifests = slices.DeleteFunc(index.Manifests, func(m formats.ManifestRef) bool { return !wanted(m.Issuer) })
+	maps.DeleteFunc(index.Parked, func(issuer formats.Issuer, _ []formats.Ref) bool { return !wanted(issuer) })
 	in := &Inputs{index, map[formats.Issuer]*formats.Manifest{}}
 	for _, named := range index.Manifests {
 		m, err := blob.Parse(ctx, blobs, named.Ref, formats.ParseManifest)

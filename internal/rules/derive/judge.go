@@ -24,6 +24,9 @@ type Judged struct {
 	Time    time.Time
 	Issuers []*Issuer // in order
 
+	// parkedLinks keep the chain whole for the CAs below an issuer that has left.
+	parkedLinks map[formats.Issuer][]revset.Link
+
 	// Logs is what the readings cover, in order. Followed also has an empty
 	// interval for each log that covers nothing yet, so that a client can say so.
 	Logs, Followed []filter.Interval
@@ -121,12 +124,10 @@ func (in *Inputs) judge(ctx context.Context, blobs blob.Getter, release formats.
 			j.Issuers[i].anchored = differences(j.Issuers[i].Verdict, without)
 		}
 	}
-	if !set.Classic {
-		for _, is := range j.Issuers {
-			j.link(is)
-		}
+	if set.Classic {
+		return j, nil
 	}
-	return j, nil
+	return j, j.link(ctx, blobs)
 }
 
 func (j *Judged) cover(ctx context.Context, blobs blob.Getter) error {

@@ -1,27 +1,45 @@
 package derive
 
 import (
+	"context"
 	"slices"
 
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/rules/revset"
 )
 
-// link gives an issuer its unexpired links, those of its certificates and those
-// that are carried. Each has its parent's word, or else the status that is carried.
-func (j *Judged) link(is *Issuer) {
-	var links []revset.Link
-	links, is.root = is.Dossier.Links()
-	links = slices.Concat(is.past.Links, links)
+// link gives each issuer its links, those of its certificates and those that are carried.
+func (j *Judged) link(ctx context.Context, blobs blob.Getter) error {
+	for _, is := range j.Issuers {
+		var own []revset.Link
+		own, is.root = is.Dossier.Links()
+		is.Links = j.rateAll(slices.Concat(is.past.Links, own))
+	}
+	j.parkedLinks = map[formats.Issuer][]revset.Link{}
+	for issuer, refs := range j.Parked {
+		past, err := loadPast(ctx, blobs, refs)
+		if err != nil {
+			return err
+		}
+		j.parkedLinks[issuer] = j.rateAll(past.Links)
+	}
+	return nil
+}
+
+// rateAll returns the unexpired links. Each has its parent's word, or else the status that is carried.
+func (j *Judged) rateAll(links []revset.Link) (unexpired []revset.Link) {
 	slices.SortStableFunc(links, revset.Link.Compare)
 	for _, l := range slices.CompactFunc(links, sameLink) {
 		if now := j.rate(l); now.Revoked || !rated(l) {
 			l = now
 		}
 		if !l.NotAfter.Before(j.Time) {
-			is.Links = append(is.Links, l)
+			unexpired = append(unexpired, l)
 		}
 	}
+	return unexpired
 }
 
 func sameLink(a, b revset.Link) bool { return a.Compare(b) == 0 }
@@ -73,7 +91,7 @@ func (j *Judged) carryLinks(is *Issuer, base []revset.Link) (carried []revset.Li
 	for _, l := range base {
 		parent, c := j.parentOf(l)
 		switch {
-		case !rated(l) || parent == nil || is == nil:
+		case !rated(l) || parent == nil:
 		case rated(j.rate(l)), parent.Speaks(c) && (len(parent.limits()) == 0 || l.Reason == pki.ReasonHold):
 			l = unrated(l) // the parent's word will do, as a lifetime ends no hold
 		default:

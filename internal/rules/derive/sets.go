@@ -13,35 +13,64 @@ import (
 )
 
 // Sets returns a channel's table of sets. It depends on no shard.
-func (j *Judged) Sets(channel string) (revset.Table, error) {
-	t := make(revset.Table, len(j.Issuers))
-	for i, is := range j.Issuers {
-		var err error
-		if t[i], err = is.SetsRow(channel); err != nil {
+func (j *Judged) Sets(channel string) (t revset.Table, _ error) {
+	for _, issuer := range j.Known() {
+		row, err := j.SetsRow(issuer, channel)
+		if err != nil {
 			return nil, err
+		}
+		if row != nil {
+			t = append(t, *row)
 		}
 	}
 	return t, nil
 }
 
-// SetsRow returns the issuer's row of a channel's table of sets.
-func (is *Issuer) SetsRow(channel string) (revset.Row, error) {
-	row := revset.Row{Issuer: is.Issuer, ByCRL: is.ByCRL(), Root: is.root, Limits: is.limits(), Own: is.Own, Borrowed: is.Borrowed}
+// Known returns the issuers that are there or parked, in order.
+func (j *Judged) Known() []formats.Issuer {
+	issuers := slices.Collect(maps.Keys(j.parkedLinks))
+	for _, is := range j.Issuers {
+		issuers = append(issuers, is.Issuer)
+	}
+	slices.SortFunc(issuers, formats.Issuer.Compare)
+	return issuers
+}
+
+// SetsRow returns an issuer's row of a channel's table of sets, or nil if it has none.
+func (j *Judged) SetsRow(issuer formats.Issuer, channel string) (*revset.Row, error) {
 	carries, err := rules.Channel(channel)
 	if err != nil {
-		return row, err
+		return nil, err
 	}
-	for _, l := range is.Links {
+	if is := j.Find(issuer); is != nil {
+		return is.setsRow(carries)
+	}
+	if links := j.parkedLinks[issuer]; len(links) > 0 {
+		return &revset.Row{Issuer: issuer, Links: inChannel(links, carries)}, nil
+	}
+	return nil, nil
+}
+
+func inChannel(links []revset.Link, carries func(uint8) bool) []revset.Link {
+	links = slices.Clone(links)
+	for i, l := range links {
 		if !carries(l.Reason) {
-			l = unrated(l)
+			links[i] = unrated(l)
 		}
-		row.Links = append(row.Links, l)
+	}
+	return links
+}
+
+func (is *Issuer) setsRow(carries func(uint8) bool) (*revset.Row, error) {
+	row := &revset.Row{
+		Issuer: is.Issuer, ByCRL: is.ByCRL(), Root: is.root, Limits: is.limits(),
+		Own: is.Own, Borrowed: is.Borrowed, Links: inChannel(is.Links, carries),
 	}
 	sets := is.fingerprints(carries)
 	for _, key := range slices.Sorted(maps.Keys(sets)) {
 		s := sets[key]
 		if len(s.fps) > revset.MaxSet {
-			return row, fmt.Errorf("%s has %d revocations, and a set holds at most %d: it needs coverage by list", is.Name.Short(), len(s.fps), revset.MaxSet)
+			return nil, fmt.Errorf("%s has %d revocations, and a set holds at most %d: it needs coverage by list", is.Name.Short(), len(s.fps), revset.MaxSet)
 		}
 		row.Sets = append(row.Sets, revset.NewSet(s.tie, s.fps))
 	}

@@ -3,6 +3,7 @@ package derive
 import (
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 	"time"
 
@@ -26,7 +27,11 @@ func JudgeSome(ctx context.Context, blobs blob.Getter, r *formats.Release, issue
 			return nil, err
 		}
 		before := len(wanted)
-		for _, m := range in.ByIssuer {
+		manifests := slices.Collect(maps.Values(in.ByIssuer))
+		for _, parked := range in.Parked {
+			manifests = append(manifests, &formats.Manifest{Carried: parked})
+		}
+		for _, m := range manifests {
 			keys, err := related(ctx, blobs, m)
 			if err != nil {
 				return nil, err
@@ -91,6 +96,7 @@ func JudgeSomeAfter(ctx context.Context, blobs blob.Getter, r *formats.Release, 
 	for _, is := range base.Issuers {
 		wanted = append(wanted, is.Issuer)
 	}
+	wanted = slices.AppendSeq(wanted, maps.Keys(base.Parked))
 	for _, issuer := range wanted {
 		keys, err := related(ctx, blobs, cmp.Or(base.ByIssuer[issuer], &formats.Manifest{Carried: base.Parked[issuer]}))
 		if err != nil {

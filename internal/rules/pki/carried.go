@@ -71,14 +71,32 @@ func addCarried(files []*file, verdicts []Verdict) {
 				ground = new(*ground)
 				ground.Tie.Disputed = true
 			}
-			for _, e := range g.Entries {
-				if r := NewRevocation(ground, e); !verdicts[i].holds(r, func(Revocation) bool { return true }) {
-					more.add(r)
+			for _, ground := range append(f.doubts(g.Ground), ground) {
+				for _, e := range g.Entries {
+					if r := NewRevocation(ground, e); !verdicts[i].holds(r, func(Revocation) bool { return true }) {
+						more.add(r)
+					}
 				}
 			}
 		}
 		verdicts[i].merge(more)
 	}
+}
+
+// doubts returns a disputed copy of another key's carried ground for each list of the
+// issuer's own that goes before it, and is too old to have repeated it.
+func (f *file) doubts(g *Ground) (copies []*Ground) {
+	if !g.Tie.Peer || g.Tie.Scope == nil {
+		return nil
+	}
+	for _, se := range newLedger(f.rules, f.sources).series {
+		if se.head != nil && !se.head.byPeer() && overlaps(se.scope, *g.Tie.Scope) && se.head.thisUpdate.Before(g.SignedAt) {
+			doubt := *g
+			doubt.Tie = revset.Tie{Scope: &se.scope, Disputed: true}
+			copies = append(copies, &doubt)
+		}
+	}
+	return copies
 }
 
 // merge adds final revocations to v. It changes none of v's slices in place.

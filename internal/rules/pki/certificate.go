@@ -35,6 +35,7 @@ type Certificate struct {
 	hasUsage       bool
 	signsOCSP      bool
 	obscure        bool // has a critical extension from outside the standard arcs
+	narrow         bool // has a pathLenConstraint or nameConstraints
 	keyID          []byte
 	authorityKeyID []byte
 	points         []byte // the value of cRLDistributionPoints
@@ -133,11 +134,13 @@ func (c *Certificate) parseExtensions(list reader) {
 		ext := list.extension()
 		switch string(ext.id) {
 		case oidBasicConstraints:
-			k := parseKind(ext.value)
+			k, limited := parseKind(ext.value)
 			if constrained && k != c.kind {
 				k = kindUnclear
 			}
-			c.kind, constrained = k, true
+			c.kind, c.narrow, constrained = k, c.narrow || limited, true
+		case oidNameConstraints:
+			c.narrow = true
 		case oidKeyUsage:
 			r := reader{rest: ext.value}
 			usage := r.bits(tagBitString)
@@ -175,17 +178,17 @@ func (c *Certificate) parseExtensions(list reader) {
 	c.unconstrained = !constrained && c.kind == kindUser && c.usage&usageCertSign != 0
 }
 
-func parseKind(basicConstraints []byte) kind {
+func parseKind(basicConstraints []byte) (_ kind, hasPathLen bool) {
 	r := open(basicConstraints, tagSequence)
 	isCA := r.flag(tagBoolean)
-	r.optional(tagInteger)
+	hasPathLen = r.optional(tagInteger) != nil
 	switch {
 	case !r.done():
-		return kindUnclear
+		return kindUnclear, false
 	case isCA:
-		return kindCA
+		return kindCA, hasPathLen
 	}
-	return kindUser
+	return kindUser, false
 }
 
 func parseAuthorityKeyID(value []byte) []byte {

@@ -93,6 +93,24 @@ func (f *file) responseDisputes(o *responseOffer, index *certIndex) (ds revset.D
 	return ds
 }
 
+// HoldsOf returns a dossier's holds as disputes, for a release that has lost its inputs.
+func HoldsOf(set rules.Set, at time.Time, d Dossier) (ds revset.Disputes) {
+	f := openFile(set, at, d)
+	admitAll([]*file{f})
+	place := map[*source]int{}
+	for r := range records(newLedger(set, f.sources).claims(nil)) {
+		if r.winner == nil || r.final() {
+			continue
+		}
+		s := r.winner.from
+		if _, ok := place[s]; !ok {
+			place[s], ds = len(ds), append(ds, revset.Dispute{Input: s.input, Date: s.thisUpdate, Verified: true, Scope: s.scope})
+		}
+		ds[place[s]].Serials = append(ds[place[s]].Serials, r.serial)
+	}
+	return ds
+}
+
 // Unsettled returns what is left of earlier disputes, given an issuer's inputs now.
 func Unsettled(set rules.Set, at time.Time, d Dossier, ds revset.Disputes) revset.Disputes {
 	if len(ds) == 0 {

@@ -22,7 +22,7 @@ func (f *file) parents() (certs []*Certificate) {
 	return canonical(certs)
 }
 
-// Links returns the issuer's certificates that its parents did sign, in order and
+// Links returns the issuer's CA certificates that its parents did sign, in order and
 // with no status. It also reports whether the issuer has signed one itself.
 func (d Dossier) Links() (links []revset.Link, root bool) {
 	for _, c := range d.Certificates {
@@ -31,7 +31,7 @@ func (d Dossier) Links() (links []revset.Link, root bool) {
 		}
 		root = root || c.IsRoot()
 		for _, p := range d.Parents {
-			if p.Key() != d.Issuer && p.Subject.Digest() == c.Issuer.Digest() && c.verifyAny(p.SPKI) == nil {
+			if c.IsCA && p.Key() != d.Issuer && p.Subject.Digest() == c.Issuer.Digest() && c.verifyAny(p.SPKI) == nil {
 				links = append(links, c.Link(p.Key()))
 			}
 		}
@@ -44,7 +44,7 @@ func (d Dossier) Links() (links []revset.Link, root bool) {
 func (c *Certificate) Link(parent formats.Issuer) revset.Link {
 	return revset.Link{
 		Name: c.Subject.Digest(), Parent: parent, ParentName: c.Issuer.Digest(), Serial: c.Serial,
-		NotBefore: c.NotBefore, NotAfter: c.NotAfter, Points: c.points, AltNames: c.altNames,
+		NotBefore: c.NotBefore, NotAfter: c.NotAfter, Points: c.points, AltNames: c.altNames, Narrow: c.narrow,
 	}
 }
 

@@ -15,6 +15,7 @@ const (
 	oidDeltaCRLIndicator     = arcExtension + "\x1b"
 	oidIssuingPoint          = arcExtension + "\x1c"
 	oidCertificateIssuer     = arcExtension + "\x1d"
+	oidNameConstraints       = arcExtension + "\x1e"
 	oidCRLDistributionPoints = arcExtension + "\x1f"
 	oidAuthorityKeyID        = arcExtension + "\x23"
 	oidExtendedKeyUsage      = arcExtension + "\x25"

@@ -15,7 +15,7 @@ import (
 //	serial                         u8 length, that many bytes
 //	not before, not after          i64 seconds since the epoch, each
 //	points, issuer's other names   bytes each
-//	flags                          u8: 1 revoked, 2 doubted
+//	flags                          u8: 1 revoked, 2 doubted, 4 narrow
 //	reason                         u8
 //	parent's key                   bytes
 type Link struct {
@@ -26,6 +26,7 @@ type Link struct {
 
 	NotBefore, NotAfter time.Time
 	Points, AltNames    []byte // the values of cRLDistributionPoints and issuerAltName
+	Narrow              bool   // it limits the length of the path, or the names, below it
 
 	// Revoked is what the parent said last, and stays when the parent is removed.
 	// Doubted is a revocation that needs an anchor, or that the parent's present
@@ -49,7 +50,7 @@ func appendLink(out []byte, l Link) []byte {
 	out = wire.AppendShort(out, l.Serial)
 	out = wire.AppendTime(wire.AppendTime(out, l.NotBefore), l.NotAfter)
 	out = wire.AppendBytes(wire.AppendBytes(out, l.Points), l.AltNames)
-	out = append(wire.AppendFlags(out, l.Revoked, l.Doubted), l.Reason)
+	out = append(wire.AppendFlags(out, l.Revoked, l.Doubted, l.Narrow), l.Reason)
 	return wire.AppendBytes(out, l.ParentKey)
 }
 
@@ -59,7 +60,7 @@ func readLinks(d *wire.Decoder) []Link {
 			Name: d.Hash(), Parent: d.Hash(), ParentName: d.Hash(), Serial: readSerial(d),
 			NotBefore: d.Time(), NotAfter: d.Time(), Points: d.Bytes(), AltNames: d.Bytes(),
 		}
-		d.Flags(&l.Revoked, &l.Doubted)
+		d.Flags(&l.Revoked, &l.Doubted, &l.Narrow)
 		l.Reason = uint8(d.Uint(1))
 		l.ParentKey = d.Bytes()
 		return l

@@ -1,6 +1,7 @@
 package revset
 
 import (
+	"bytes"
 	"encoding/binary"
 	"slices"
 	"time"
@@ -10,7 +11,8 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/wire"
 )
 
-// A Table is a channel's sets. It has a row for every issuer.
+// A Table is a channel's sets. It has a row for every issuer, and one of links alone
+// for each that is parked and has any.
 //
 //	limelite/sets/v1 LF
 //	list, in order of issuer, of:
@@ -78,6 +80,14 @@ func (t Table) Find(issuer formats.Issuer) *Row {
 		return nil
 	}
 	return &t[i]
+}
+
+// Equal reports whether two rows, which may be nil, say the same.
+func (r *Row) Equal(other *Row) bool {
+	if r == nil || other == nil {
+		return r == other
+	}
+	return bytes.Equal(Table{*r}.Marshal(), Table{*other}.Marshal())
 }
 
 // Marshal encodes the table.

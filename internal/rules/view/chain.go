@@ -95,7 +95,7 @@ func (g *graph) climb(issuer place) (f finding) {
 		return f
 	}
 	for _, steps := range []func(place) []*step{g.given, g.givenAndLinked} {
-		if path, ok := g.toAnchor(issuer, steps, nil); ok {
+		if path, ok := g.toAnchor(issuer, steps, func(*step, int) bool { return false }); ok {
 			return g.anchored(issuer, steps, path)
 		}
 	}
@@ -125,9 +125,21 @@ func (g *graph) climb(issuer place) (f finding) {
 
 // anchored judges an issuer that has a path to an anchor. The best path decides.
 func (g *graph) anchored(issuer place, steps func(place) []*step, path []*step) (f finding) {
-	for _, avoid := range []func(*step) bool{isRevoked, isSuspect, isUnknown} {
-		if better, ok := g.toAnchor(issuer, steps, avoid); ok {
-			path = better
+	best := func(path []*step, strict bool) []*step {
+		for _, is := range []func(*step) bool{isRevoked, isSuspect, isUnknown} {
+			avoid := func(s *step, height int) bool { return is(s) || strict && s.narrow && height > 0 }
+			if better, ok := g.toAnchor(issuer, steps, avoid); ok {
+				path = better
+			}
+		}
+		return path
+	}
+	path = best(path, false)
+	// A CA under constraints may have had no right to certify another. So a path
+	// through one does not outweigh a revocation on another path.
+	if suspect := g.suspectToAnchor(issuer, steps); suspect != nil && first(path, isSuspect) == nil {
+		if path = best([]*step{suspect}, true); first(path, isSuspect) != nil {
+			return finding{suspect: first(path, isSuspect)}
 		}
 	}
 	if f.revoked = first(path, isRevoked); f.revoked == nil {
@@ -140,6 +152,14 @@ func (g *graph) anchored(issuer place, steps func(place) []*step, path []*step) 
 	}
 	f.cleared = first(path, isUnknown) == nil
 	return f
+}
+
+// suspectToAnchor returns a suspect step on some path to an anchor, or nil.
+func (g *graph) suspectToAnchor(issuer place, steps func(place) []*step) *step {
+	return first(g.reach([]place{issuer}, steps), func(s *step) bool {
+		_, anchored := g.toAnchor(s.to, steps, func(*step, int) bool { return false })
+		return isSuspect(s) && anchored
+	})
 }
 
 func first(steps []*step, is func(*step) bool) *step {

@@ -44,6 +44,8 @@ type step struct {
 	Answer
 	subject pki.Name
 	to      place
+	narrow  bool // see [revset.Link]
+	early   bool // it is a link that is not valid yet
 }
 
 // given returns the steps that the chain has from p. A root is not looked up on its own CRL.
@@ -78,7 +80,7 @@ func (g *graph) linked(p place) []*step {
 		if l.Name != id.name || l.NotAfter.Before(g.now) {
 			continue
 		}
-		s := &step{subject: p.name, to: place{l.Parent, g.nameOf(l.Parent, l.ParentName)}}
+		s := &step{subject: p.name, to: place{l.Parent, g.nameOf(l.Parent, l.ParentName)}, narrow: l.Narrow, early: l.NotBefore.After(g.now)}
 		s.Answer = g.withLink(g.Check(g.now, l.Parent, pki.OfLink(l, s.to.name)), l)
 		steps = append(steps, s)
 	}
@@ -117,29 +119,37 @@ func (g *graph) withLink(a Answer, l revset.Link) Answer {
 
 // check answers for c alone. With search, its issuer may be absent from the chain.
 func (g *graph) check(c *pki.Certificate, search bool) *step {
-	s := &step{subject: c.Subject, to: place{name: c.Issuer}}
-	var links []revset.Link // of c, with a status
+	var links []revset.Link // of c
 	if row := g.Row(c.Key()); row != nil {
-		links = slices.DeleteFunc(slices.Clone(row.Links), func(l revset.Link) bool {
-			return len(l.ParentKey) == 0 || l.Compare(c.Link(l.Parent)) != 0
-		})
+		links = slices.DeleteFunc(slices.Clone(row.Links), func(l revset.Link) bool { return l.Compare(c.Link(l.Parent)) != 0 })
 	}
-	var why string
-	if s.to.key, why = g.issuerOf(c, search, links); why != "" {
-		s.Answer = Unknown(UnknownIssuer, why)
+	under := func(issuer formats.Issuer) *step {
+		s := &step{Answer: g.Check(g.now, issuer, c), subject: c.Subject, to: place{issuer, c.Issuer}, narrow: c.Link(issuer).Narrow}
+		for _, l := range links {
+			if l.Parent == issuer {
+				s.Answer = g.withLink(s.Answer, l)
+			}
+		}
 		return s
 	}
-	s.Answer = g.Check(g.now, s.to.key, c)
-	for _, l := range links {
-		if l.Parent == s.to.key {
-			s.Answer = g.withLink(s.Answer, l)
+	fits, why := g.issuersOf(c, search, links)
+	if len(fits) == 1 {
+		return under(fits[0])
+	}
+	s := &step{Answer: Unknown(UnknownIssuer, why), subject: c.Subject, to: place{name: c.Issuer}}
+	// A signature does not name its key: one key has several encodings, and another
+	// can be made to fit. Whoever adds one must not hide what the true one says.
+	for _, issuer := range fits {
+		s.Detail = fmt.Sprintf("its signature verifies under %d issuers named %s, so its issuer's certificate is needed", len(fits), c.Issuer.Short())
+		if maybe := under(issuer); isSuspect(maybe) || first(g.reach([]place{maybe.to}, g.linked), isSuspect) != nil {
+			s.Suspect, s.Firm = true, true
 		}
 	}
 	return s
 }
 
-// issuerOf returns the key that signed c, or why it is not known.
-func (g *graph) issuerOf(c *pki.Certificate, search bool, links []revset.Link) (_ formats.Issuer, why string) {
+// issuersOf returns the keys that may have signed c, or why none is known.
+func (g *graph) issuersOf(c *pki.Certificate, search bool, links []revset.Link) (fits []formats.Issuer, why string) {
 	name := c.Issuer.Digest()
 	why = "the release has no issuer named " + c.Issuer.String()
 	if !search {
@@ -157,32 +167,30 @@ func (g *graph) issuerOf(c *pki.Certificate, search bool, links []revset.Link) (
 	}
 	for _, p := range g.chain {
 		if signed(p.Subject.Digest(), p.SPKI) {
-			return p.Key(), ""
+			return []formats.Issuer{p.Key()}, ""
 		}
 	}
 	if !search {
-		return formats.Issuer{}, why
+		return nil, why
 	}
-	var fits []formats.Issuer
 	for _, info := range g.Issuers {
 		if slices.ContainsFunc(info.Names, func(n []byte) bool { return signed(pki.Name(n).Digest(), info.SPKI) }) {
 			fits = append(fits, info.Issuer)
 		}
 	}
 	for _, l := range links { // whose parent may have been removed
-		if key := formats.Issuer(formats.Sum(l.ParentKey)); !slices.Contains(fits, key) && signed(l.ParentName, l.ParentKey) {
+		if key := formats.Issuer(formats.Sum(l.ParentKey)); len(l.ParentKey) > 0 && !slices.Contains(fits, key) && signed(l.ParentName, l.ParentKey) {
 			fits = append(fits, key)
 		}
 	}
-	switch len(fits) {
-	case 0:
-		return formats.Issuer{}, why
-	case 1:
-		return fits[0], ""
+	if len(fits) == 0 { // and a link of this very certificate is all there is to go by
+		for _, l := range links {
+			if len(l.ParentKey) == 0 && g.Issuers.Find(l.Parent) == nil && g.Row(l.Parent) != nil {
+				fits = append(fits, l.Parent)
+			}
+		}
 	}
-	// A signature does not name its key: one key has several encodings, and
-	// another can be made to fit.
-	return formats.Issuer{}, fmt.Sprintf("its signature verifies under %d issuers named %s, so its issuer's certificate is needed", len(fits), c.Issuer.Short())
+	return fits, why
 }
 
 // reach returns every step above the places, the nearest first.
@@ -199,8 +207,9 @@ func (g *graph) reach(from []place, steps func(place) []*step) (all []*step) {
 	return all
 }
 
-// toAnchor returns a shortest path to an anchor that has no step to avoid.
-func (g *graph) toAnchor(from place, steps func(place) []*step, avoid func(*step) bool) ([]*step, bool) {
+// toAnchor returns a shortest path to an anchor that has no step to avoid. A step's
+// height is the number of those below it.
+func (g *graph) toAnchor(from place, steps func(place) []*step, avoid func(s *step, height int) bool) ([]*step, bool) {
 	paths := map[ca][]*step{from.ca(): nil}
 	for queue := []place{from}; len(queue) > 0 && len(g.anchors) > 0; queue = queue[1:] {
 		path := paths[queue[0].ca()]
@@ -208,7 +217,7 @@ func (g *graph) toAnchor(from place, steps func(place) []*step, avoid func(*step
 			return path, true
 		}
 		for _, s := range steps(queue[0]) {
-			if _, seen := paths[s.to.ca()]; !seen && (avoid == nil || !avoid(s)) {
+			if _, seen := paths[s.to.ca()]; !seen && !s.early && !avoid(s, len(path)) {
 				paths[s.to.ca()] = append(slices.Clip(path), s)
 				queue = append(queue, s.to)
 			}
