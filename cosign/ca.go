@@ -30,8 +30,9 @@ type CA struct {
 	Paths      []string
 	ListIssuer formats.Issuer // whose the lists are, if they do not say
 
-	// MaxLag is how long a release may go on without a revocation that is newer
-	// than its CRL, or keep a hold that has been lifted. It is a day by default.
+	// MaxLag is how long a release may go on without a revocation in the records, or
+	// keep a hold that has been lifted, and how much older than the CA's own its CRL
+	// may be. It is a day by default.
 	MaxLag time.Duration
 
 	// MaxCRLAge is how old a CRL may be that a release counts as fresh. By default
@@ -58,14 +59,16 @@ type caCheck struct {
 
 	faults    map[string]string // the first of each certificate
 	fullFault bool              // there is a fault outside the deltas
+	advice    []string
+	behind    oldCRL // the oldest that is too old
 
 	certificates, lagging int // unexpired in the records, and newer there than in the release
 }
 
 // Check is a [Check]. It judges the logged inputs of the CA's issuers, holds the
 // release's tables to them, and asks every filter and delta about each unexpired
-// certificate in the records. An unknown answer is no cause to refuse, unless it
-// takes back a revocation.
+// certificate in the records. An unknown answer is a cause to refuse only for a
+// certificate that is revoked.
 func (ca CA) Check(ctx context.Context, p Proposal) error {
 	ca.MaxLag, ca.Logger = cmp.Or(ca.MaxLag, 24*time.Hour), cmp.Or(ca.Logger, slog.New(slog.DiscardHandler))
 	c := &caCheck{CA: ca, Proposal: p, faults: map[string]string{}}
@@ -93,10 +96,17 @@ func (ca CA) Check(ctx context.Context, p Proposal) error {
 		}
 		gaps += len(is.AllGaps())
 	}
+	for _, issuer := range c.Issuers {
+		if c.logged.Find(issuer) == nil {
+			if err := c.checkAbsent(issuer, own[issuer]); err != nil {
+				return err
+			}
+		}
+	}
 	if err := c.verdict(); err != nil {
 		return err
 	}
-	c.Logger.Info("checked", "release", p.Release.Number, "issuers", len(own),
+	c.Logger.Info("checked", "release", p.Release.Number, "issuers", len(c.mine(c.logged)),
 		"records", c.certificates, "in-shards", universe, "gaps", gaps, "newer-than-the-release", c.lagging)
 	return nil
 }
@@ -105,6 +115,10 @@ func (ca CA) Check(ctx context.Context, p Proposal) error {
 func (c *caCheck) verdict() error {
 	if len(c.faults) > 0 {
 		return c.refuse("%s", c.summary())
+	}
+	if old := c.behind; old.Replaced() {
+		return c.refuse("the release rests on a CRL of the issuer %s from %s, and the CA has one from %s: the publisher needs that",
+			old.issuer, old.AsOf.UTC().Format(time.RFC3339), old.Successor.UTC().Format(time.RFC3339))
 	}
 	return nil
 }
@@ -126,9 +140,6 @@ func (c *caCheck) mine(j *derive.Judged) []*derive.Issuer {
 	return slices.DeleteFunc(slices.Clone(j.Issuers), func(is *derive.Issuer) bool { return !slices.Contains(c.Issuers, is.Issuer) })
 }
 
-// tooLate reports whether the release has had long enough to learn of a change.
-func (c *caCheck) tooLate(since time.Time) bool { return c.Release.Time.Sub(since) > c.MaxLag }
-
 func (c *caCheck) refuse(format string, args ...any) error {
 	return &Refusal{c.Release.Number, fmt.Sprintf(format, args...)}
 }
@@ -137,6 +148,12 @@ func (c *caCheck) refuse(format string, args ...any) error {
 func (c *caCheck) blame(issuer formats.Issuer, serial formats.Serial, fault string, inDelta bool) {
 	key := fmt.Sprintf("serial %s of issuer %.16s", serial, issuer)
 	c.faults[key], c.fullFault = cmp.Or(c.faults[key], fault), c.fullFault || !inDelta
+}
+
+func (c *caCheck) advise(text string) {
+	if text != "" && !slices.Contains(c.advice, text) {
+		c.advice = append(c.advice, text)
+	}
 }
 
 func (c *caCheck) summary() string {
@@ -151,5 +168,5 @@ func (c *caCheck) summary() string {
 	if !c.fullFault {
 		lines = append(lines, "the full filters are right, so if the base's was not, the publisher can go on with publish --no-deltas")
 	}
-	return strings.Join(lines, "; ")
+	return strings.Join(append(lines, c.advice...), "; ")
 }

@@ -21,7 +21,6 @@ type issuerCheck struct {
 	lists       *formats.IssuerLists
 	names       []formats.Digest
 	scopes      []formats.Scope // that are fresh, whichever key signed
-	hasGaps     bool
 
 	// inRelease and inBase say which serials have not expired by each one's shards.
 	// inBaseUnder is inBase for each name, without the shards of the others.
@@ -31,9 +30,10 @@ type issuerCheck struct {
 	carried map[string]map[formats.Serial]bool // by channel: see mustCarry
 	debts   *derive.Issuer                     // see owed
 
-	// history has the logged inputs that the CA has replaced, and overdue the CRLs
-	// that its own records show it to have replaced more than MaxLag ago.
-	history, overdue map[formats.Digest]bool
+	// These go by the logged inputs and the CA's own together: see compareCRLs.
+	currencies      map[formats.Digest]pki.Currency
+	history         func() map[formats.Digest]bool // the inputs that the CA has replaced
+	byAll, byLogged func(subject) []pki.Revocation
 
 	contradicted []pki.Revocation // carried, though the records say valid
 }
@@ -52,16 +52,16 @@ type subject struct {
 func (c *caCheck) checkIssuer(ctx context.Context, is *derive.Issuer, own *holdings) error {
 	ic := &issuerCheck{
 		caCheck: c, now: is, before: c.base.Find(is.Issuer),
-		lists: c.tables.Lists.Find(is.Issuer), names: namesOf(is), scopes: slices.Concat(is.Scopes, is.Borrowed),
-		hasGaps: slices.ContainsFunc(is.AllGaps(), func(g formats.Gap) bool { return g.Code != pki.GapDisputed }),
+		lists: c.tables.Lists.Find(is.Issuer), names: namesOf(is, own), scopes: slices.Concat(is.Scopes, is.Borrowed),
 	}
 	if err := ic.findCarried(ctx); err != nil {
 		return err
 	}
-	ic.findReplaced(own.signed)
+	ic.compareCRLs(own.signed)
 
 	b := newBook(len(own.certificates)+len(is.Revoked), len(ic.names) == 1)
 	b.addSigned(c.rules, c.Now, own)
+	b.forget(ic.currencies)
 	for _, certificate := range own.certificates {
 		if !certificate.NotAfter.Before(c.Release.Time) {
 			c.certificates++
@@ -136,7 +136,7 @@ func (c *issuerCheck) findInShards(ctx context.Context, records []record) error 
 	var names []formats.Digest
 	if c.before != nil {
 		manifests[1] = c.before.Manifest
-		names = namesOf(c.before)
+		names = loggedNames(c.before)
 	}
 	for _, name := range names {
 		manifests = append(manifests, derive.ShardsUnder(manifests[1], name, formats.Digest{}))
@@ -165,19 +165,6 @@ func (c *issuerCheck) findCarried(ctx context.Context) (err error) {
 	return nil
 }
 
-// findReplaced sets history and overdue, by the logged inputs and the CA's own.
-func (c *issuerCheck) findReplaced(own pki.Dossier) {
-	all := pki.Retain(c.rules, c.Release.Time, c.underPolicy(join(c.now.Dossier, own)), pki.History{})
-	c.history = setOf(all.RolledBack)
-	for input := range all.Replaced {
-		c.history[input] = true
-	}
-	own.CRLs = slices.DeleteFunc(slices.Clone(own.CRLs), func(crl *pki.CRL) bool { return !c.tooLate(crl.ThisUpdate) })
-	if len(own.CRLs) > 0 {
-		c.overdue = setOf(pki.Retain(c.rules, c.Release.Time, c.underPolicy(join(c.now.Dossier, own)), pki.History{}).RolledBack)
-	}
-}
-
 // subjects returns the certificates that a record may be of. A list does not say
 // under which of a key's names a serial was issued, but a revocation does.
 func (c *issuerCheck) subjects(rec record) (subjects []subject) {
@@ -195,10 +182,15 @@ func (c *issuerCheck) subjects(rec record) (subjects []subject) {
 		if rec.certificate != nil {
 			s.key.SCTs = rec.certificate.SCTs
 		}
-		if s.unclear && s.logged == nil && len(c.now.Revocations(rec.serial)) > 0 {
-			s.statement = statement{} // it is about the certificate under the other name
-		}
 		subjects = append(subjects, s)
+	}
+	isListed := func(s subject) bool { return s.logged != nil || c.likely(s) != nil }
+	if slices.ContainsFunc(subjects, isListed) {
+		for i, s := range subjects {
+			if !isListed(s) {
+				subjects[i].statement = statement{} // it is about the certificate under the other name
+			}
+		}
 	}
 	return subjects
 }
@@ -242,11 +234,13 @@ func (r record) dateFor(at time.Time, known bool) time.Time {
 		return r.notBefore
 	case r.status == revoked && !r.expiry.IsZero() && !r.revokedAt.IsZero():
 		return r.revokedAt
+	case r.status == valid && !r.written.IsZero() && r.written.Before(at):
+		return r.written // a list has no certificate that is issued after it
 	}
 	return at
 }
 
-// inScope reports whether a fresh CRL in the log speaks of s.
+// inScope reports whether a fresh CRL in the log is sure to speak of s.
 func (c *issuerCheck) inScope(s subject) bool {
 	if s.certificate != nil {
 		return c.now.Speaks(s.certificate)
@@ -254,17 +248,8 @@ func (c *issuerCheck) inScope(s subject) bool {
 	if slices.ContainsFunc(s.scopes, func(own formats.Scope) bool { return pki.HasScope(c.scopes, own) }) {
 		return true
 	}
-	// Nothing says which partition it is in. That does not matter if one CRL is for
-	// all, or the release claims to lack none.
-	spokenOf := func(name formats.Digest) bool {
-		return slices.ContainsFunc(c.scopes, func(scope formats.Scope) bool {
-			whole := len(scope.Points) == 0 && !scope.OnlyUsers && !scope.OnlyCAs &&
-				scope.Reasons == formats.AllReasons && scope.CRLIssuer == formats.Digest{}
-			return scope.Name == name && (whole || !c.hasGaps && s.scopes == nil)
-		})
+	lacking := func(name formats.Digest) bool {
+		return !slices.ContainsFunc(c.scopes, func(scope formats.Scope) bool { return scope.Name == name && derive.Whole(scope) })
 	}
-	if s.unclear {
-		return !slices.ContainsFunc(c.names, func(name formats.Digest) bool { return !spokenOf(name) })
-	}
-	return spokenOf(s.name)
+	return !lacking(s.name) && (!s.unclear || !slices.ContainsFunc(c.names, lacking))
 }

@@ -27,6 +27,7 @@ type record struct {
 	notBefore   time.Time        // zero if not known
 	expiry      time.Time        // the earliest that it may be; zero if not known
 	scopes      []formats.Scope  // of the CA's own CRL that lists it, if there is no certificate
+	input       formats.Digest   // the CA's own CRL or response that lists it
 	statement
 }
 
@@ -101,12 +102,12 @@ func (b *book) has(name formats.Digest, serial formats.Serial) bool {
 func (b *book) addSigned(set rules.Set, now time.Time, h *holdings) {
 	d := h.signed
 	// What only a replaced CRL lists, the CA no longer says. A publisher may never have seen it.
-	replaced := setOf(pki.Retain(set, now, d, pki.History{}).RolledBack)
+	currencies := pki.Currencies(set, now, d)
 	own := new(derive.Issuer)
-	own.Revoked = slices.DeleteFunc(h.revoked, func(r pki.Revocation) bool { return replaced[r.Input] })
+	own.Revoked = slices.DeleteFunc(h.revoked, func(r pki.Revocation) bool { return currencies[r.Input].Replaced() })
 	dates, scopes := map[formats.Digest]time.Time{}, map[formats.Digest][]formats.Scope{}
 	for _, crl := range d.CRLs {
-		if !replaced[crl.Digest()] {
+		if !currencies[crl.Digest()].Replaced() {
 			alone := d
 			alone.CRLs, alone.Responses = []*pki.CRL{crl}, nil
 			v := pki.Judge(set, crl.ThisUpdate, []pki.Dossier{alone})[0]
@@ -119,13 +120,23 @@ func (b *book) addSigned(set rules.Set, now time.Time, h *holdings) {
 	for _, c := range h.certificates {
 		rec := record{serial: c.Serial, name: c.Issuer.Digest(), certificate: c, notBefore: c.NotBefore, expiry: c.NotAfter}
 		if r := revocationOf(own, rec.name, rec.serial); r != nil {
-			rec.statement = stated(*r)
+			rec.statement, rec.input = stated(*r), r.Input
 		}
 		b.add(rec)
 	}
 	for _, r := range own.Revoked {
 		if !b.has(r.Name, r.Serial) {
-			b.add(record{serial: r.Serial, name: r.Name, scopes: scopes[r.Input], statement: stated(r)})
+			b.add(record{serial: r.Serial, name: r.Name, scopes: scopes[r.Input], input: r.Input, statement: stated(r)})
+		}
+	}
+}
+
+// forget takes back what only a CRL says that a logged one has replaced, unless it is
+// final and the certificate is at hand.
+func (b *book) forget(currencies map[formats.Digest]pki.Currency) {
+	for i := range b.records {
+		if r := &b.records[i]; currencies[r.input].Replaced() && (!r.final() || r.certificate == nil) {
+			r.statement = statement{}
 		}
 	}
 }

@@ -208,7 +208,7 @@ func TestCASignsARemoval(t *testing.T) {
 }
 
 // The publisher never sees the certificate, so it cannot know its expiry. Rules 1
-// then keep the revocation for a week.
+// then keep the revocation for a week, which will not do if a list still has it.
 func TestCALetsADroppedSerialGo(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
@@ -226,7 +226,10 @@ func TestCALetsADroppedSerialGo(t *testing.T) {
 			wantBlame(t, w.forge(w.withCRLs(without)), c, "no longer reads revoked")
 			continue
 		}
-		w.Advance(week + time.Hour)
+		if w.Advance(week + time.Hour); kind == "index" {
+			wantBlame(t, w.propose(), c, "issue a CRL")
+			continue
+		}
 		w.Publish()
 		w.Expect(w.Sync(), "not-covered", c)
 	}
@@ -333,15 +336,15 @@ func TestCARefusesAReplacedCRL(t *testing.T) {
 			first := w.CA.CRL(w.Now(), 365*day)
 			w.keep("1.crl", first)
 			w.Publish(w.Files(simpki.PEM(w.CA.Issued...), first)...)
-			w.Advance(100 * time.Hour)
+			w.Advance(20 * time.Hour)
 			c.change(certificate)
 			w.keep("2.crl", w.CA.CRL(w.Now(), 365*day))
-			w.Advance(day)
+			w.Advance(4 * time.Hour)
 			w.Publish()
 			w.Advance(time.Second)
 			w.keep("3.crl", w.CA.CRL(w.Now(), 365*day))
 			if err := w.propose(); c.refusal == "" {
-				st.Check(t, err)
+				wantRefusal(t, err, "the release rests on a CRL")
 			} else {
 				wantBlame(t, err, certificate, c.refusal)
 			}

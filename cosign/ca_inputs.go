@@ -32,7 +32,7 @@ func (c *caCheck) checkInputs(ctx context.Context) error {
 		if err := c.checkRows(is); err != nil {
 			return err
 		}
-		if age := c.Release.Time.Sub(is.AsOf); c.MaxCRLAge > 0 && len(is.Scopes)+len(is.Borrowed) > 0 && age > c.MaxCRLAge {
+		if age := c.Now.Sub(is.AsOf); c.MaxCRLAge > 0 && len(is.Scopes)+len(is.Borrowed) > 0 && age > c.MaxCRLAge {
 			return c.refuse("the release rests on a CRL of the issuer %s from %s, which is older than the CA's limit of %s",
 				issuer, is.AsOf.UTC().Format(time.RFC3339), c.MaxCRLAge)
 		}

@@ -17,6 +17,8 @@ import (
 type holdings struct {
 	signed       pki.Dossier // its own CRLs and responses
 	revoked      []pki.Revocation
+	fresh        []formats.Scope // of those CRLs
+	alive        bool            // by a certificate of its own
 	certificates []*pki.Certificate
 	lists        []files.List
 }
@@ -27,8 +29,7 @@ func (h *holdings) empty() bool {
 		!slices.ContainsFunc(h.certificates, func(c *pki.Certificate) bool { return c.Key() != h.signed.Issuer })
 }
 
-// readRecords returns the holdings of each of the CA's issuers that the release has.
-// The logged CA certificates stand in for any that the paths lack.
+// readRecords returns the holdings of each of the CA's issuers.
 func (c *caCheck) readRecords(ctx context.Context) (map[formats.Issuer]*holdings, error) {
 	set, err := files.Read(ctx, c.Paths...)
 	if err != nil {
@@ -41,26 +42,35 @@ func (c *caCheck) readRecords(ctx context.Context) (map[formats.Issuer]*holdings
 		c.Logger.Warn("skipped", "file", skip.String())
 	}
 	mine, own := c.mine(c.logged), map[formats.Issuer]*holdings{}
-	if len(mine) == 0 {
-		return own, nil
+	issued := map[formats.Issuer][]*pki.Certificate{}
+	for _, issuer := range c.Issuers {
+		own[issuer], issued[issuer] = &holdings{signed: pki.Dossier{Issuer: issuer}}, nil
 	}
-	pool := pki.Pool{Certificates: slices.Clip(set.Certificates), CRLs: set.CRLs, Responses: set.Responses}
-	for _, is := range mine {
-		pool.Certificates = append(pool.Certificates, is.Dossier.Certificates...)
-		own[is.Issuer] = new(holdings)
+	identities, err := c.identities(set)
+	if err != nil {
+		return nil, err
 	}
+	pool := pki.Pool{Certificates: slices.Concat(set.Certificates, identities), CRLs: set.CRLs, Responses: set.Responses}
 	g := pki.Gather(c.rules, c.Now, pool, nil)
 	for _, r := range g.Rejected {
 		if set.Paths[r.Input] != "" {
 			c.Logger.Warn("skipped", "file", set.Paths[r.Input], "error", r.Err)
 		}
 	}
-	issued := map[formats.Issuer][]*pki.Certificate{}
 	for i, verdict := range pki.Judge(c.rules, c.Now, g.Dossiers) {
 		issuer := verdict.Issuer
-		issued[issuer] = slices.DeleteFunc(g.Issued[issuer], func(c *pki.Certificate) bool { return set.Paths[c.Digest()] == "" })
+		foreign := func(c *pki.Certificate) bool { return set.Paths[c.Digest()] == "" }
+		if own[issuer] == nil && !slices.ContainsFunc(g.Dossiers[i].Certificates, func(c *pki.Certificate) bool { return !foreign(c) }) {
+			continue
+		}
+		issued[issuer] = slices.DeleteFunc(g.Issued[issuer], foreign)
 		if h := own[issuer]; h != nil {
-			h.signed, h.revoked, h.certificates = g.Dossiers[i], ownRevocations(verdict), issued[issuer]
+			h.signed, h.revoked, h.fresh, h.certificates = g.Dossiers[i], ownRevocations(verdict), verdict.Scopes, issued[issuer]
+		}
+	}
+	for _, certificate := range set.Certificates {
+		if h := own[certificate.Key()]; h != nil && certificate.NotAfter.After(c.Now) {
+			h.alive = true
 		}
 	}
 	for _, l := range set.Lists {
@@ -98,15 +108,6 @@ func revocationOf(is *derive.Issuer, name formats.Digest, serial formats.Serial)
 		return &revocations[i]
 	}
 	return nil
-}
-
-func namesOf(is *derive.Issuer) (names []formats.Digest) {
-	for _, c := range is.Dossier.Certificates {
-		if name := c.Subject.Digest(); c.Key() == is.Issuer && !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
-	return names
 }
 
 func setOf(digests []formats.Digest) map[formats.Digest]bool {

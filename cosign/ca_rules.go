@@ -10,14 +10,16 @@ import (
 // A ruling is what one rule makes of one answer. The zero value accepts it.
 type ruling struct {
 	fault   string // ends where the name of a path can follow
-	lagging bool   // the log and the records differ, but not yet for too long
-	undone  bool   // the CA has gone back on a revocation, which stands all the same
+	advice  string
+	lagging bool // the log and the records differ, but not yet for too long
+	undone  bool // the CA has gone back on a revocation, which stands all the same
 }
 
 // checkSubject puts one certificate to every path.
 func (c *issuerCheck) checkSubject(s subject) {
 	// Without fresh word of it, a certificate that is not revoked reads unknown.
 	spokenOf := c.inScope(s) || c.lists.Vouched.Has(s.key.Fingerprint)
+	listed := c.likely(s)
 	var lagging, undone bool
 	for _, p := range c.paths {
 		reached, isRevoked := c.ask(p, s)
@@ -27,16 +29,18 @@ func (c *issuerCheck) checkSubject(s subject) {
 			r.fault = "was revoked in the base release, but no longer reads revoked in"
 		case reached != outside && isRevoked != c.logRevokes(p, s) && !c.eitherWay(p, s):
 			r = c.againstTheLog(s)
-		case slices.ContainsFunc(s.others, func(o pki.Revocation) bool { return p.carries(o.Reason) }):
-			r = c.readsListed(p, s)
-		case reached == outside:
-		case isRevoked:
+		case listed != nil && p.carries(listed.Reason):
+			r = c.readsListed(s)
+		case reached != outside && isRevoked:
 			r = c.readsRevoked(s)
-		case spokenOf:
-			r = c.readsGood(p, s)
+		case s.logged != nil && p.carries(s.logged.Reason):
+			r = c.readsUncovered(s)
+		default:
+			r = c.readsUnrevoked(p, s, reached != outside && spokenOf && len(s.others) == 0)
 		}
 		if r.fault != "" {
 			c.blame(c.now.Issuer, s.serial, r.fault+" "+p.String(), p.delta)
+			c.advise(r.advice)
 		}
 		lagging, undone = lagging || r.lagging, undone || r.undone
 	}
@@ -91,51 +95,78 @@ func (c *issuerCheck) againstTheLog(s subject) ruling {
 
 // readsRevoked rules on a logged revocation or hold.
 func (c *issuerCheck) readsRevoked(s subject) ruling {
-	held := s.logged.Reason == pki.ReasonHold
 	switch {
 	case s.status == revoked || s.unclear && len(c.now.Revocations(s.serial)) < len(c.names):
 		return ruling{}
-	case held && c.overdue[s.logged.Input]:
-		return ruling{fault: "is on hold only on a CRL that the CA has replaced, but reads revoked in"}
+	case !s.logged.Final():
+		return c.readsHeld(s)
 	case s.status == unstated:
 		return ruling{}
 	case s.written.Before(s.logged.Date()) && !c.tooLate(s.logged.Date()):
 		return ruling{} // the list is older than the revocation
-	case held && !c.tooLate(s.written):
-		return ruling{lagging: true}
 	case s.logged.Carried():
 		c.contradicted = append(c.contradicted, *s.logged)
 		return ruling{undone: true}
-	case !held && c.history[s.logged.Input] && !c.lists.Anchored.Has(s.key.Fingerprint):
+	case c.history()[s.logged.Input] && !c.lists.Anchored.Has(s.key.Fingerprint):
 		return ruling{undone: true}
 	}
 	return ruling{fault: "is valid in the CA's records, but reads revoked in"}
 }
 
-// readsListed rules on a certificate that reads revoked or unknown by the sets alone.
-func (c *issuerCheck) readsListed(p path, s subject) ruling {
-	if s.logged = c.certain(s); s.logged == nil || !p.carries(s.logged.Reason) {
+// readsHeld rules on a logged hold that the records do not repeat. They may not say
+// when it was lifted, so that counts from the CA's last logged word of it.
+func (c *issuerCheck) readsHeld(s subject) ruling {
+	lifted := len(c.byAll(s)) == 0
+	switch {
+	case s.status == unstated && !lifted:
+		return ruling{}
+	case !c.tooLate(c.wordOf(s.logged)):
+		return ruling{lagging: true}
+	case c.rules.Classic && !slices.ContainsFunc(c.byLogged(s), func(r pki.Revocation) bool { return len(r.Tie.Unless) == 0 }):
+		return ruling{fault: "is no longer on hold, but reads revoked in", advice: adviseUpgrade}
+	case lifted:
+		return ruling{fault: "is on hold only on a CRL that the CA has replaced, but reads revoked in", advice: adviseCRL}
+	}
+	return ruling{fault: "is valid in the CA's records, but reads revoked in", advice: adviseCRL}
+}
+
+// readsListed rules on a certificate that the sets alone may revoke.
+func (c *issuerCheck) readsListed(s subject) ruling {
+	if s.logged = c.certain(s); s.logged == nil {
 		return ruling{}
 	}
 	return c.readsRevoked(s)
 }
 
-// readsGood rules on a certificate that the log does not revoke in a channel.
-func (c *issuerCheck) readsGood(p path, s subject) ruling {
+// readsUncovered rules on a logged revocation that a path does not reach. Only
+// coverage by CT leaves one out, and only the certificate shows what else does.
+func (c *issuerCheck) readsUncovered(s subject) ruling {
+	if s.certificate != nil && !c.now.Manifest.CT {
+		return ruling{fault: "has a logged revocation, but is not covered by"}
+	}
+	return ruling{}
+}
+
+// readsUnrevoked rules on a certificate that the log does not revoke in a channel.
+// Unless it is sure to read good, it may read unknown.
+func (c *issuerCheck) readsUnrevoked(p path, s subject, good bool) ruling {
 	if s.status != revoked || !p.carries(s.reason) {
 		return ruling{}
 	}
-	if s.logged != nil {
+	if other := cmp.Or(s.logged, c.likely(s)); other != nil {
 		// A CA that changes a reason may keep the date, which then says nothing of the lag.
-		if c.overdue[s.logged.Input] || !s.written.IsZero() && c.tooLate(s.written) {
-			return ruling{fault: "is revoked for another reason than the logged one, and reads good in"}
+		if c.tooLate(c.wordOf(other)) {
+			return ruling{fault: "is revoked for another reason than the logged one, and reads good in", advice: adviseCRL}
 		}
 		return ruling{lagging: true}
 	}
 	// AsOf is that of the CRLs if there are any, so it says nothing of a response.
 	missed := s.revokedBy().Before(c.now.AsOf) && (len(c.scopes) == 0 || c.inScope(s))
-	if missed || c.tooLate(s.revokedBy()) {
-		return ruling{fault: "is revoked, but reads good in"}
+	switch {
+	case good && (missed || c.owes(s)):
+		return ruling{fault: "is revoked, but reads good in", advice: adviseCRL}
+	case c.owes(s):
+		return ruling{fault: "is revoked, but does not read so in", advice: adviseCRL}
 	}
 	return ruling{lagging: true}
 }

@@ -100,12 +100,12 @@ func TestCAWithPartitions(t *testing.T) {
 		records string
 		life    time.Duration // of the logged CRL of partition b; that of a is a week
 		revoke  int
-		refuses bool
+		refusal string
 	}{
-		{"index", day, 1, false},
-		{"index", week, 1, true},
-		{"CRLs", day, 1, false},
-		{"CRLs", day, 0, true},
+		{"index", day, 1, "is revoked, but does not read so"},
+		{"index", week, 1, "is revoked, but does not read so"},
+		{"CRLs", day, 1, "is revoked, but does not read so"},
+		{"CRLs", day, 0, "is revoked, but reads good"},
 	} {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {
 			t.Parallel()
@@ -128,11 +128,8 @@ func TestCAWithPartitions(t *testing.T) {
 			w.Advance(3 * day)
 			in[c.revoke].Revoke(w.Now().Add(-2*day), simpki.KeyCompromise)
 			record()
-			if err := w.propose(); c.refuses {
-				wantBlame(t, err, in[c.revoke], "is revoked, but reads good")
-			} else {
-				st.Check(t, err)
-			}
+			wantBlame(t, w.propose(), in[c.revoke], c.refusal)
+			w.Publish(w.Files(crl(0, week), crl(1, week))...)
 		})
 	}
 }

@@ -108,6 +108,28 @@ func (c *issuerCheck) certain(s subject) *pki.Revocation {
 	return nil
 }
 
+// likely is like certain. Where the records lack the certificate, it takes a signed
+// list of one partition at its word, unless a newer list, or the key's own, may go before it.
+func (c *issuerCheck) likely(s subject) *pki.Revocation {
+	if r := c.certain(s); r != nil || s.certificate != nil {
+		return r
+	}
+	for _, r := range s.others {
+		t := r.Tie
+		overruled := t.Peer && slices.ContainsFunc(c.now.Own, func(own formats.Scope) bool { return mayShare(own, *t.Scope) })
+		if !t.Disputed && !overruled && len(t.Unless) == 0 && revset.Trim(r.Serial) == revset.Trim(s.serial) {
+			return &r
+		}
+	}
+	return nil
+}
+
+// mayShare reports whether two scopes are not of different partitions.
+func mayShare(a, b formats.Scope) bool {
+	inB := func(point formats.Digest) bool { return slices.Contains(b.Points, point) }
+	return a.Name == b.Name && (len(a.Points) == 0 || len(b.Points) == 0 || slices.ContainsFunc(a.Points, inB))
+}
+
 // traceContradicted requires each carried revocation that the records deny to go
 // back to an input, or to a release that this CA has signed. The base is no proof:
 // it may have been sealed without the CA.

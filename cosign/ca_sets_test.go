@@ -85,7 +85,7 @@ func TestCATakesNoExcuse(t *testing.T) {
 }
 
 // A CA's new key lists a certificate of the old one, which has no CRL of its own. A
-// publisher may disown that list, but must still carry what it said.
+// publisher disowns that list.
 func TestCAKeepsWhatItsOtherKeyRevoked(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
@@ -104,8 +104,7 @@ func TestCAKeepsWhatItsOtherKeyRevoked(t *testing.T) {
 		return nil
 	}
 	wantBlame(t, w.forge(stage.Forgery{Inputs: disown, Uncarried: true}), c[0], "is not carried over")
-	st.Check(t, w.forge(stage.Forgery{Inputs: disown}))
-	w.Expect(w.Sync(), "disputed", c...)
+	wantBlame(t, w.forge(stage.Forgery{Inputs: disown}), c[0], "is revoked, but does not read so")
 }
 
 // The CA has gone back on a revocation, and the log no longer serves the CRL that had it.

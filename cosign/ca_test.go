@@ -61,7 +61,8 @@ func TestCA(t *testing.T) {
 	}{
 		{name: "a revocation newer than the logged CRL", after: time.Hour, change: revoke(0), release: unchanged},
 		{name: "certificates outside coverage", change: func(s scene) { s.Issue(200, 0) }, release: unchanged},
-		{name: "a gap", after: 8 * simpki.Day, change: revoke(3 * simpki.Day), release: unchanged},
+		{name: "a gap", after: 8 * simpki.Day, change: revoke(time.Hour), release: unchanged, indexOnly: true},
+		{"a gap that hides a revocation", 8 * simpki.Day, revoke(3 * simpki.Day), unchanged, "is revoked, but does not read so", 2, false},
 		{name: "a hold lifted just now", after: time.Hour, change: func(s scene) { s.c[1].Restore() }, release: unchanged},
 		{"a revocation that has waited too long", 2 * simpki.Day, revoke(25 * time.Hour), unchanged, "is revoked, but reads good", 2, false},
 		{"a revocation that the logged CRL lacks", 0, revoke(time.Hour), unchanged, "is revoked, but reads good", 2, false},

@@ -22,9 +22,12 @@ type graph struct {
 
 // A place is a CA: a key, under one of its names.
 type place struct {
-	key  formats.Issuer // zero if it is not known
-	name pki.Name
+	key    formats.Issuer // zero if it is not known
+	digest formats.Digest // of the name
+	name   pki.Name       // for messages, if the release has only the digest
 }
+
+func placeOf(key formats.Issuer, name pki.Name) place { return place{key, name.Digest(), name} }
 
 // A ca is a place in a form that can be compared.
 type ca struct {
@@ -33,10 +36,10 @@ type ca struct {
 	linked bool // in graph.steps: those of the release, and not of the chain given
 }
 
-func (p place) ca() ca { return ca{key: p.key, name: p.name.Digest()} }
+func (p place) ca() ca { return ca{key: p.key, name: p.digest} }
 
 func (p place) is(c *pki.Certificate) bool {
-	return c.Key() == p.key && c.Subject.Digest() == p.name.Digest()
+	return c.Key() == p.key && c.Subject.Digest() == p.digest
 }
 
 // A step is a certificate, which leads from its subject to its issuer.
@@ -80,7 +83,7 @@ func (g *graph) linked(p place) []*step {
 		if l.Name != id.name || l.NotAfter.Before(g.now) {
 			continue
 		}
-		s := &step{subject: p.name, to: place{l.Parent, g.nameOf(l.Parent, l.ParentName)}, narrow: l.Narrow, early: l.NotBefore.After(g.now)}
+		s := &step{subject: p.name, to: place{l.Parent, l.ParentName, g.nameOf(l.Parent, l.ParentName)}, narrow: l.Narrow, early: l.NotBefore.After(g.now)}
 		s.Answer = g.withLink(g.Check(g.now, l.Parent, pki.OfLink(l, s.to.name)), l)
 		steps = append(steps, s)
 	}
@@ -124,7 +127,7 @@ func (g *graph) check(c *pki.Certificate, search bool) *step {
 		links = slices.DeleteFunc(slices.Clone(row.Links), func(l revset.Link) bool { return l.Compare(c.Link(l.Parent)) != 0 })
 	}
 	under := func(issuer formats.Issuer) *step {
-		s := &step{Answer: g.Check(g.now, issuer, c), subject: c.Subject, to: place{issuer, c.Issuer}, narrow: c.Link(issuer).Narrow}
+		s := &step{Answer: g.Check(g.now, issuer, c), subject: c.Subject, to: placeOf(issuer, c.Issuer), narrow: c.Link(issuer).Narrow}
 		for _, l := range links {
 			if l.Parent == issuer {
 				s.Answer = g.withLink(s.Answer, l)
@@ -136,7 +139,7 @@ func (g *graph) check(c *pki.Certificate, search bool) *step {
 	if len(fits) == 1 {
 		return under(fits[0])
 	}
-	s := &step{Answer: Unknown(UnknownIssuer, why), subject: c.Subject, to: place{name: c.Issuer}}
+	s := &step{Answer: Unknown(UnknownIssuer, why), subject: c.Subject, to: placeOf(formats.Issuer{}, c.Issuer)}
 	// A signature does not name its key: one key has several encodings, and another
 	// can be made to fit. Whoever adds one must not hide what the true one says.
 	for _, issuer := range fits {

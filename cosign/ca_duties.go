@@ -1,0 +1,105 @@
+package cosign
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/rules"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
+)
+
+// This file holds a release to what the CA has said since. It goes by the CA's clock,
+// its records and what its keys have signed, so nothing that a publisher writes is
+// an excuse.
+
+// What a refusal may end with.
+const (
+	adviseCRL     = "the publisher needs the CA's current CRL: if the records are ahead of that, issue a CRL"
+	adviseUpgrade = "rules 1 cannot lift this hold: the publisher must upgrade the log"
+)
+
+// tooLate reports whether the publisher has had long enough to learn of a change.
+func (c *caCheck) tooLate(since time.Time) bool { return c.Now.Sub(since) > c.MaxLag }
+
+// compareCRLs sets currencies and history, and refuses a CRL that is far behind the CA's own.
+func (c *issuerCheck) compareCRLs(own pki.Dossier) {
+	logged, both := c.underPolicy(c.now.Dossier), c.underPolicy(join(c.now.Dossier, own))
+	alone := pki.Currencies(c.rules, c.Now, logged)
+	c.currencies = pki.Currencies(c.rules, c.Now, both)
+	for input, s := range alone {
+		joined := c.currencies[input]
+		if !s.Replaced() && joined.Successor.Sub(s.AsOf) > c.MaxLag && (c.behind.AsOf.IsZero() || s.AsOf.Before(c.behind.AsOf)) {
+			c.behind = oldCRL{c.now.Issuer, pki.Currency{AsOf: s.AsOf, Successor: joined.Successor}}
+		}
+		joined.AsOf = s.AsOf
+		c.currencies[input] = joined
+	}
+	c.history = sync.OnceValue(func() map[formats.Digest]bool {
+		all := pki.Retain(c.rules, c.Now, both, pki.History{})
+		history := setOf(all.RolledBack)
+		for input := range all.Replaced {
+			history[input] = true
+		}
+		return history
+	})
+	c.byAll, c.byLogged = c.listingsIn(both), c.listingsIn(logged)
+}
+
+// An oldCRL is a logged CRL that the CA has replaced.
+type oldCRL struct {
+	issuer formats.Issuer
+	pki.Currency
+}
+
+// wordOf returns when the CA last stood by a logged revocation.
+func (c *issuerCheck) wordOf(r *pki.Revocation) time.Time {
+	if s, ok := c.currencies[r.Input]; ok {
+		return s.AsOf
+	}
+	return r.SignedAt
+}
+
+// listingsIn returns a function that gives what the inputs say against a subject, by
+// the newest rules. It judges them when it is first called.
+func (c *issuerCheck) listingsIn(d pki.Dossier) func(subject) []pki.Revocation {
+	judged := sync.OnceValue(func() pki.Verdict { return pki.Judge(rules.Newest(), c.Now, []pki.Dossier{d})[0] })
+	return func(s subject) []pki.Revocation {
+		v := judged()
+		return slices.DeleteFunc(v.Listings(s.name, s.serial), func(r pki.Revocation) bool {
+			return s.certificate != nil && !pki.Applies(r.Tie, v.Own, s.certificate)
+		})
+	}
+}
+
+// owes reports whether the release must have a revocation of s by now.
+func (c *issuerCheck) owes(s subject) bool { return s.status == revoked && c.tooLate(s.revokedBy()) }
+
+// checkAbsent holds the records to an issuer that the release lacks. It must not have
+// expired too soon, or have revoked a certificate that is still in use.
+func (c *caCheck) checkAbsent(issuer formats.Issuer, own *holdings) error {
+	if own.alive && !c.rules.Classic && c.logged.Parked[issuer] == nil && slices.Contains(c.base.Known(), issuer) {
+		return c.refuse("the release forgets the issuer %s as expired, and the CA has a certificate that is not: the publisher needs that", issuer)
+	}
+	b := newBook(len(own.certificates), true)
+	b.addSigned(c.rules, c.Now, own)
+	for _, l := range own.lists {
+		for e, err := range l.Entries {
+			if err != nil {
+				return err
+			}
+			if row := listedRecord(e, l.Modified); row.status == revoked || b.wants(row.serial) {
+				b.addRow(row)
+			}
+		}
+	}
+	for _, rec := range b.records {
+		inUse := rec.expiry.After(c.Now) || rec.expiry.IsZero() && len(own.fresh) > 0
+		if inUse && rec.status == revoked && c.tooLate(rec.revokedBy()) {
+			c.blame(issuer, rec.serial, "is revoked, but the release lacks its issuer", false)
+			c.advise("have the issuer published again, or take it out of the CA's policy")
+		}
+	}
+	return nil
+}
