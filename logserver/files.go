@@ -2,6 +2,7 @@ package logserver
 
 import (
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"io"
 	"io/fs"
@@ -9,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
+	"sync"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -37,6 +40,8 @@ type file struct {
 	tag  string
 	data []byte
 	open *os.File
+
+	gzipped func() []byte // only of a bundle that is read
 }
 
 func newFiles(dir string) *files {
@@ -74,6 +79,9 @@ func (fl *files) get(path string) (_ *file, err error) {
 	if err := errors.Join(err, opened.Close()); err != nil {
 		return nil, err
 	}
+	if public.IsBundle(path) {
+		f.gzipped = sync.OnceValue(func() []byte { return compress(f.data) })
+	}
 	if public.Changes(path) { // more than once a second, so no date can be its tag
 		f.tag = `"` + formats.Sum(f.data).String() + `"`
 	}
@@ -99,6 +107,9 @@ func (s *server) serveFile(w http.ResponseWriter, r *http.Request) {
 	h.Set("Content-Type", public.ContentType(path))
 	h.Set("Cache-Control", public.CacheControl(path))
 	h.Set("Etag", f.tag)
+	if f.gzipped != nil {
+		h.Set("Vary", "Accept-Encoding")
+	}
 	switch {
 	case f.open != nil:
 		defer func() { _ = f.open.Close() }()
@@ -106,8 +117,32 @@ func (s *server) serveFile(w http.ResponseWriter, r *http.Request) {
 	case r.Header["Range"] != nil || r.Header["If-None-Match"] != nil || r.Header["If-Match"] != nil:
 		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(f.data))
 	default: // ServeContent would take a buffer, and two more writes
+		data := f.data
+		if f.gzipped != nil && takesGzip(r) {
+			data = f.gzipped()
+			h.Set("Content-Encoding", "gzip")
+			h.Set("Etag", "W/"+f.tag)
+		}
 		h.Set("Accept-Ranges", "bytes")
-		h.Set("Content-Length", strconv.Itoa(len(f.data)))
-		_, _ = w.Write(f.data)
+		h.Set("Content-Length", strconv.Itoa(len(data)))
+		_, _ = w.Write(data)
 	}
+}
+
+// takesGzip reports whether a request lists gzip. It takes any weight for a no.
+func takesGzip(r *http.Request) bool {
+	for coding := range strings.SplitSeq(r.Header.Get("Accept-Encoding"), ",") {
+		if strings.TrimSpace(coding) == "gzip" {
+			return true
+		}
+	}
+	return false
+}
+
+func compress(data []byte) []byte {
+	var out bytes.Buffer
+	w := gzip.NewWriter(&out)
+	_, _ = w.Write(data) // a buffer does not fail
+	_ = w.Close()
+	return out.Bytes()
 }

@@ -2,6 +2,7 @@ package logserver
 
 import (
 	"bytes"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/base/durable"
+	"github.com/limelite-pki/limelite/internal/logread/public"
 )
 
 func TestFilesAreNeverStale(t *testing.T) {
@@ -48,5 +50,42 @@ func TestFilesAreNeverStale(t *testing.T) {
 		expect(http.StatusNotFound, nil)
 		must(os.Mkdir(name, 0o755))
 		expect(http.StatusNotFound, nil)
+	}
+}
+
+func TestBundlesInGzip(t *testing.T) {
+	dir, data := t.TempDir(), bytes.Repeat([]byte("proof\n"), 1000)
+	if err := durable.Write(filepath.Join(dir, "public", "bundle"), data, 0o644); err != nil {
+		t.Fatal(err)
+	}
+	handler := NewHandler(dir, nil)
+	get := func(name, value string) *httptest.ResponseRecorder {
+		reply, req := httptest.NewRecorder(), httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/bundle", nil)
+		req.Header.Set(name, value)
+		handler.ServeHTTP(reply, req)
+		return reply
+	}
+	for _, refusal := range []string{"", "br", "gzip;q=0"} {
+		if !bytes.Equal(get("Accept-Encoding", refusal).Body.Bytes(), data) {
+			t.Errorf("with %q the bundle is not sent as it is", refusal)
+		}
+	}
+	zipped := get("Accept-Encoding", "br, gzip")
+	if code := get("If-None-Match", zipped.Header().Get("Etag")).Code; code != http.StatusNotModified {
+		t.Errorf("its tag gets status %d", code)
+	}
+
+	server := httptest.NewServer(handler)
+	defer server.Close()
+	source, err := public.Open(server.URL, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	got, err := source.File(t.Context(), "bundle", int64(len(data)))
+	if err != nil || !bytes.Equal(got, data) || source.BytesRead() != int64(zipped.Body.Len()) || zipped.Body.Len() >= len(data) {
+		t.Errorf("read %d bytes from %d, of the %d sent: %v", len(got), source.BytesRead(), zipped.Body.Len(), err)
+	}
+	if _, err := source.File(t.Context(), "bundle", int64(len(data))-1); !errors.Is(err, public.ErrDamaged) {
+		t.Errorf("over the limit: %v", err)
 	}
 }

@@ -27,11 +27,15 @@ func (d *draft) reportOldRules() {
 }
 
 // reportOrphans warns if the removal of an issuer leaves CAs that it has certified.
-// Under rules 1 its revocations of them go with it.
+// Its revocations of them go with it, until a sealed release has links.
 func (d *draft) reportOrphans(gone pki.Dossier, left []pki.Dossier) {
 	for _, dossier := range left {
 		dossier.Parents = gone.Certificates
-		if links, _ := dossier.Links(); len(links) > 0 && d.Rules.Classic {
+		switch links, _ := dossier.Links(); {
+		case len(links) == 0:
+		case !d.Rules.Classic && len(d.old(dossier.Issuer).Parents) == 0:
+			d.report.warn(fmt.Sprintf("%s is no longer checked, even if %s has revoked it: to keep that, publish both under these rules first", nameOf(dossier), nameOf(gone)))
+		case d.Rules.Classic:
 			d.report.warn(fmt.Sprintf("%s is no longer checked, even if %s has revoked it; rules %d would keep that: see limelite upgrade",
 				nameOf(dossier), nameOf(gone), rules.Newest().Version))
 		}

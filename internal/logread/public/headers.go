@@ -29,9 +29,13 @@ func IsPublished(path string) bool {
 // Changes reports whether the file at path is ever replaced.
 func Changes(path string) bool { return path == CheckpointPath || path == LatestBundlePath }
 
+// IsBundle reports whether a published path is that of a bundle. Only bundles are
+// sent in gzip: their proofs are text, and repeat each other.
+func IsBundle(path string) bool { return strings.HasPrefix(path, LatestBundlePath) }
+
 // ContentType returns the media type of the file at path.
 func ContentType(path string) string {
-	if path == CheckpointPath || strings.HasPrefix(path, LatestBundlePath) {
+	if path == CheckpointPath || IsBundle(path) {
 		return "text/plain; charset=utf-8"
 	}
 	return "application/octet-stream"

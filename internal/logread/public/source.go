@@ -8,6 +8,7 @@ package public
 
 import (
 	"bytes"
+	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
@@ -161,10 +162,17 @@ func (s *Source) readInto(ctx context.Context, path string, limit int64, buf []b
 		return nil, err
 	}
 	defer func() { _ = body.Close() }()
+	sent := &io.LimitedReader{R: body, N: limit + 1}
+	defer func() { s.read.Add(limit + 1 - sent.N) }()
+	content := io.Reader(sent)
+	if _, ok := body.(gzipped); ok {
+		if content, err = gzip.NewReader(sent); err != nil {
+			return nil, fmt.Errorf("%s is %w: %w", s.Where(path), ErrDamaged, err)
+		}
+	}
 	out := bytes.NewBuffer(buf[:0])
 	out.Grow(int(min(size, limit)) + bytes.MinRead)
-	n, err := out.ReadFrom(io.LimitReader(body, limit+1))
-	s.read.Add(n)
+	n, err := out.ReadFrom(io.LimitReader(content, limit+1))
 	if err != nil {
 		return nil, fmt.Errorf("reading %s: %w", s.Where(path), err)
 	}
@@ -173,6 +181,9 @@ func (s *Source) readInto(ctx context.Context, path string, limit int64, buf []b
 	}
 	return out.Bytes(), nil
 }
+
+// gzipped marks a body that is still in gzip.
+type gzipped struct{ io.ReadCloser }
 
 // open returns a file, and how much room it is safe to set aside for it.
 func (s *Source) open(ctx context.Context, path string) (io.ReadCloser, int64, error) {
@@ -199,11 +210,17 @@ func (s *Source) open(ctx context.Context, path string) (io.ReadCloser, int64, e
 	if err != nil {
 		return nil, 0, err
 	}
+	if IsBundle(path) { // the transport would ask too, but hide how much was sent
+		req.Header.Set("Accept-Encoding", "gzip")
+	}
 	resp, err := s.client.Do(req)
 	if err != nil {
 		return nil, 0, err
 	}
 	if resp.StatusCode == http.StatusOK {
+		if IsBundle(path) && strings.EqualFold(resp.Header.Get("Content-Encoding"), "gzip") {
+			return gzipped{resp.Body}, 0, nil
+		}
 		return resp.Body, min(max(resp.ContentLength, 0), 16<<20), nil
 	}
 	_ = resp.Body.Close()

@@ -67,40 +67,23 @@ func TestDownloads(t *testing.T) {
 	t.Parallel()
 	const updateTarget = 3000
 	targets := map[int]int64{2000: 13_000, 20_000: 110_000}
-	// A miss is the most by which a download is known to exceed its target. The
-	// manual has those figures in bold.
-	for _, c := range []struct {
-		name                  string
-		shape                 func(*st.World) []string
-		revoked               int
-		firstMiss, updateMiss int64
-	}{
-		{"one CA", oneCA, 2000, 0, 0},
-		{"one CA", oneCA, 20_000, 0, 0},
-		{"RSA under a root", rsaUnderRoot, 2000, 600, 0},
-		{"RSA under a root", rsaUnderRoot, 20_000, 0, 0},
-		{"cosigned", cosigned, 2000, 220, 0},
-		{"cosigned", cosigned, 20_000, 0, 0},
-		{"long log", longLog, 2000, 0, 120},
-		{"long log", longLog, 20_000, 0, 120},
+	for name, shape := range map[string]func(*st.World) []string{
+		"one CA": oneCA, "RSA under a root": rsaUnderRoot, "cosigned": cosigned, "long log": longLog,
 	} {
-		t.Run(fmt.Sprint(c.name, " ", c.revoked), func(t *testing.T) {
-			w := st.New(t)
-			more := c.shape(w)
-			expectSize(t, "a new client", download(w, c.revoked, more...), targets[c.revoked], c.firstMiss)
-			expectSize(t, "five more revocations", download(w, 5), updateTarget, c.updateMiss)
-		})
+		for revoked, target := range targets {
+			t.Run(fmt.Sprint(name, " ", revoked), func(t *testing.T) {
+				w := st.New(t)
+				expectSize(t, "a new client", download(w, revoked, shape(w)...), target)
+				expectSize(t, "five more revocations", download(w, 5), updateTarget)
+			})
+		}
 	}
 }
 
-func expectSize(t *testing.T, what string, size, target, miss int64) {
+func expectSize(t *testing.T, what string, size, target int64) {
 	t.Helper()
-	t.Logf("%s: %d bytes, with a target of %d", what, size, target)
-	switch {
-	case size > target+miss:
+	if t.Logf("%s: %d bytes, with a target of %d", what, size, target); size > target {
 		t.Errorf("%s: %d bytes over the target", what, size-target)
-	case size <= target && miss > 0:
-		t.Errorf("%s: the target is met now, so take out the miss, here and in the manual", what)
 	}
 }
 
