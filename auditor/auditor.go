@@ -36,6 +36,9 @@ type Options struct {
 	Webhook     string // is sent each new finding
 	NoWitnesses bool   // do not ask the policy's witnesses what they have seen
 
+	// Receipts are the contents of receipt files, which each sealed release must keep to.
+	Receipts [][]byte
+
 	// These compare the latest sealed release with the world outside the log.
 	Inputs       []string      // the auditor's own CRLs and OCSP responses
 	FetchCRLs    bool          // get more from the URLs that the log names
@@ -55,6 +58,8 @@ type Auditor struct {
 	unlock  func()
 	sources sources
 	state   *state
+
+	receipts []*receipt
 
 	// What need not be done again in the next pass.
 	judged  map[formats.Ref]*derive.Judged
@@ -90,6 +95,9 @@ func Open(opts Options) (_ *Auditor, err error) {
 		}
 	}
 	a := &Auditor{opts: opts, dir: opts.StateDir, judged: map[formats.Ref]*derive.Judged{}, checked: map[formats.Ref]*outcome{}}
+	if a.receipts, err = openReceipts(opts); err != nil {
+		return nil, err
+	}
 	for _, location := range opts.Sources {
 		s, err := public.Open(location, opts.HTTPClient)
 		if err != nil {
@@ -131,6 +139,7 @@ func (a *Auditor) Pass(ctx context.Context) (*Report, error) {
 	}
 	if p.tree != nil && p.readLog(ctx) {
 		p.checkLatest(ctx)
+		p.checkReceipts(ctx)
 	}
 	if err := cmp.Or(ctx.Err(), p.failed); err != nil {
 		_ = a.save() // so that the next run starts from the last seal that was reached

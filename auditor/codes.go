@@ -22,6 +22,7 @@ const (
 	DroppedCertificate Code = "dropped-certificate" // an unexpired certificate left the universe
 	DroppedIssuer      Code = "dropped-issuer"      // an issuer left unannounced
 	FalseHistory       Code = "false-history"       // a release carries what its base does not give
+	BrokenPromise      Code = "broken-promise"      // a release answers good for what a receipt's input revokes
 	MissingCertificate Code = "missing-certificate" // the universe lacks a certificate of a covered CT range
 	FalseCoverage      Code = "false-coverage"      // a reading claims timestamps that its range does not have
 )

@@ -13,6 +13,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/rules/promise"
 	"github.com/limelite-pki/limelite/internal/rules/revset"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
 )
@@ -31,6 +32,9 @@ type draft struct {
 	previousInputs *derive.Inputs
 	kept           []pki.Dossier  // of previous
 	sealed         *derive.Inputs // of the last sealed release, if it carries revocations
+
+	docket    docket
+	submitted []*promise.Input // of the docket, the oldest first
 
 	supply *supply
 	remote remote
@@ -70,10 +74,14 @@ func (p *Publisher) draft(ctx context.Context, h *history.Head, req Request, pre
 	if err := d.loadSealed(ctx, h.Sealed); err != nil {
 		return nil, err
 	}
+	if err := d.readSubmitted(ctx, h); err != nil {
+		return nil, err
+	}
 	remote := d.remoteSources()
 	if err := d.readRemote(ctx, remote); err != nil {
 		return nil, err
 	}
+	d.supplySubmitted()
 	g := d.gather(d.wholePool())
 	d.issued = g.Issued
 	if err := d.startManifests(ctx, g); err != nil {
@@ -236,10 +244,7 @@ func (d *draft) settle(ctx context.Context, dossiers []pki.Dossier) error {
 func (d *draft) judge(ctx context.Context, sealed *formats.Release) error {
 	d.index.Parked = maps.Clone(d.previousInputs.Parked)
 	maps.DeleteFunc(d.index.Parked, func(issuer formats.Issuer, _ []formats.Ref) bool { return d.manifests[issuer] != nil })
-	if err := d.Judge(ctx, d.index, d.manifests); err != nil {
-		return err
-	}
-	carrier, err := d.Carry(ctx, sealed)
+	carrier, err := d.judgeAndCarry(ctx, sealed)
 	if err != nil {
 		return err
 	}

@@ -26,7 +26,7 @@ type Request struct {
 	Inputs map[string][]byte
 
 	At    time.Time // the release's time; now by default
-	Force bool      // allow a time ahead of the clock, a leap of over 30 days, or a much shorter CCADB report
+	Force bool      // allow a time ahead of the clock, a leap of over 30 days, a much shorter CCADB report, or a lost submission
 
 	// Complete declares that the inputs hold every certificate of the issuers
 	// that have certificates in Paths or Inputs. Withdraw ends all earlier declarations.
@@ -76,9 +76,14 @@ func (p *Publisher) Propose(ctx context.Context, req Request) (*Report, error) {
 	if h, err = p.finishEarlier(ctx, h, d.previous == h.Last); err != nil {
 		return nil, err
 	}
+	if err := p.checkDocket(ctx, h, d.docket); err != nil {
+		return nil, err
+	}
 	if err := d.judge(ctx, h.Sealed); err != nil {
 		return nil, err
 	}
+	d.Preface = d.stillPromised(h.Sealed)
+	d.submitted = nil
 	settings := assemble.Settings{Channels: p.config.Channels, Formats: p.formats, Roster: assemble.Roster(p.policy), Deltas: !req.NoDeltas}
 	settings.Parameters = d.parameters
 	if err := d.StoreInputs(ctx, p.store); err != nil {

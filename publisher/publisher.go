@@ -80,6 +80,10 @@ type Publisher struct {
 
 	note  recovery.Note
 	noted tlog.Tree
+
+	// meanwhile, if set, is called again and again while Seal waits, and may log
+	// submitted inputs. It reports whether to stop waiting.
+	meanwhile func(waited time.Duration, quorum bool) bool
 }
 
 // Open opens the data folder dir. With a signer, it keeps other publishers out

@@ -24,14 +24,18 @@ import (
 // Where the log is in Trillian, Run also keeps the folder up with the releases of
 // other publishers. See Options.Standby.
 func Run(ctx context.Context, dir string, opts Options, published func(*Report, *Sealed)) {
-	opts = opts.withDefaults()
-	s := &scheduler{dir: dir, opts: opts, published: published, started: opts.Now()}
+	NewService(dir, opts).Run(ctx, published)
+}
+
+func (s *scheduler) run(ctx context.Context) {
+	opts := s.opts
 	var pause, backoff time.Duration
-	for durable.Sleep(ctx, pause) == nil {
+	for s.link.pause(ctx, pause) {
 		var err error
 		switch pause, err = s.step(ctx); {
 		case err == nil || ctx.Err() != nil:
 			backoff = 0
+			s.link.failing.Store(false)
 		case errors.Is(err, durable.ErrLocked): // by a publisher beside this one
 			pause = time.Second
 		case errors.Is(err, ErrConflict):
@@ -39,6 +43,7 @@ func Run(ctx context.Context, dir string, opts Options, published func(*Report, 
 			pause, s.settled = time.Second+rand.N(time.Second), false
 		default:
 			opts.Logger.Error("could not publish", "error", err)
+			s.link.failing.Store(true)
 			backoff = min(max(2*backoff, time.Second), 5*time.Minute)
 			pause, s.settled = backoff, false
 		}
@@ -59,6 +64,11 @@ type scheduler struct {
 
 	started time.Time
 	warmed  formats.Ref // the last release whose blobs follow has fetched
+
+	link    *link
+	urged   formats.Ref // the last release that a new revocation was seen after
+	urgedAt time.Time
+	hurried bool // the last wait for cosigners was cut short
 }
 
 // step publishes if a release is due, and else finishes the last one and reads
@@ -91,7 +101,7 @@ func (s *scheduler) step(ctx context.Context) (time.Duration, error) {
 		}
 	}
 	// In rounds, so that a log which was caught up, or failed, is soon read again.
-	round, cancel := context.WithTimeout(ctx, min(left, 10*poll)-time.Since(start))
+	round, cancel := s.link.untilWoken(ctx, min(left, 10*poll)-time.Since(start))
 	defer cancel()
 	if err := p.readAhead(round); err != nil && round.Err() == nil {
 		p.opts.Logger.Warn("could not read the CT logs ahead", "error", err)
@@ -140,6 +150,8 @@ func (s *scheduler) write(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	s.link.failing.Store(false)
+	p.meanwhile = s.whileCollecting(p)
 	sealed, err := p.Seal(ctx, p.Window())
 	if s.published != nil {
 		s.published(report, sealed)

@@ -54,6 +54,9 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 		if seal, err = p.collect(ctx, h, roster, window); err != nil {
 			return nil, err
 		}
+		if h, err = p.stillOpen(ctx, h); err != nil {
+			return nil, err
+		}
 		data := seal.Marshal()
 		if err := durable.Step(ctx, "seal", func() error { return p.store.PutBlob(data) }); err != nil {
 			return nil, err
@@ -70,6 +73,18 @@ func (p *Publisher) Seal(ctx context.Context, window time.Duration) (*Sealed, er
 	}
 	s, _ := p.signers(roster, seal)
 	return s, nil
+}
+
+// stillOpen returns the head after a wait for the cosigners of h's last release.
+func (p *Publisher) stillOpen(ctx context.Context, h *history.Head) (*history.Head, error) {
+	if p.meanwhile == nil {
+		return h, nil
+	}
+	now, err := p.readHead(ctx)
+	if err == nil && (!same(now.Last, h.Last) || !now.Open()) {
+		return nil, fmt.Errorf("%w: release %d is no longer open", ErrConflict, h.Last.Number)
+	}
+	return now, err
 }
 
 // signers sorts the policy's keys by whether they are in seal, and returns those
@@ -125,6 +140,12 @@ func (p *Publisher) collect(ctx context.Context, h *history.Head, roster formats
 		}
 		if len(signatures) == len(roster) && checkpoint.CheckQuorum() == nil || time.Since(start) >= window {
 			break
+		}
+		if p.meanwhile != nil {
+			_, signed := p.signers(roster, seal)
+			if p.meanwhile(time.Since(start), p.policy.CheckSigners(signed) == nil) {
+				break
+			}
 		}
 		if !mentioned && time.Since(start) > mention {
 			s, _ := p.signers(roster, seal)

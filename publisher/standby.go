@@ -25,7 +25,7 @@ const (
 // duty returns what is to be done, and how long until that may change.
 func (s *scheduler) duty(ctx context.Context, p *Publisher, h *history.Head) (duty, time.Duration) {
 	grace, now := s.opts.Standby, p.opts.Now()
-	left := p.untilDue(h) + grace
+	left := s.untilUrgent(ctx, p, h, p.untilDue(h)+grace)
 	if h.Last == nil && grace > 0 {
 		left = s.started.Add(grace).Sub(now)
 	}

@@ -19,11 +19,12 @@ func auditCommand() *cobra.Command {
 		job            auditJob
 		policyPath, ct string
 		issuers        []string
+		receipts       []string
 		at             clock
 		asJSON         bool
 	)
 	cmd := &cobra.Command{
-		Use:   "audit --policy FILE [--at T] [--inputs PATH] [--evidence DIR] SOURCE...",
+		Use:   "audit --policy FILE [--at T] [--inputs PATH] [--receipt FILE]... [--evidence DIR] SOURCE...",
 		Short: "Verify a whole log, and rebuild every filter from its inputs",
 		Long: `Verify a whole log, judge its inputs again, rebuild every filter and delta, and
 compare the bytes. Several sources are views of one log, and must agree with each
@@ -42,6 +43,7 @@ something could not be checked.`,
 	f := cmd.Flags()
 	f.StringArrayVar(&issuers, "issuer", nil, "audit only this issuer: a certificate `file`, or 64 hex digits")
 	f.StringArrayVar(&opts.Inputs, "inputs", nil, "a file or `folder` with your own copies of CRLs and OCSP responses")
+	f.StringArrayVar(&receipts, "receipt", nil, "hold the log to this receipt: a `file`, or a folder of them")
 	f.BoolVar(&opts.FetchCRLs, "fetch", false, "fetch your own copies of the CRLs that the log names")
 	durationFlag(cmd, &opts.MaxLag, "max-lag", 24*time.Hour, "how old a copy of yours may be without being in the release")
 	f.StringVar(&ct, "ct", "", "read the CT logs again: all, or a sample of this `number` of entries of each")
@@ -57,6 +59,9 @@ something could not be checked.`,
 			return err
 		}
 		if opts.Issuers, err = readIssuers(cmd, issuers...); err != nil {
+			return err
+		}
+		if opts.Receipts, err = readReceipts(opts.Policy, receipts); err != nil {
 			return err
 		}
 		if opts.MaxLag == 0 {

@@ -42,7 +42,7 @@ The exit status is 0 if it signed or had nothing to sign, and 1 if it refused.`,
 	require(cmd, "key", "policy", "state")
 	f := cmd.Flags()
 	f.StringVar(&config.Submit, "submit", "", "the `URL` of limelite serve, if SOURCE is a folder or a mirror")
-	f.BoolVar(&watch, "watch", false, "keep running, sign each release, and log to standard error")
+	f.BoolVar(&watch, "watch", false, "keep running, sign each release, submit new CRLs, and log to standard error")
 	durationFlag(cmd, &wait, "wait", 0, "without --watch, how long to wait for a release to sign")
 	durationFlag(cmd, &interval, "interval", 5*time.Second, "the time between looks at the log")
 	durationFlag(cmd, &ca.MaxLag, "max-lag", 24*time.Hour, "how long a release may lack a revocation that is newer than its CRL")
@@ -87,6 +87,11 @@ The exit status is 0 if it signed or had nothing to sign, and 1 if it refused.`,
 			return err
 		}
 		if watch {
+			stop, err := watchCRLs(cmd.Context(), config, ca, interval)
+			if err != nil {
+				return err
+			}
+			defer stop()
 			c.Run(cmd.Context(), interval, nil)
 			return nil
 		}

@@ -79,7 +79,7 @@ Exit status: 0 good, clean or done; 1 revoked, or something does not hold;
 	group(root, "To check certificates", updateCommand(), checkCommand(), statusCommand(), exportCommand())
 	group(root, "To publish", initCommand(), publishCommand(), sealCommand(), serveCommand(), workerCommand(), cosignerCommand(), rotateCommand(), upgradeCommand(), pruneCommand(), moveCommand(), joinCommand(), recoverCommand())
 	group(root, "To co-sign, as a CA or a witness", keygenCommand(), cosignCommand(), witnessCommand(), resumeCommand())
-	group(root, "To audit, or look into a log", auditCommand(), evidenceCommand(), proveCommand(), proofCommand(), inputsCommand(), revokedCommand(), mirrorCommand())
+	group(root, "To audit, or look into a log", auditCommand(), submitCommand(), evidenceCommand(), proveCommand(), proofCommand(), inputsCommand(), revokedCommand(), mirrorCommand())
 	group(root, "Other commands", demoCommand(), filterCommand(), versionCommand())
 	addHelp(root)
 	return root

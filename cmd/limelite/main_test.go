@@ -57,7 +57,7 @@ func TestScripts(t *testing.T) {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"status": status, "pki": writePKI, "loopbackcert": loopbackCert, "port": port, "await": await,
+			"status": status, "pki": writePKI, "loopbackcert": loopbackCert, "port": port, "await": await, "eventually": eventually,
 		},
 	})
 }
@@ -79,8 +79,17 @@ func status(ts *testscript.TestScript, _ bool, args []string) {
 	}
 }
 
-// writePKI writes a CA's files: pki DIR. Of its certificates, unseen.pem and
-// later.crl, which also revokes good.pem, are beside the folder and not in it.
+// eventually runs a program until its output has a text: eventually TEXT PROGRAM ARG...
+func eventually(ts *testscript.TestScript, _ bool, args []string) {
+	for start := time.Now(); ts.Exec(args[1], args[2:]...) != nil || !strings.Contains(ts.ReadFile("stdout"), args[0]); time.Sleep(500 * time.Millisecond) {
+		if time.Since(start) > 2*time.Minute {
+			ts.Fatalf("the output never had %q", args[0])
+		}
+	}
+}
+
+// writePKI writes a CA's files: pki DIR. Of its certificates, unseen.pem, renewed.crl
+// and later.crl, which also revokes good.pem, are beside the folder and not in it.
 func writePKI(ts *testscript.TestScript, _ bool, args []string) {
 	now := time.Now().Add(-time.Minute)
 	ca := simpki.NewCA("Example CA", nil, now)
@@ -95,6 +104,7 @@ func writePKI(ts *testscript.TestScript, _ bool, args []string) {
 	write("revoked.der", revoked.DER)
 	write("ca.crl", ca.CRL(now, 7*simpki.Day))
 	write("../unseen.pem", simpki.PEM(ca.Issue(now, simpki.Day), ca.Self))
+	write("../renewed.crl", ca.CRL(now, 8*simpki.Day))
 	good.Revoke(now.Add(-time.Hour), simpki.Superseded)
 	write("../later.crl", ca.CRL(now.Add(time.Second), 7*simpki.Day))
 	ts.Setenv("GOOD", good.Serial.String())

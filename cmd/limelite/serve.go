@@ -27,7 +27,8 @@ func serveCommand() *cobra.Command {
 limelite publish can run beside it. /healthz and /metrics are for monitoring.
 
 If the config has a schedule, also publish releases by it. A config that fetches
-from other servers has one of 6 hours by default. Only then is the log's key needed.`,
+from other servers has one of 6 hours by default. Only then is the log's key needed,
+and only then does it give receipts to limelite submit.`,
 		Example: "  limelite serve --dir data --listen 127.0.0.1:8080",
 		Args:    cobra.NoArgs,
 	}
@@ -61,7 +62,8 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 				return err
 			}
 		}
-		server, err := listen.start(cmd.Context(), site.Handler(dir, at.now, opts.Logger), site.Kind, opts.Logger)
+		service := publisher.NewService(string(dir), opts)
+		server, err := listen.start(cmd.Context(), site.WithReceipts(site.Handler(dir, at.now, opts.Logger), service), site.Kind, opts.Logger)
 		if err != nil {
 			return err
 		}
@@ -72,7 +74,7 @@ from other servers has one of 6 hours by default. Only then is the log's key nee
 		}
 		return serveBeside(cmd.Context(), server, func(ctx context.Context) {
 			opts.Logger.Info("publishing on a schedule", "every", settings.Schedule.Duration)
-			publisher.Run(ctx, string(dir), opts, func(r *publisher.Report, sealed *publisher.Sealed) {
+			service.Run(ctx, func(r *publisher.Report, sealed *publisher.Sealed) {
 				bars.Close()
 				printProblems(cmd.ErrOrStderr(), dir, r)
 				printRelease(out, r)

@@ -27,11 +27,12 @@ import (
 	"github.com/limelite-pki/limelite/internal/base/durable"
 )
 
-// The paths of the two files that change, and of the one endpoint.
+// The paths of the two files that change, and of the two endpoints.
 const (
 	CheckpointPath   = "checkpoint"
 	LatestBundlePath = "bundle"
 	CosignaturePath  = "add-cosignature"
+	SubmitPath       = "submit"
 )
 
 // BlobPath returns the path of a blob.

@@ -32,6 +32,9 @@ type Draft struct {
 	Blobs   *blob.Staged
 	Judged  *derive.Judged
 
+	// Preface is logged just before the release, whatever the log has already.
+	Preface []formats.Leaf
+
 	roster formats.Roster
 	base   *derive.Judged // the last sealed release, once it is judged
 }
@@ -186,6 +189,9 @@ func (d *Draft) Log(ctx context.Context, log logwriter.Log, h *history.Head, sto
 		if !logged[leaf] {
 			logged[leaf], entries = true, append(entries, leaf.Marshal())
 		}
+	}
+	for _, leaf := range d.Preface {
+		entries = append(entries, leaf.Marshal())
 	}
 	release := formats.Leaf{Kind: formats.KindRelease, Ref: d.Blobs.Put(r.Marshal())}
 	if err := d.store(ctx, store, append(leaves, release)); err != nil {

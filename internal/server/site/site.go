@@ -29,10 +29,21 @@ func Handler(dir datadir.Dir, now func() time.Time, logger *slog.Logger) http.Ha
 	})
 }
 
+// WithReceipts adds the route for submitted inputs to a site.
+func WithReceipts(site, receipts http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/"+public.SubmitPath {
+			receipts.ServeHTTP(w, r)
+		} else {
+			site.ServeHTTP(w, r)
+		}
+	})
+}
+
 // Kind sorts the requests of Handler for an httpd.Limit. The published files have no limit.
 func Kind(r *http.Request) string {
 	switch path := strings.TrimPrefix(r.URL.Path, "/"); {
-	case path == public.CosignaturePath || path == "healthz" || path == "metrics":
+	case path == public.CosignaturePath || path == public.SubmitPath || path == "healthz" || path == "metrics":
 		return path
 	case public.IsPublished(path):
 		return ""

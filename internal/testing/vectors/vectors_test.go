@@ -30,6 +30,7 @@ type vectors struct {
 	Patches         []patchVector       `json:"patches"`
 	SetsPatches     []patchVector       `json:"sets_patches"`
 	Message         messageVector       `json:"signed_message"`
+	Receipt         receiptVector       `json:"receipt"`
 	Log             logVectors          `json:"log"`
 }
 
@@ -48,6 +49,7 @@ func TestVectors(t *testing.T) {
 		Patches:         patches(t),
 		SetsPatches:     setsPatches(t),
 		Message:         message(t),
+		Receipt:         receipt(t),
 		Log:             answers(t),
 	}, "", "  "))(t)
 	made = append(made, '\n')
