@@ -395,3 +395,26 @@ func TestAStandbyKeepsThePrimarysReceipt(t *testing.T) {
 	standby(2)
 	p.second.Expect(p.second.Sync(), "revoked", primary.certs[0])
 }
+
+func TestADraftGivesWayToAnotherPublishersReceipt(t *testing.T) {
+	pace.Long(t)
+	t.Parallel()
+	p := newPair(t, func(*st.World) {})
+	primary := deskOf(p.World)
+	primary.certs = p.Issue(1, time.Hour)
+	crl := primary.revoke(0, simpki.KeyCompromise)
+	p.advance(time.Minute)
+	// A draft asks the time once it has read the log.
+	now := func() time.Time {
+		if primary.receipts == nil {
+			primary.submit(crl)
+		}
+		return p.Now()
+	}
+	second := st.Must(publisher.Open(t.Context(), string(p.second.Data), publisher.Options{Signer: p.Signer, Now: now}))(t)
+	_, err := second.Propose(t.Context(), publisher.Request{})
+	st.Check(t, second.Close())
+	if !errors.Is(err, publisher.ErrConflict) {
+		t.Fatalf("a draft from before the receipt gave the error %v", err)
+	}
+}
