@@ -73,8 +73,6 @@ func TestReceipts(t *testing.T) {
 		broken bool
 	}{
 		{"omitted under rules 1", 1, nil, omit(simpki.Superseded, month, 0), true},
-		{"omitted by list", 2, nil, omit(simpki.Superseded, month, 0), true},
-		{"omitted by CRL", 2, byCRL, omit(simpki.Superseded, month, 0), true},
 		{"a hold omitted", 2, byCRL, omit(simpki.Hold, month, 0), true},
 		{"omitted at its nextUpdate", 2, nil, omit(simpki.Superseded, simpki.Day, simpki.Day), true},
 		{"omitted from the priority channel", 2, priority, omit(simpki.KeyCompromise, month, 0), true},

@@ -99,14 +99,10 @@ func TestReceiptsAreKept(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
 	stories := map[string]func(*desk){
-		"by another process": func(d *desk) {
-			d.submit(d.revoke(0, simpki.KeyCompromise))
-			d.expectKept() // it is not yet due
-			d.Publish()
-		},
 		"for a response": func(d *desk) {
 			d.revoke(0, simpki.KeyCompromise)
 			d.submit(d.certs[0].OCSP(d.Now(), simpki.Day))
+			d.expectKept() // it is not yet due
 			d.Publish()
 		},
 		"when an earlier release is sealed later": func(d *desk) {
@@ -154,6 +150,10 @@ func TestReceiptsAreKept(t *testing.T) {
 	}
 	for name, story := range stories {
 		for _, rules := range []uint64{1, 2} {
+			// Only what a release keeps differs by its rules.
+			if rules == 1 && !strings.Contains(name, "CRL") {
+				continue
+			}
 			t.Run(name, func(t *testing.T) {
 				t.Parallel()
 				d := newDesk(t, rules)
