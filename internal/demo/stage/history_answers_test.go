@@ -118,7 +118,7 @@ func (o *oracle) chainAnswers(q question) []string {
 		verdict = "ca-in-doubt"
 	}
 	var may []string
-	for is := q.name.issuer; is.parent != nil && (q.chain || o.issuers[is].present); is = is.parent {
+	for is := q.name.issuer; is.parent != nil && (q.chain || o.hasLink(is)); is = is.parent {
 		i, parent, f := o.issuers[is], o.issuers[is.parent], o.of(is.names[0].Self)
 		reason := f.reason()
 		if !parent.present {
@@ -147,8 +147,12 @@ func (o *oracle) chainAnswers(q question) []string {
 
 // linkedToRoot reports whether the release has each link from an issuer to its root.
 func (o *oracle) linkedToRoot(is *issuer) bool {
-	i := o.issuers[is]
-	return is.parent == nil || i.present && (i.linked || o.issuers[is.parent].present) && o.linkedToRoot(is.parent)
+	return is.parent == nil || o.hasLink(is) && o.linkedToRoot(is.parent)
+}
+
+// hasLink reports whether the release links an issuer to its parent. Either may have left.
+func (o *oracle) hasLink(is *issuer) bool {
+	return o.issuers[is].linked || o.issuers[is].present && o.issuers[is.parent].present
 }
 
 // unlessRevoked puts a CA's verdict in the place of each answer but revoked.
