@@ -1,6 +1,6 @@
 GO ?= go
 
-.PHONY: build demo test quick race integration bench scale lint dist
+.PHONY: build demo test quick race integration search bench scale lint dist
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/limelite ./cmd/limelite
@@ -22,6 +22,10 @@ race:
 # Tests that need more than Go, and Linux. .ci/run lists the programs.
 integration:
 	$(GO) test -tags integration -count=1 -timeout 30m ./internal/testing/integration
+
+# Plays a dishonest publisher against a CA, for SEEDS histories from SEED on.
+search:
+	$(GO) test -count=1 -timeout 0 ./cosign -run TestSearch -seed $(or $(SEED),0) -seeds $(or $(SEEDS),600)
 
 bench:
 	$(GO) run ./internal/dev/bench
