@@ -60,7 +60,7 @@ func (b *rebuild) checkAnswers(ctx context.Context, plan derive.Plan) error {
 			}
 		}
 	}
-	return first
+	return cmp.Or(first, b.checkCovered(ctx), b.checkHolds(ctx))
 }
 
 func (b *rebuild) checkTables(ctx context.Context) error {

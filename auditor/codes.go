@@ -14,6 +14,8 @@ const (
 	Malformed          Code = "malformed"           // a leaf or blob is not what it is said to be
 	OmittedRevocation  Code = "omitted-revocation"  // a filter or delta leaves out a revocation
 	FalseRevocation    Code = "false-revocation"    // it holds one that no input has
+	WrongAnswer        Code = "wrong-answer"        // a client misses a revocation, or keeps one that has ended
+	FalseLabel         Code = "false-label"         // a shard is described otherwise than in the base
 	BadDelta           Code = "bad-delta"           // a delta or patch does not give what it should
 	FalseTable         Code = "false-table"         // a table claims what the inputs do not prove
 	Mismatch           Code = "mismatch"            // other bytes differ from the rebuild
@@ -29,14 +31,15 @@ const (
 
 // What could not be checked, or has an honest explanation too.
 const (
-	Unavailable   Code = "unavailable"    // a file is missing or damaged
-	Unsupported   Code = "unsupported"    // it needs a newer auditor
-	NoRelease     Code = "no-release"     // nothing recent is sealed
-	BelowQuorum   Code = "below-quorum"   // the latest release does not meet this policy
-	MissingAnchor Code = "missing-anchor" // inputs count through an anchor that this policy lacks
-	NewerInput    Code = "newer-input"    // the auditor has a CRL or response that the release lacks
-	NeedlessGap   Code = "needless-gap"   // the auditor has a CRL that would close a gap
-	LostHistory   Code = "lost-history"   // a revocation, CRL or name went with a removal or a signer
+	Unavailable      Code = "unavailable"       // a file is missing or damaged
+	Unsupported      Code = "unsupported"       // it needs a newer auditor
+	NoRelease        Code = "no-release"        // nothing recent is sealed
+	BelowQuorum      Code = "below-quorum"      // the latest release does not meet this policy
+	MissingAnchor    Code = "missing-anchor"    // inputs count through an anchor that this policy lacks
+	NewerInput       Code = "newer-input"       // the auditor has a CRL or response that the release lacks
+	NeedlessGap      Code = "needless-gap"      // the auditor has a CRL that would close a gap
+	MissingPartition Code = "missing-partition" // partitions pass as complete without one that CCADB lists
+	LostHistory      Code = "lost-history"      // a revocation, CRL or name went with a removal or a signer
 )
 
 // Notes, which are no fault of the publisher's.

@@ -120,7 +120,7 @@ func makeEveryClaim(t *testing.T, s *scene) {
 			}
 		}
 		for _, ref := range slices.Concat(named[formats.KindCRL], named[formats.KindTable], named[formats.KindShard]) {
-			for _, code := range []string{"dropped-crl", "bad-delta", "malformed"} {
+			for _, code := range []string{"dropped-crl", "bad-delta", "malformed", "false-label"} {
 				about(formats.Claim{Code: code, Issuer: s.CA.Issuer, Blobs: []formats.Ref{ref}}, a)
 			}
 		}
@@ -130,7 +130,11 @@ func makeEveryClaim(t *testing.T, s *scene) {
 		for _, serial := range []formats.Serial{s.old.Serial, s.good.Serial, held.Serial, brief.Serial, s.CA.Issued[9].Serial, "\x01\x02"} {
 			for _, shard := range named[formats.KindShard] {
 				claim := formats.Claim{Issuer: s.CA.Issuer, Serial: serial, Blobs: []formats.Ref{shard}}
-				for _, claim.Code = range []string{"dropped-revocation", "dropped-certificate"} {
+				for _, claim.Code = range []string{"dropped-revocation", "dropped-certificate", "wrong-answer"} {
+					about(claim, a)
+				}
+				for i := range 2 * 2 * 2 {
+					claim.Channel, claim.Format, claim.Part = []string{"all", "priority"}[i%2], []string{"clubcard", "cascade"}[i/2%2], []string{"filter", "delta"}[i/4]
 					about(claim, a)
 				}
 				for i := range 3 * 2 * 2 * 3 {
@@ -205,7 +209,7 @@ func TestNoClaimHoldsAgainstHonestChanges(t *testing.T) {
 				f.about(formats.Claim{Code: "malformed", Channel: channel, Format: "sets", Part: "sets"}, r)
 			}
 		}
-		for code, kind := range map[string]formats.Kind{"dropped-crl": formats.KindCRL, "bad-delta": formats.KindDelta, "malformed": formats.KindTable} {
+		for code, kind := range map[string]formats.Kind{"dropped-crl": formats.KindCRL, "bad-delta": formats.KindDelta, "malformed": formats.KindTable, "false-label": formats.KindShard} {
 			for _, ref := range f.named[kind] {
 				f.about(formats.Claim{Code: code, Issuer: w.CA.Issuer, Blobs: []formats.Ref{ref}}, r)
 			}
@@ -221,7 +225,11 @@ func TestNoClaimHoldsAgainstHonestChanges(t *testing.T) {
 					about.Code, about.Part = "false-revocation", "filter"
 					f.about(about, r)
 				}
+				about.Code, about.Part = "wrong-answer", "delta"
+				about.Format = "clubcard"
+				f.about(about, r)
 			}
+			f.about(formats.Claim{Code: "wrong-answer", Issuer: w.CA.Issuer, Serial: c.Serial}, r)
 			about.Code, about.Blobs = "omitted-revocation", nil
 			for _, part := range [][2]string{{"cascade", "filter"}, {"clubcard", "filter"}, {"clubcard", "delta"}, {"clubcard", "lifted"}, {"sets", "sets"}} {
 				about.Format, about.Part = part[0], part[1]

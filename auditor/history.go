@@ -9,7 +9,6 @@ import (
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
-	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -29,36 +28,22 @@ func (b *rebuild) checkHistory(ctx context.Context) (first error) {
 			if b.now.Rules.Classic {
 				first = cmp.Or(first, b.checkRevocations(ctx, is, old, b.base))
 			}
-			first = cmp.Or(first, b.checkCRLs(ctx, is, old), b.checkShards(ctx, is, old))
+			first = cmp.Or(first, b.checkCRLs(ctx, is, old), b.checkShards(ctx, is, old), b.checkLabels(ctx, is, old))
 			b.checkNames(is, old)
 		} else {
+			if !b.now.Rules.Classic && !derive.Alive(b.r.Time, old.Dossier, old.Manifest) {
+				b.removed[old.Issuer] = b.base.Ref()
+			}
 			_, err := b.try(ctx, formats.Claim{Code: string(DroppedIssuer), Issuer: old.Issuer})
 			first = cmp.Or(first, ignoreExcuse(err))
 		}
 	}
 	for _, is := range b.now.Issuers {
-		if ref, returns := b.at.Removed[is.Issuer]; returns && b.old.Find(is.Issuer) == nil {
+		if ref, left := b.at.Removed[is.Issuer]; left {
 			first = cmp.Or(first, b.checkReturn(ctx, is, ref))
 		}
 	}
 	return first
-}
-
-// checkReturn compares an issuer that comes back with the release that last had it.
-func (b *rebuild) checkReturn(ctx context.Context, is *derive.Issuer, ref formats.Ref) error {
-	then, err := blob.Parse(ctx, b.sources, ref, formats.ParseRelease)
-	if err != nil || carriesOver(then) { // whose revocations have been parked since
-		return err
-	}
-	j, err := derive.JudgeSome(ctx, b.sources, then, is.Issuer)
-	if err == nil {
-		err = b.checkRevocations(ctx, is, j.Find(is.Issuer), then)
-	}
-	if b.pruned(then, err) {
-		b.own.note(Pruned, b.r.Number, fmt.Sprintf("%s returns, and is not compared with release %d, whose blobs are gone", is.Name.Short(), then.Number))
-		return nil
-	}
-	return err
 }
 
 // checkRevocations looks for unexpired certificates that the release then

@@ -297,6 +297,31 @@ func TestHonestHistories(t *testing.T) {
 			h.request(publisher.Request{Remove: []formats.Issuer{h.CA.Issuer}})
 			h.sealed(h.CA.Self.DER)
 		}},
+		{name: "an issuer returns with an older CRL", want: remarks{doubts: "lost-history", notes: "removed"}, play: func(h *history) {
+			older := h.crl()
+			h.Advance(time.Hour)
+			h.c[1].Revoke(h.Now(), simpki.Hold)
+			h.sealed(h.crl())
+			h.request(publisher.Request{Remove: []formats.Issuer{h.CA.Issuer}})
+			h.sealed(simpki.PEM(h.CA.Issued...), older)
+		}},
+		{name: "an issuer returns, and then its older CRL", want: remarks{doubts: "lost-history", notes: "removed"}, play: func(h *history) {
+			older := h.crl()
+			h.Advance(time.Hour)
+			h.sealed(h.crl())
+			h.request(publisher.Request{Remove: []formats.Issuer{h.CA.Issuer}})
+			h.sealed(simpki.PEM(h.CA.Issued...))
+			h.sealed(older)
+		}},
+		{name: "a CA is dropped as expired, and renewed without its revocations", want: remarks{doubts: "lost-history"}, play: func(h *history) {
+			old := simpki.NewCA("Old CA", nil, h.Now().Add(-(9*365-1)*simpki.Day))
+			old.Issue(h.Now(), historyWeek).Revoke(h.Now(), simpki.KeyCompromise)
+			h.sealed(old.Self.DER, old.CRL(h.Now(), historyWeek))
+			h.Advance(2 * simpki.Day)
+			h.sealed()
+			renewed := old.Renamed(old.Name, h.Now())
+			h.sealed(renewed.Self.DER, renewed.CRL(h.Now(), historyWeek))
+		}},
 		{name: "an unsealed release removes an issuer", want: remarks{notes: "removed"}, classic: &remarks{doubts: "lost-history", notes: "removed"}, play: func(h *history) {
 			h.unsealed(publisher.Request{Remove: []formats.Issuer{h.CA.Issuer}})
 			h.sealed()

@@ -360,7 +360,7 @@ var lies = []lie{
 				}
 			}, nil)
 		},
-		holds: 3, word: "missing-certificate",
+		holds: 3, proved: "false-label", word: "missing-certificate",
 	},
 	{
 		name: "a certificate under an earlier expiry",

@@ -32,6 +32,7 @@ type pass struct {
 	settled bool     // nothing so far is worth another try
 	chain   history.Chain
 	logged  map[formats.Leaf]bool // since the last seal
+	reports disclosures           // the last that were read
 }
 
 func newPass(a *Auditor) *pass {

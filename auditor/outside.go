@@ -3,7 +3,6 @@ package auditor
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -12,7 +11,6 @@ import (
 	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
-	"github.com/limelite-pki/limelite/internal/sources/ccadb"
 	"github.com/limelite-pki/limelite/internal/sources/crl"
 	"github.com/limelite-pki/limelite/internal/sources/fetch"
 	"github.com/limelite-pki/limelite/internal/sources/files"
@@ -141,15 +139,9 @@ func (o *outside) fetchCRLs(ctx context.Context) (crls []*pki.CRL, _ error) {
 	if !o.opts.FetchCRLs {
 		return nil, nil
 	}
-	var reports []*ccadb.Report
-	for _, key := range slices.SortedFunc(maps.Keys(o.now.Sources), formats.Digest.Compare) {
-		data, err := o.sources.Blob(ctx, o.now.Sources[key], nil)
-		if err != nil {
-			return nil, err
-		}
-		if report, err := ccadb.Parse(data); err == nil { // or else it is a log list
-			reports = append(reports, report)
-		}
+	disclosures, err := o.disclosed(ctx, o.now)
+	if err != nil {
+		return nil, err
 	}
 	var jobs []crl.Job
 	add := func(urls []string) {
@@ -157,7 +149,7 @@ func (o *outside) fetchCRLs(ctx context.Context) (crls []*pki.CRL, _ error) {
 			jobs = append(jobs, crl.Job{URL: url, Untrusted: true})
 		}
 	}
-	for _, disclosed := range ccadb.Join(reports...) {
+	for _, disclosed := range disclosures {
 		if o.now.Find(disclosed.Key) != nil {
 			add(slices.Concat(disclosed.Full, disclosed.Partitioned, disclosed.Partial))
 		}

@@ -36,8 +36,8 @@ func prove(ctx context.Context, policy *formats.Policy, e *formats.Evidence, blo
 		DoubleSigned: p.doubleSigned, Malformed: p.malformed,
 		OmittedRevocation: p.omittedRevocation, FalseRevocation: p.falseRevocation, BadDelta: p.badDelta, FalseTable: p.falseTable,
 		DroppedRevocation: p.droppedRevocation, DroppedCRL: p.droppedCRL, DroppedCertificate: p.droppedCertificate, DroppedIssuer: p.droppedIssuer,
-		FalseHistory:  p.falseHistory,
 		BrokenPromise: p.brokenPromise,
+		FalseHistory:  p.falseHistory, WrongAnswer: p.wrongAnswer, FalseLabel: p.falseLabel,
 	}[Code(e.Claim.Code)]
 	if !ok {
 		return Finding{}, fmt.Errorf("the evidence has the claim %q: %w", e.Claim.Code, formats.ErrVersion)

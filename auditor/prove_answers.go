@@ -33,8 +33,7 @@ type answerer struct {
 	name    string
 }
 
-func (p *proof) answerer(r *formats.Release) (a answerer, err error) {
-	c := p.Claim
+func newAnswerer(r *formats.Release, c formats.Claim) (a answerer, err error) {
 	a.name = fmt.Sprintf("%s %s of channel %s", c.Format, c.Part, c.Channel)
 	if a.Filter, a.lifted = r.Filter(c.Channel, c.Format); a.Full.IsZero() {
 		return a, errIncomplete
@@ -55,7 +54,7 @@ func (p *proof) question(ctx context.Context) (*formats.Release, *derive.Issuer,
 	if err != nil {
 		return nil, nil, answerer{}, err
 	}
-	a, err := p.answerer(r)
+	a, err := newAnswerer(r, p.Claim)
 	return r, j.Find(p.Claim.Issuer).Filtered(), a, err
 }
 
@@ -129,15 +128,20 @@ func (p *proof) omittedRevocation(ctx context.Context) (Finding, error) {
 	return f, nil
 }
 
+// inUniverse reports whether the claim's serial is shown to be in the universe,
+// outside which a filter may say anything.
+func (p *proof) inUniverse(ctx context.Context, r *formats.Release, is *derive.Issuer) (bool, error) {
+	expiry, found, err := p.expiry(ctx, is)
+	return found && expiry >= r.Time.Unix() || len(is.Revocations(p.Claim.Serial)) > 0, err
+}
+
 func (p *proof) falseRevocation(ctx context.Context) (Finding, error) {
 	r, is, a, err := p.question(ctx)
 	if err != nil {
 		return Finding{}, err
 	}
-	// Outside the universe a filter may say anything.
 	serial := p.Claim.Serial
-	expiry, found, err := p.expiry(ctx, is)
-	inUniverse := found && expiry >= r.Time.Unix() || len(is.Revocations(serial)) > 0
+	inUniverse, err := p.inUniverse(ctx, r, is)
 	if err != nil || !inUniverse || is.Revokes(serial, a.carries) {
 		return Finding{}, cmp.Or(err, errNoFault)
 	}

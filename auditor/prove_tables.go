@@ -46,7 +46,7 @@ func (p *proof) badDelta(ctx context.Context) (Finding, error) {
 			return revset.Apply(old, delta, min(want.Size, public.MaxBlob))
 		}
 	} else {
-		a, err := p.answerer(r)
+		a, err := newAnswerer(r, p.Claim)
 		if err != nil || a.Download().IsZero() || p.Claim.Part != partDelta {
 			return Finding{}, cmp.Or(err, errIncomplete)
 		}

@@ -72,7 +72,7 @@ func (b *rebuild) check(ctx context.Context) (errs []error) {
 	if len(b.opts.Issuers) > 0 {
 		outputs = b.checkIssuers
 	}
-	for _, check := range []func(context.Context) error{b.checkInputs, b.checkHistory, b.checkCarried, outputs, b.checkUnplanned} {
+	for _, check := range []func(context.Context) error{b.checkInputs, b.checkHistory, b.checkCarried, b.checkPartitions, outputs, b.checkUnplanned, b.checkClients} {
 		if err := check(ctx); err != nil {
 			errs = append(errs, err)
 		}

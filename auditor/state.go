@@ -32,7 +32,7 @@ type position struct {
 	Next    int64                          `json:"next"`
 	Sealed  []byte                         `json:"sealed"` // the release
 	Signers []formats.PublicKey            `json:"signers"`
-	Removed map[formats.Issuer]formats.Ref `json:"removed"` // the last sealed release that had each
+	Removed map[formats.Issuer]formats.Ref `json:"removed"` // the last sealed release that had each issuer that left
 	Report  Report                         `json:"report"`  // of the entries before Next
 }
 

@@ -95,6 +95,13 @@ func NewRSACA(name string, parent *CA, at time.Time) *CA {
 	return newCA(name, must(rsa.GenerateKey(rand.Reader, 2048)), parent, at)
 }
 
+// NewFixedCA returns a root whose key follows from its name, for tests whose data
+// depends on the key.
+func NewFixedCA(name string, at time.Time) *CA {
+	secret := formats.Sum([]byte(name))
+	return newCA(name, must(ecdsa.ParseRawPrivateKey(elliptic.P256(), secret[:])), nil, at)
+}
+
 func newKey() crypto.Signer { return must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)) }
 
 // Renamed returns a root with the same key and another name. It issues the same

@@ -59,7 +59,7 @@ func Whole(s formats.Scope) bool {
 func (s *survey) lists() formats.IssuerLists {
 	m := s.Manifest
 	for _, r := range s.Revoked {
-		declared := s.placesOf(r.Serial)&inDeclared != 0 && !r.Date().IsZero() && s.Rules.Declares(m.Declared, r.Date())
+		declared := s.placesOf(r.Serial)&inDeclared != 0 && s.declares(r)
 		if !declared && !m.CT {
 			s.covered = append(s.covered, formats.NewFingerprint(m.Issuer, r.Name, []byte(r.Serial)))
 		}
@@ -67,6 +67,11 @@ func (s *survey) lists() formats.IssuerLists {
 	lists := s.signedLists()
 	lists.Covered = formats.NewList(s.covered)
 	return lists
+}
+
+// declares reports whether the date of a revocation is under the declaration.
+func (is *Issuer) declares(r pki.Revocation) bool {
+	return !r.Date().IsZero() && is.Rules.Declares(is.Manifest.Declared, r.Date())
 }
 
 // signedLists returns the lists that follow from the signed inputs alone.
