@@ -160,7 +160,7 @@ var liesOfRules2 = []struct {
 			f.remove(f.CA)
 			f.forge(stage.Forgery{Uncarried: true, Inputs: func(in *derive.Inputs, _ *blob.Staged) error { clear(in.Parked); return nil }})
 		},
-		ca: notCarried, root: "has left the row", reads: "unknown-issuer unknown-issuer unknown-issuer", proved: "dropped-revocation",
+		ca: notCarried, root: "has left the row", reads: "unknown-issuer unknown-issuer unknown-issuer", proved: "dropped-revocation", rootProved: "dropped-revocation",
 	},
 	{
 		name: "an issuer returns without what was parked",
