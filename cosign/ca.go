@@ -56,6 +56,7 @@ type caCheck struct {
 	rules  rules.Set
 	tables *view.View
 	paths  []path
+	files  map[formats.Digest]string // where each signed record is
 
 	faults    map[string]string // the first of each certificate
 	fullFault bool              // there is a fault outside the deltas
@@ -151,7 +152,7 @@ func (c *caCheck) blame(issuer formats.Issuer, serial formats.Serial, fault stri
 }
 
 func (c *caCheck) advise(text string) {
-	if text != "" && !slices.Contains(c.advice, text) {
+	if text != "" && !slices.Contains(c.advice, text) && len(c.advice) < 3 {
 		c.advice = append(c.advice, text)
 	}
 }

@@ -178,6 +178,9 @@ func (c *issuerCheck) subjects(rec record) (subjects []subject) {
 		if s.logged == nil {
 			s.others = c.others(s)
 		}
+		if s.logged == nil && s.status == revoked && !s.final() && s.input != (formats.Digest{}) && len(c.byAll(s)) == 0 {
+			s.statement = statement{} // the CA has lifted the hold, in an input that its records lack
+		}
 		s.key = view.Key{Issuer: c.now.Issuer, Serial: rec.serial, Fingerprint: formats.NewFingerprint(c.now.Issuer, name, []byte(rec.serial))}
 		if rec.certificate != nil {
 			s.key.SCTs = rec.certificate.SCTs

@@ -27,7 +27,6 @@ type record struct {
 	notBefore   time.Time        // zero if not known
 	expiry      time.Time        // the earliest that it may be; zero if not known
 	scopes      []formats.Scope  // of the CA's own CRL that lists it, if there is no certificate
-	input       formats.Digest   // the CA's own CRL or response that lists it
 	statement
 }
 
@@ -37,8 +36,9 @@ func (r *record) expiredBy(t time.Time) bool { return !r.expiry.IsZero() && r.ex
 type statement struct {
 	status    status
 	reason    uint8
-	revokedAt time.Time // zero if not known
-	written   time.Time // the date of the list or CRL that says so; zero if not known
+	revokedAt time.Time      // zero if not known
+	written   time.Time      // the date of the list or CRL that says so; zero if not known
+	input     formats.Digest // the CRL or response that says so; zero for a list
 }
 
 func (s statement) final() bool { return s.status == revoked && s.reason != pki.ReasonHold }
@@ -115,18 +115,20 @@ func (b *book) addSigned(set rules.Set, now time.Time, h *holdings) {
 			scopes[crl.Digest()] = slices.Concat(v.Scopes, v.Borrowed)
 		}
 	}
-	stated := func(r pki.Revocation) statement { return statement{revoked, r.Reason, r.Date(), dates[r.Input]} }
+	stated := func(r pki.Revocation) statement {
+		return statement{revoked, r.Reason, r.Date(), dates[r.Input], r.Input}
+	}
 
 	for _, c := range h.certificates {
 		rec := record{serial: c.Serial, name: c.Issuer.Digest(), certificate: c, notBefore: c.NotBefore, expiry: c.NotAfter}
 		if r := revocationOf(own, rec.name, rec.serial); r != nil {
-			rec.statement, rec.input = stated(*r), r.Input
+			rec.statement = stated(*r)
 		}
 		b.add(rec)
 	}
 	for _, r := range own.Revoked {
 		if !b.has(r.Name, r.Serial) {
-			b.add(record{serial: r.Serial, name: r.Name, scopes: scopes[r.Input], input: r.Input, statement: stated(r)})
+			b.add(record{serial: r.Serial, name: r.Name, scopes: scopes[r.Input], statement: stated(r)})
 		}
 	}
 }
@@ -171,7 +173,7 @@ func (r *record) complete(row record) {
 }
 
 func listedRecord(e files.Entry, modified time.Time) record {
-	rec := record{serial: e.Serial, expiry: e.NotAfter, statement: statement{unstated, e.Reason, e.RevokedAt, modified}}
+	rec := record{serial: e.Serial, expiry: e.NotAfter, statement: statement{reason: e.Reason, revokedAt: e.RevokedAt, written: modified}}
 	if !e.NotAfter.IsZero() {
 		rec.notBefore = e.NotBefore
 	}

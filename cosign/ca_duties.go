@@ -1,11 +1,14 @@
 package cosign
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/base/text"
 	"github.com/limelite-pki/limelite/internal/rules"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
@@ -76,10 +79,22 @@ func (c *issuerCheck) listingsIn(d pki.Dossier) func(subject) []pki.Revocation {
 // owes reports whether the release must have a revocation of s by now.
 func (c *issuerCheck) owes(s subject) bool { return s.status == revoked && c.tooLate(s.revokedBy()) }
 
+// adviseOn says how to end a refusal over a revocation that the release lacks.
+func (c *issuerCheck) adviseOn(s subject) string {
+	if file := c.files[s.input]; file != "" && s.expiry.IsZero() && c.now.AsOf.After(cmp.Or(s.written, s.revokedAt)) {
+		return fmt.Sprintf("%s; if the certificate has expired, take %s out of the records", adviseCRL, text.Printable(file))
+	}
+	return adviseCRL
+}
+
 // checkAbsent holds the records to an issuer that the release lacks. It must not have
 // expired too soon, or have revoked a certificate that is still in use.
 func (c *caCheck) checkAbsent(issuer formats.Issuer, own *holdings) error {
-	if own.alive && !c.rules.Classic && c.logged.Parked[issuer] == nil && slices.Contains(c.base.Known(), issuer) {
+	alive := !own.until.Before(c.Release.Time)
+	if !alive && !own.until.IsZero() {
+		return nil
+	}
+	if alive && !c.rules.Classic && c.logged.Parked[issuer] == nil && slices.Contains(c.base.Known(), issuer) {
 		return c.refuse("the release forgets the issuer %s as expired, and the CA has a certificate that is not: the publisher needs that", issuer)
 	}
 	b := newBook(len(own.certificates), true)

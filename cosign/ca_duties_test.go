@@ -165,3 +165,46 @@ func TestCAWaitsForAMissingPartition(t *testing.T) {
 	w.Advance(day)
 	wantBlame(t, w.propose(), c, "is revoked, but does not read so")
 }
+
+func TestCANamesARecordThatMayBeTooOld(t *testing.T) {
+	t.Parallel()
+	w := enrol(st.New(t), cosign.CA{})
+	c := w.CA.Issue(w.Now(), day)
+	c.Revoke(w.Now(), simpki.KeyCompromise)
+	w.keep("old.ocsp", c.OCSP(w.Now(), day))
+	w.Publish(w.Everything()...)
+	w.Advance(2 * week)
+	wantBlame(t, w.propose(w.Everything()...), c, "old.ocsp out of the records")
+	w.keep("issued.pem", simpki.PEM(c))
+	w.Publish()
+}
+
+func TestCAOwesNothingOnceItHasExpired(t *testing.T) {
+	t.Parallel()
+	w := enrol(st.New(t), cosign.CA{})
+	w.Configure(`coverage = "crl"`)
+	w.Issue(1, 0)[0].Revoke(w.Now(), simpki.KeyCompromise)
+	_, brief := w.minted(func(c *x509.Certificate) { c.NotAfter = w.Now().Add(day) })
+	w.keep("ca.der", brief)
+	w.keep("index.txt", w.CA.Index())
+	w.Publish(w.Files(simpki.NewCA("Another", nil, w.Now()).Self.DER, brief, w.CA.CRL(w.Now(), week))...)
+	w.Advance(2 * day)
+	if r := w.Publish(); len(r.Issuers) != 1 {
+		t.Errorf("the issuers are %v", r.Issuers)
+	}
+}
+
+func TestCAHearsALoggedDelta(t *testing.T) {
+	t.Parallel()
+	w := enrol(st.New(t), cosign.CA{})
+	c := w.Issue(1, 0)
+	c[0].Revoke(w.Now(), simpki.Hold)
+	base := w.CA.CRL(w.Now(), week)
+	w.keep("base.crl", base)
+	w.Publish(w.Files(w.CA.Self.DER, base)...)
+	w.Advance(2 * day)
+	const removeFromCRL = 8
+	c[0].Reason = removeFromCRL
+	w.Publish(w.Files(w.CA.Delta(base, c, w.Now(), week))...)
+	w.Expect(w.Sync(), "good", c...)
+}

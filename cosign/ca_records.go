@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
@@ -15,10 +16,12 @@ import (
 
 // The holdings of an issuer are all that the CA's paths have about it.
 type holdings struct {
-	signed       pki.Dossier // its own CRLs and responses
-	revoked      []pki.Revocation
-	fresh        []formats.Scope // of those CRLs
-	alive        bool            // by a certificate of its own
+	signed  pki.Dossier // its own CRLs and responses
+	revoked []pki.Revocation
+	fresh   []formats.Scope // of those CRLs
+
+	// until is when the last of its own certificates expires; zero if there is none.
+	until        time.Time
 	certificates []*pki.Certificate
 	lists        []files.List
 }
@@ -41,6 +44,7 @@ func (c *caCheck) readRecords(ctx context.Context) (map[formats.Issuer]*holdings
 		}
 		c.Logger.Warn("skipped", "file", skip.String())
 	}
+	c.files = set.Paths
 	mine, own := c.mine(c.logged), map[formats.Issuer]*holdings{}
 	issued := map[formats.Issuer][]*pki.Certificate{}
 	for _, issuer := range c.Issuers {
@@ -69,8 +73,8 @@ func (c *caCheck) readRecords(ctx context.Context) (map[formats.Issuer]*holdings
 		}
 	}
 	for _, certificate := range set.Certificates {
-		if h := own[certificate.Key()]; h != nil && certificate.NotAfter.After(c.Now) {
-			h.alive = true
+		if h := own[certificate.Key()]; h != nil && certificate.NotAfter.After(h.until) {
+			h.until = certificate.NotAfter
 		}
 	}
 	for _, l := range set.Lists {

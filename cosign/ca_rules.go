@@ -164,9 +164,9 @@ func (c *issuerCheck) readsUnrevoked(p path, s subject, good bool) ruling {
 	missed := s.revokedBy().Before(c.now.AsOf) && (len(c.scopes) == 0 || c.inScope(s))
 	switch {
 	case good && (missed || c.owes(s)):
-		return ruling{fault: "is revoked, but reads good in", advice: adviseCRL}
+		return ruling{fault: "is revoked, but reads good in", advice: c.adviseOn(s)}
 	case c.owes(s):
-		return ruling{fault: "is revoked, but does not read so in", advice: adviseCRL}
+		return ruling{fault: "is revoked, but does not read so in", advice: c.adviseOn(s)}
 	}
 	return ruling{lagging: true}
 }

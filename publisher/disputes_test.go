@@ -14,7 +14,10 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/formats"
+	"github.com/limelite-pki/limelite/internal/blob"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/demo/stage"
+	"github.com/limelite-pki/limelite/internal/rules/derive"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -186,4 +189,17 @@ func TestOwnCRLsOnly(t *testing.T) {
 		withCRL(w)
 		w.Expect(w.Sync(), "good", c...)
 	}
+}
+
+func TestAResponseCountsWithoutItsSpelling(t *testing.T) {
+	t.Parallel()
+	w := st.New(t)
+	c := w.CA.Renamed(strings.ToLower(w.CA.Name), w.Now()).Issue(w.Now(), simpki.Day)
+	withCRL(w)
+	c.Revoke(w.Now(), simpki.KeyCompromise)
+	st.Must(w.Forge(t.Context(), stage.Forgery{Inputs: func(in *derive.Inputs, blobs *blob.Staged) error {
+		in.ByIssuer[w.CA.Issuer].Packs = []formats.Ref{blobs.Put(formats.Pack{c.OCSP(w.Now(), simpki.Day)}.Marshal())}
+		return nil
+	}}))(t)
+	w.Expect(w.Sync(), "revoked", c)
 }

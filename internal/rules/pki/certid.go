@@ -67,30 +67,51 @@ func sortedNames(names []Name) []Name {
 	return slices.CompactFunc(names, func(a, b Name) bool { return bytes.Equal(a, b) })
 }
 
-// learnSpelling looks for the spelling that id hashes, among those of the
-// certificates and CRLs at hand and those that other software would write.
+// learnSpelling looks for the spelling that id hashes, also among those of the
+// certificates at hand.
 func (g *gatherer) learnSpelling(id certID, cas []*node, crls []*CRL) {
 	for _, n := range cas {
-		f := g.files[n.key]
-		if len(spelledAs(f.spellings, id)) > 0 {
-			continue
-		}
-		seen := map[string]bool{}
-		try := func(name Name) {
-			if !seen[string(name)] && string(sum(id.hash, name)) == id.name && name.Digest() == n.subject {
-				f.spellings = append(f.spellings, name)
+		g.files[n.key].learnSpelling(id, n, g.issued[n.key], crls)
+	}
+}
+
+// guessSpellings finds the spellings that a dossier's responses need and it lacks, so
+// that leaving one out does not silence a response.
+func (f *file) guessSpellings(d Dossier) {
+	index, tried := f.certIndex(), map[certID]bool{}
+	for _, r := range d.Responses {
+		for _, st := range r.statuses {
+			if !tried[st.id] && index.lookup(st.id) == nil {
+				for _, n := range index.lookupKey(st.id) {
+					f.learnSpelling(st.id, n, nil, d.CRLs)
+				}
 			}
-			seen[string(name)] = true
+			tried[st.id] = true
 		}
-		for _, c := range g.issued[n.key] {
-			try(c.Issuer)
+	}
+}
+
+// learnSpelling looks for the spelling of n's name that id hashes, among those of the
+// certificates and CRLs, and those that other software would write.
+func (f *file) learnSpelling(id certID, n *node, issued []*Certificate, crls []*CRL) {
+	if len(spelledAs(f.spellings, id)) > 0 {
+		return
+	}
+	seen := map[string]bool{}
+	try := func(name Name) {
+		if !seen[string(name)] && string(sum(id.hash, name)) == id.name && name.Digest() == n.subject {
+			f.spellings = append(slices.Clip(f.spellings), name)
 		}
-		for _, c := range crls {
-			try(c.Issuer)
-		}
-		for name := range n.Subject.respellings() {
-			try(name)
-		}
+		seen[string(name)] = true
+	}
+	for _, c := range issued {
+		try(c.Issuer)
+	}
+	for _, c := range crls {
+		try(c.Issuer)
+	}
+	for name := range n.Subject.respellings() {
+		try(name)
 	}
 }
 

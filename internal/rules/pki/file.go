@@ -95,6 +95,9 @@ func openFile(set rules.Set, at time.Time, d Dossier) *file {
 			f.own = append(f.own, n)
 		}
 	}
+	if !set.Classic {
+		f.guessSpellings(d)
+	}
 	for _, anchor := range d.Anchors {
 		f.anchors[anchor] = true
 	}
