@@ -18,10 +18,18 @@ import (
 )
 
 // Anyone can get responses from a CA without end, so an issuer may have only this many
-// CRLs on the docket, and as many responses. One with a new revocation is always taken.
+// CRLs on the docket, and as many responses. A CRL with a new revocation is always taken,
+// and such a response up to maxResponses.
 const (
 	maxDocket      = 256
 	maxDocketBytes = 512 << 20
+	maxResponses   = 2 * maxDocket
+)
+
+// Anyone can add to the unsigned part of a response, and every release would pay for it.
+const (
+	maxResponseBytes = 64 << 10
+	maxAttached      = 4
 )
 
 // A refusal is why an input gets no receipt, in words that a stranger may read.
@@ -50,6 +58,22 @@ func (p *Publisher) receiptTime(h *history.Head) (time.Time, error) {
 	return at, nil
 }
 
+// screen refuses an input for its form, and checks no signature.
+func screen(in *promise.Input) error {
+	switch {
+	case in.CRL != nil && !in.CRL.Usable():
+		return unusable("%s has an entry or a critical extension that cannot be understood", in)
+	case in.CRL != nil:
+	case in.Ref.Size > maxResponseBytes:
+		return &refusal{http.StatusRequestEntityTooLarge, fmt.Sprintf("an OCSP response may have at most %d KiB", maxResponseBytes>>10)}
+	case in.Response.Attached() > maxAttached:
+		return unusable("%s has more than %d certificates attached", in, maxAttached)
+	case in.Response.DeniesIssuance():
+		return unusable("%s says that a serial was never issued, which is no revocation", in)
+	}
+	return nil
+}
+
 // admit returns the kind of leaf that an input gets at h, or "" if it has one.
 func (p *Publisher) admit(ctx context.Context, h *history.Head, in *promise.Input) (formats.Kind, error) {
 	at, err := p.receiptTime(h)
@@ -58,8 +82,9 @@ func (p *Publisher) admit(ctx context.Context, h *history.Head, in *promise.Inpu
 		return "", err
 	case at.After(in.Until):
 		return "", unusable("%s is past its nextUpdate", in)
-	case in.CRL != nil && !in.CRL.Usable():
-		return "", unusable("%s has an entry or a critical extension that cannot be understood", in)
+	}
+	if err := screen(in); err != nil {
+		return "", err
 	}
 	r := *h.Last
 	r.Time = at
@@ -88,6 +113,9 @@ func (p *Publisher) admit(ctx context.Context, h *history.Head, in *promise.Inpu
 				count, size = count+1, size+ref.Size
 			}
 		}
+	}
+	if in.CRL == nil && count >= maxResponses {
+		return "", &refusal{http.StatusTooManyRequests, "the issuer has too many receipts for responses that still run: submit its CRL"}
 	}
 	if err := in.Rejection(c.With(in)); err != nil {
 		return "", unusable("%v", err)

@@ -264,18 +264,26 @@ func TestTheDocketIsBounded(t *testing.T) {
 		d.Advance(time.Second)
 		return d.certs[0].OCSP(d.Now(), simpki.Day)
 	}
-	var leaves [][]byte
-	for range publisher.MaxDocket {
-		der := response()
-		path := public.Folder(d.Data.Public()).Where(public.BlobPath(formats.Sum(der)))
-		st.Check(t, errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, der, 0o644)))
-		leaves = append(leaves, formats.Leaf{Kind: "submitted", Ref: formats.RefOf(der)}.Marshal())
+	fill := func(n int) {
+		var leaves [][]byte
+		for range n {
+			der := response()
+			path := public.Folder(d.Data.Public()).Where(public.BlobPath(formats.Sum(der)))
+			st.Check(t, errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, der, 0o644)))
+			leaves = append(leaves, formats.Leaf{Kind: "submitted", Ref: formats.RefOf(der)}.Marshal())
+		}
+		st.Check(t, d.AppendEntries(t.Context(), leaves...))
 	}
-	st.Check(t, d.AppendEntries(t.Context(), leaves...))
+	fill(publisher.MaxDocket)
 	d.refuses(response(), http.StatusTooManyRequests, "no new revocation")
 	d.submit(d.CA.CRL(d.Now(), simpki.Day))
 	d.revoke(1, simpki.KeyCompromise)
 	d.submit(d.certs[1].OCSP(d.Now(), simpki.Day))
+
+	fill(publisher.MaxResponses - publisher.MaxDocket - 1)
+	crl := d.revoke(2, simpki.KeyCompromise)
+	d.refuses(d.certs[2].OCSP(d.Now(), simpki.Day), http.StatusTooManyRequests, "submit its CRL")
+	d.submit(crl)
 }
 
 func TestNoReceiptBeforeTheInputIsLogged(t *testing.T) {

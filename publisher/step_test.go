@@ -14,6 +14,9 @@ func Stepper(dir string, opts Options) func(context.Context) (time.Duration, err
 // MaxDocket is how many inputs of one kind an issuer may have on the docket.
 const MaxDocket = maxDocket
 
+// MaxResponses is how many responses it may have there, even with new revocations.
+const MaxResponses = maxResponses
+
 // DocketSize returns how many submitted inputs the next release must take in.
 func DocketSize(ctx context.Context, dir string) (int, error) {
 	p, err := Open(ctx, dir, Options{})
