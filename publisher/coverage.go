@@ -58,7 +58,7 @@ func (d *draft) settledCoverage(issuer formats.Issuer) formats.Coverage {
 }
 
 // chooseCoverage settles an issuer's coverage as soon as it has end-entity
-// certificates, or else a CRL.
+// certificates, or else a CRL, from the operator.
 func (d *draft) chooseCoverage(ctx context.Context, dossier pki.Dossier, lists []files.List) (formats.Coverage, error) {
 	issuer := dossier.Issuer
 	if kind := d.settledCoverage(issuer); kind != "" {
@@ -80,10 +80,21 @@ func (d *draft) chooseCoverage(ctx context.Context, dossier pki.Dossier, lists [
 		return "", err
 	case len(lists) > 0 || d.declares(issuer, lists) || countShards(old) > uint64(len(serials)):
 		return formats.CoverageList, nil
-	case len(dossier.CRLs) > 0:
+	case slices.ContainsFunc(dossier.CRLs, d.fromOperator):
 		return formats.CoverageCRL, nil
 	}
 	return "", nil
+}
+
+// fromOperator reports whether the operator gave a CRL of an issuer whose coverage is
+// not settled. One that such an issuer kept was submitted, or it would have settled it,
+// unless that was under rules 1.
+func (d *draft) fromOperator(c *pki.CRL) bool {
+	fetched := func(r download) bool { return r.Last == c.Digest() }
+	if d.supply.has(c.Digest()) || slices.ContainsFunc(d.remote.downloads, fetched) {
+		return true
+	}
+	return d.previous != nil && d.previous.Rules == 1 && !d.wasSubmitted(c)
 }
 
 func countShards(m *formats.Manifest) (n uint64) {

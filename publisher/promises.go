@@ -2,6 +2,7 @@ package publisher
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/limelite-pki/limelite/formats"
@@ -17,18 +18,49 @@ func (d *draft) supplySubmitted() {
 		return
 	}
 	cas := slices.DeleteFunc(slices.Clone(d.supply.Certificates), func(c *pki.Certificate) bool { return !c.Under(d.Rules).IsCA })
+	held := slices.Clone(d.supply.CRLs)
 	for _, dossier := range d.kept {
 		if !d.removed(dossier) {
-			cas = append(cas, dossier.Certificates...)
+			cas, held = append(cas, dossier.Certificates...), append(held, dossier.CRLs...)
 		}
 	}
+	var crls []*pki.CRL
 	for _, in := range d.submitted {
 		switch {
 		case d.supply.has(in.Ref.Digest) || !in.Of(cas):
 		case in.CRL != nil:
-			d.supply.CRLs = append(d.supply.CRLs, in.CRL)
+			crls = append(crls, in.CRL)
 		default:
 			d.supply.Responses = append(d.supply.Responses, in.Response)
+		}
+	}
+	d.supply.CRLs = append(d.supply.CRLs, worthTaking(crls, held)...)
+}
+
+// worthTaking returns the submitted CRLs that should join those held. A release cannot
+// drop a current CRL, and a stale one makes a gap, so only a revocation is worth a new
+// series. All of that series is then taken, since a later CRL may lift a hold.
+func worthTaking(submitted, held []*pki.CRL) (taken []*pki.CRL) {
+	for _, c := range slices.Backward(submitted) {
+		if !slices.ContainsFunc(taken, c.SameScope) && (c.Continues(held) || c.AddsTo(held)) {
+			taken = append(taken, c)
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(submitted), func(c *pki.CRL) bool { return !slices.ContainsFunc(taken, c.SameScope) })
+}
+
+// wasSubmitted reports whether a CRL is on the docket.
+func (d *draft) wasSubmitted(c *pki.CRL) bool { return slices.Contains(d.docket.refs, c.Ref()) }
+
+// reportStaleSubmitted names each submitted CRL that is stale, and that nothing replaces.
+func (d *draft) reportStaleSubmitted(kept pki.Dossier) {
+	for _, c := range kept.CRLs {
+		if c.FreshAt(d.Release.Time) || !d.wasSubmitted(c) || d.supply.has(c.Digest()) {
+			continue
+		}
+		if !pki.Currencies(d.Rules, d.Release.Time, kept)[c.Digest()].Replaced() {
+			d.report.warn(fmt.Sprintf("the submitted CRL %s of %s is past its nextUpdate, so valid certificates in its scope can read unknown: "+
+				"supply the CRL that follows it, and keep that delta or partition among the inputs", c.Digest(), nameOf(kept)))
 		}
 	}
 }

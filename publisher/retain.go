@@ -62,6 +62,7 @@ func (d *draft) retain(ctx context.Context, m, old *formats.Manifest, dossier pk
 		}
 	}
 	d.reportVanished(name, kept.Vanished)
+	d.reportStaleSubmitted(kept.Dossier)
 	return nil
 }
 
