@@ -29,6 +29,7 @@ type framer struct {
 	blobs      blob.Staged
 
 	named                map[formats.Kind][]formats.Ref
+	entries              []formats.ProvenEntry
 	statements, releases []formats.ProvenEntry // the statements are releases and seals
 	weighed              map[string]bool       // by code and part
 }
@@ -42,11 +43,12 @@ func newFramer(w *st.World) *framer {
 		st.Check(t, err)
 		leaf := st.Must(formats.ParseLeaf(e.Data))(t)
 		f.named[leaf.Kind] = append(f.named[leaf.Kind], f.blobs.Put(st.Must(source.Blob(ctx, leaf.Ref, nil))(t)))
+		proof := formats.Proof{N: e.Index, Hashes: st.Must(tlog.ProveRecord(f.checkpoint.N, e.Index, f.tree))(t)}
+		entry := formats.ProvenEntry{Data: e.Data, Proof: proof}
+		f.entries = append(f.entries, entry)
 		if leaf.Kind != formats.KindRelease && leaf.Kind != formats.KindSeal {
 			continue
 		}
-		proof := formats.Proof{N: e.Index, Hashes: st.Must(tlog.ProveRecord(f.checkpoint.N, e.Index, f.tree))(t)}
-		entry := formats.ProvenEntry{Data: e.Data, Proof: proof}
 		f.statements = append(f.statements, entry)
 		if leaf.Kind == formats.KindRelease {
 			f.releases = append(f.releases, entry)
@@ -70,6 +72,20 @@ func (f *framer) try(e formats.Evidence) {
 
 func (f *framer) about(claim formats.Claim, entries ...formats.ProvenEntry) {
 	f.try(formats.Evidence{Claim: claim, Checkpoints: [][]byte{f.checkpoint.Data}, Entries: entries})
+}
+
+// claimAbsences makes each claim that rests on a run of entries, of any length.
+func (f *framer) claimAbsences() {
+	for _, first := range f.statements {
+		run := slices.Clone(f.entries[:first.Proof.N+1])
+		slices.Reverse(run)
+		for n := range run {
+			f.about(formats.Claim{Code: "bad-seal"}, run[:n+1]...)
+			for _, ref := range f.named[formats.KindCRL] {
+				f.about(formats.Claim{Code: "not-logged", Blobs: []formats.Ref{ref}}, run[:n+1]...)
+			}
+		}
+	}
 }
 
 // expectWeighed fails the test if the claims of some kind were all ill formed.
@@ -150,6 +166,7 @@ func makeEveryClaim(t *testing.T, s *scene) {
 			try(formats.Evidence{Claim: formats.Claim{Code: "double-signed", Blobs: []formats.Ref{a, b}}})
 		}
 	}
+	f.claimAbsences()
 	hashes := st.Must(f.tree.Consistency(early.N))(t)
 	for _, root := range []tlog.Hash{early.Hash, c.Hash} {
 		for _, pair := range [][][]byte{{c.Data, early.Data}, {early.Data, c.Data}, {c.Data, c.Data}} {

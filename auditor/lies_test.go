@@ -435,7 +435,7 @@ var lies = []lie{
 			seal := formats.Seal{Number: 2, Release: formats.RefOf(s.newer)}
 			st.Check(s.t, s.Append(s.t.Context(), formats.KindSeal, seal.Marshal()))
 		},
-		word: "bad-seal",
+		proved: "bad-seal",
 	},
 	{
 		name: "a false root of the inputs", tell: func(s *scene) { s.forge(nil, func(r *formats.Release, _ *blob.Staged) { r.InputsRoot[0]++ }) },
@@ -456,7 +456,7 @@ var lies = []lie{
 				Inputs:   func(in *derive.Inputs, blobs *blob.Staged) error { s.withCRLs(s.newer)(in, blobs); return nil },
 			}))
 		},
-		holds: 2, word: "not-logged",
+		holds: 2, proved: "not-logged",
 	},
 	{
 		name: "two views, shown by two sources",

@@ -129,7 +129,7 @@ func (p *pass) chargeChain(ctx context.Context, e public.Entry, r *formats.Relea
 func (p *pass) readSeal(ctx context.Context, e public.Entry, seal *formats.Seal) error {
 	r, report, claim := p.chain.Last, &p.at.Report, formats.Claim{Code: string(BadSeal)}
 	if !p.chain.Seals(seal) || !p.chain.Open() {
-		p.charge(ctx, report, claim, Finding{Release: seal.Number, Detail: "a seal is not that of the open release before it"}, e)
+		p.charge(ctx, report, claim, Finding{Release: seal.Number, Detail: straySeal}, p.runFrom(e, formats.KindRelease, formats.KindSeal)...)
 		return nil
 	}
 	roster, err := blob.Parse(ctx, p.sources, r.Roster.Full, formats.ParseRoster)

@@ -37,7 +37,7 @@ func prove(ctx context.Context, policy *formats.Policy, e *formats.Evidence, blo
 		OmittedRevocation: p.omittedRevocation, FalseRevocation: p.falseRevocation, BadDelta: p.badDelta, FalseTable: p.falseTable,
 		DroppedRevocation: p.droppedRevocation, DroppedCRL: p.droppedCRL, DroppedCertificate: p.droppedCertificate, DroppedIssuer: p.droppedIssuer,
 		BrokenPromise: p.brokenPromise,
-		FalseHistory:  p.falseHistory, WrongAnswer: p.wrongAnswer, FalseLabel: p.falseLabel,
+		FalseHistory:  p.falseHistory, WrongAnswer: p.wrongAnswer, FalseLabel: p.falseLabel, NotLogged: p.notLogged,
 	}[Code(e.Claim.Code)]
 	if !ok {
 		return Finding{}, fmt.Errorf("the evidence has the claim %q: %w", e.Claim.Code, formats.ErrVersion)

@@ -114,6 +114,9 @@ func (p *proof) badSeal(ctx context.Context) (Finding, error) {
 	if err != nil {
 		return Finding{}, err
 	}
+	if len(p.Entries) > 1 {
+		return p.straySeal(seal)
+	}
 	r, roster, err := p.sealed(ctx, seal)
 	if err == nil {
 		_, err = new(verify.Keys).Seal(r, roster, seal)

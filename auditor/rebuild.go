@@ -187,7 +187,8 @@ func (b *rebuild) checkInputs(ctx context.Context) error {
 	}
 	leaves = slices.DeleteFunc(leaves, func(leaf formats.Leaf) bool { return earlier[leaf] || b.logged[leaf] })
 	for _, leaf := range leaves[:min(shown, len(leaves))] {
-		b.own.find(NotLogged, b.r.Number, fmt.Sprintf("it names the %s %s, which is not in the log before it", leaf.Kind, leaf.Ref.Digest))
+		claim := formats.Claim{Code: string(NotLogged), Blobs: []formats.Ref{leaf.Ref}}
+		b.charge(ctx, b.own, claim, notLogged(b.r, leaf), b.runFrom(b.entry, formats.KindSeal)...)
 	}
 	return nil
 }
