@@ -74,12 +74,16 @@ func (f *framer) about(claim formats.Claim, entries ...formats.ProvenEntry) {
 	f.try(formats.Evidence{Claim: claim, Checkpoints: [][]byte{f.checkpoint.Data}, Entries: entries})
 }
 
-// claimAbsences makes each claim that rests on a run of entries, of any length.
+// claimAbsences makes each claim that rests on a run of entries, back to any
+// release or seal, or to the start or just short of it.
 func (f *framer) claimAbsences() {
 	for _, first := range f.statements {
 		run := slices.Clone(f.entries[:first.Proof.N+1])
 		slices.Reverse(run)
-		for n := range run {
+		for n, last := range run {
+			if last.Proof.N > 1 && !slices.ContainsFunc(f.statements, func(e formats.ProvenEntry) bool { return e.Proof.N == last.Proof.N }) {
+				continue
+			}
 			f.about(formats.Claim{Code: "bad-seal"}, run[:n+1]...)
 			for _, ref := range f.named[formats.KindCRL] {
 				f.about(formats.Claim{Code: "not-logged", Blobs: []formats.Ref{ref}}, run[:n+1]...)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/rules/pki"
 )
 
 // checkLabels holds what the manifest says of each shard to what the base's said.
@@ -68,4 +69,39 @@ func (p *proof) falseLabel(ctx context.Context) (Finding, error) {
 		}
 	}
 	return Finding{}, errNoFault
+}
+
+// checkDates holds the shards to the auditor's own copies of revoked certificates. A
+// date that is too early takes one off the list before a declaration covers it, and
+// no delta repeats it when one does. A list of the CA's may have had that date, so
+// this is only a doubt.
+func (o *outside) checkDates(ctx context.Context, certificates []*pki.Certificate) error {
+	shards := &derive.Shards{Blobs: o.sources}
+	for _, is := range o.now.Issuers {
+		if is.Manifest.Declared.IsZero() {
+			continue
+		}
+		info, _ := is.Rows()
+		reported := 0
+		for _, c := range certificates {
+			if reported == shown || len(is.Revocations(c.Serial)) == 0 || c.CheckSignatureFrom(is.Rules, info.SPKI) != nil {
+				continue
+			}
+			early := derive.ShardsUnder(is.Manifest, formats.Digest{}, c.Issuer.Digest())
+			early.Shards = slices.DeleteFunc(early.Shards, func(s formats.ShardRef) bool {
+				return s.Dating != formats.DatedByNotBefore || !s.Last.Before(c.NotBefore)
+			})
+			found, err := shards.Unexpired(ctx, early, o.r.Time, []formats.Serial{c.Serial})
+			if err != nil {
+				return err
+			}
+			if found[c.Serial] {
+				reported++
+				text := fmt.Sprintf("%s is revoked, and its shard is dated before its notBefore, so a client of deltas may miss that", describe(is, c.Serial))
+				f := Finding{Code: FalseLabel, Release: o.r.Number, Issuer: is.Issuer, Serial: c.Serial, Input: is.Revocations(c.Serial)[0].Input, Detail: text}
+				o.own.Inconclusive = appendNew(o.own.Inconclusive, f)
+			}
+		}
+	}
+	return nil
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/rules/pki"
 	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
+	"github.com/limelite-pki/limelite/publisher"
 )
 
 // relabel returns a change to the CA's manifest, and to each of its shards.
@@ -93,6 +94,34 @@ var liesToClients = []lie{
 			s.Expect(s.Sync(), "not-covered", c)
 		},
 		proved: "false-label",
+	},
+	{
+		name: "the same date from the start, and an auditor with the certificate",
+		tell: func(s *scene) {
+			s.recent = s.CA.Issue(s.Now().Add(4*simpki.Day), week)
+			s.recent.Revoke(s.Now(), simpki.KeyCompromise)
+			s.newer, s.audit.Inputs = s.CA.CRL(s.Now(), week), s.Files(simpki.PEM(s.CA.Issued...))
+			s.Advance(3 * simpki.Day)
+			s.forge(func(in *derive.Inputs, blobs *blob.Staged) {
+				c, m := s.recent, in.ByIssuer[s.CA.Issuer]
+				shard := st.Must(formats.MarshalShard(m.Issuer, []formats.ShardEntry{{Serial: c.Serial, Expiry: c.NotAfter.Unix()}}))(s.t)
+				m.Declared = s.Now()
+				m.Shards = append(m.Shards, formats.ShardRef{
+					Ref: blobs.Put(shard), Count: 1, Dating: formats.DatedByNotBefore, Seen: s.Now(), First: c.RevokedAt, Last: c.RevokedAt, Expires: c.NotAfter,
+				})
+			}, nil)
+			s.Expect(s.Sync(), "not-covered", s.recent)
+		},
+		doubted: "false-label", names: recent,
+	},
+	{
+		name: "true dates, and an auditor with the certificates",
+		tell: func(s *scene) {
+			s.CA.Issue(s.Now().Add(4*simpki.Day), week).Revoke(s.Now(), simpki.KeyCompromise)
+			s.audit.Inputs = s.Files(simpki.PEM(s.CA.Issued...))
+			s.Request(publisher.Request{Paths: s.Everything(), Complete: true})
+		},
+		rules: []uint64{2},
 	},
 	{name: "a shard's expiry cut", tell: relabelled(func(ref *formats.ShardRef) { ref.Expires = ref.First }), rules: []uint64{1}, proved: "false-label"},
 	{name: "a shard under another name", tell: relabelled(func(ref *formats.ShardRef) { ref.Name[0]++ }), rules: []uint64{2}, proved: "false-label"},

@@ -77,7 +77,7 @@ func (o *outside) checkCopies(ctx context.Context) error {
 			o.checkGap(is, copies, fetched)
 		}
 	}
-	return nil
+	return o.checkDates(ctx, set.Certificates)
 }
 
 func (o *outside) checkNewer(is *derive.Issuer, copies pki.Dossier) {
