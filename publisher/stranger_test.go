@@ -68,9 +68,11 @@ func TestOnlyTheOperatorSettlesCoverage(t *testing.T) {
 		w.Publish(w.Files(w.CA.Self.DER)...)
 		crl := d.revoke(2, simpki.KeyCompromise)
 		d.submit(crl)
-		d.submit(attach(t, d.certs[2].OCSP(w.Now(), simpki.Day), d.certs[1].DER))
-		w.Publish()
-		w.Publish()
+		d.submit(attach(t, w.CA.Responder(w.Now()).Respond(d.certs[2], w.Now(), simpki.Day), d.certs[1].DER))
+		for range 5 { // until the response has come and gone
+			w.Publish()
+			w.Advance(simpki.Day)
+		}
 		given, want := crl, true
 		if then == "a certificate" {
 			given, want = d.certs[0].DER, false
@@ -109,7 +111,7 @@ func TestASubmittedCRLStartsASeriesOnlyForARevocation(t *testing.T) {
 			}
 			warnsOnceStale := func() bool {
 				w.Advance(2 * time.Hour)
-				warnings := st.Must(w.Release(t.Context(), publisher.Request{}))(t).Report.Warnings
+				warnings := st.Must(w.Release(t.Context(), publisher.Request{}))(t).Warnings
 				return strings.Contains(strings.Join(warnings, "\n"), "the submitted CRL")
 			}
 			submit()
