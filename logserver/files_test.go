@@ -88,4 +88,16 @@ func TestBundlesInGzip(t *testing.T) {
 	if _, err := source.File(t.Context(), "bundle", int64(len(data))-1); !errors.Is(err, public.ErrDamaged) {
 		t.Errorf("over the limit: %v", err)
 	}
+
+	cut := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Encoding", "gzip")
+		_, _ = w.Write(zipped.Body.Bytes()[:zipped.Body.Len()-1])
+	}))
+	defer cut.Close()
+	if source, err = public.Open(cut.URL, nil); err == nil {
+		_, err = source.File(t.Context(), "bundle", public.MaxStatement)
+	}
+	if !errors.Is(err, public.ErrDamaged) {
+		t.Errorf("cut short: %v", err)
+	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/keys/keyuse"
 	"github.com/limelite-pki/limelite/internal/logstore/logstate"
+	"github.com/limelite-pki/limelite/internal/rules/promise"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
 	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
@@ -129,6 +130,8 @@ func (f freezer) history() formats.Serial {
 	last.Revoke(f.Now(), simpki.Superseded)
 	st.Must(f.Release(t.Context(), publisher.Request{Paths: append(f.Files(private.CRL(f.Now(), week)), crl)}))(t)
 	f.read("prove", f.URL, crl)
+	receipt := promise.Receipt{Origin: st.Origin, Time: f.Now(), Input: st.Must(promise.ParseInput(st.Must(os.ReadFile(crl))(t)))(t)}
+	f.write("receipt", promise.File(st.Must(receipt.Sign(f.Signer))(t), receipt.Input))
 
 	for name, c := range map[string]*simpki.Certificate{
 		"revoked-first": listed[0], "good-after-hold": listed[1], "revoked-last": listed[3], "good-listed": listed[9],

@@ -146,7 +146,11 @@ func testFrozen(t *testing.T, frozen string) {
 	th.expect(0, "exported release 4", "export AT --db ./db-clubcard --format upki ./export")
 
 	th.release("release 5", url, w)
-	th.expect(0, "5 releases (5 sealed)", frozenAudit+" --state ./auditor")
+	audit := frozenAudit + " --state ./auditor"
+	if _, err := os.Stat(filepath.Join(frozen, "receipt")); err == nil { // v1 has none
+		audit += " --receipt ./receipt"
+	}
+	th.expect(0, "5 releases (5 sealed)", audit)
 	th.expect(0, "quantum", "cosigner add --dir ./publisher --url "+url+" ./cosigners/quantum/key.pub")
 }
 

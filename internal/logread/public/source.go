@@ -163,28 +163,36 @@ func (s *Source) readInto(ctx context.Context, path string, limit int64, buf []b
 		return nil, err
 	}
 	defer func() { _ = body.Close() }()
-	sent := &io.LimitedReader{R: body, N: limit + 1}
-	defer func() { s.read.Add(limit + 1 - sent.N) }()
-	content := io.Reader(sent)
-	if _, ok := body.(gzipped); ok {
-		if content, err = gzip.NewReader(sent); err != nil {
-			return nil, fmt.Errorf("%s is %w: %w", s.Where(path), ErrDamaged, err)
-		}
-	}
 	out := bytes.NewBuffer(buf[:0])
 	out.Grow(int(min(size, limit)) + bytes.MinRead)
-	n, err := out.ReadFrom(io.LimitReader(content, limit+1))
+	n, err := out.ReadFrom(io.LimitReader(body, limit+1))
+	s.read.Add(n)
 	if err != nil {
 		return nil, fmt.Errorf("reading %s: %w", s.Where(path), err)
 	}
-	if n > limit {
+	data := out.Bytes()
+	if _, ok := body.(gzipped); ok && n <= limit {
+		if data, err = gunzip(data, limit+1); err != nil {
+			return nil, fmt.Errorf("%s is %w: %w", s.Where(path), ErrDamaged, err)
+		}
+	}
+	if int64(len(data)) > limit {
 		return nil, fmt.Errorf("%s is %w: it is longer than %d bytes", s.Where(path), ErrDamaged, limit)
 	}
-	return out.Bytes(), nil
+	return data, nil
 }
 
 // gzipped marks a body that is still in gzip.
 type gzipped struct{ io.ReadCloser }
+
+// gunzip returns at most limit bytes of what data holds.
+func gunzip(data []byte, limit int64) ([]byte, error) {
+	r, err := gzip.NewReader(bytes.NewReader(data))
+	if err != nil {
+		return nil, err
+	}
+	return io.ReadAll(io.LimitReader(r, limit))
+}
 
 // open returns a file, and how much room it is safe to set aside for it.
 func (s *Source) open(ctx context.Context, path string) (io.ReadCloser, int64, error) {
