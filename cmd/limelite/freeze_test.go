@@ -130,7 +130,7 @@ func (f freezer) history() formats.Serial {
 	last.Revoke(f.Now(), simpki.Superseded)
 	st.Must(f.Release(t.Context(), publisher.Request{Paths: append(f.Files(private.CRL(f.Now(), week)), crl)}))(t)
 	f.read("prove", f.URL, crl)
-	receipt := promise.Receipt{Origin: st.Origin, Time: f.Now(), Input: st.Must(promise.ParseInput(st.Must(os.ReadFile(crl))(t)))(t)}
+	receipt := promise.Receipt{Origin: st.Origin, Time: f.Now().Add(time.Second), Input: st.Must(promise.ParseInput(st.Must(os.ReadFile(crl))(t)))(t)}
 	f.write("receipt", promise.File(st.Must(receipt.Sign(f.Signer))(t), receipt.Input))
 
 	for name, c := range map[string]*simpki.Certificate{
