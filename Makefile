@@ -1,6 +1,6 @@
 GO ?= go
 
-.PHONY: build demo test quick race integration search bench scale lint dist
+.PHONY: build demo test exhaustive quick race integration search bench scale lint dist
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/limelite ./cmd/limelite
@@ -10,6 +10,10 @@ demo: build
 
 test:
 	$(GO) test ./...
+
+# The tests that internal/testing/pace marks as exhaustive, and the quick ones of their packages.
+exhaustive:
+	LIMELITE_EXHAUSTIVE=1 $(GO) test -short $$(grep -rl --include='*_test.go' pace.Exhaustive . | xargs -n 1 dirname | sort -u)
 
 # With -short, the tests that internal/testing/pace marks as long are left out.
 quick:
@@ -25,7 +29,7 @@ integration:
 
 # Plays a dishonest publisher against a CA, for SEEDS histories from SEED on.
 search:
-	$(GO) test -count=1 -timeout 0 ./cosign -run TestSearch -seed $(or $(SEED),0) -seeds $(or $(SEEDS),600)
+	LIMELITE_EXHAUSTIVE=1 $(GO) test -count=1 -timeout 0 ./cosign -run TestSearch -seed $(or $(SEED),0) -seeds $(or $(SEEDS),600)
 
 bench:
 	$(GO) run ./internal/dev/bench

@@ -18,7 +18,7 @@ import (
 // TestLies has a publisher that holds the log's key tell each lie to the real
 // witness, CA, client and auditor, over HTTP.
 func TestLies(t *testing.T) {
-	pace.Long(t)
+	pace.Exhaustive(t)
 	t.Parallel()
 	for _, lie := range lies {
 		if lie.rules == nil {

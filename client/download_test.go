@@ -104,9 +104,7 @@ func TestDeltaThatTheCADidNotSign(t *testing.T) {
 }
 
 func TestRoutineUpdateIsSmall(t *testing.T) {
-	if testing.Short() {
-		t.Skip("publishes 1,000 issuers")
-	}
+	pace.Exhaustive(t)
 	t.Parallel()
 	const issuers, logs, cosigners, witnesses, limit = 1000, 50, 100, 3, 8000
 	w, ctx := st.New(t), t.Context()

@@ -53,7 +53,7 @@ func pick[T any](s *search, from []T) T { return from[s.IntN(len(from))] }
 // TestSearch requires that no client is wrong, for longer than the CA allows, about
 // a release that the CA has signed. The first releases are honest, and must be signed.
 func TestSearch(t *testing.T) {
-	pace.Long(t)
+	pace.Exhaustive(t)
 	t.Parallel()
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {

@@ -36,7 +36,17 @@ func (s *shell) verify(at string) {
 func TestCases(t *testing.T) {
 	pace.Long(t)
 	t.Parallel()
-	for _, table := range []string{"field/cases.tsv", "pkits/cases.tsv", "amazon/cases.tsv", "real/crl-cases.tsv", "real/ocsp-cases.tsv"} {
+	testCases(t, "field/cases.tsv", "amazon/cases.tsv")
+}
+
+func TestPKITSAndRealCases(t *testing.T) {
+	pace.Exhaustive(t)
+	t.Parallel()
+	testCases(t, "pkits/cases.tsv", "real/crl-cases.tsv", "real/ocsp-cases.tsv")
+}
+
+func testCases(t *testing.T, tables ...string) {
+	for _, table := range tables {
 		set := filepath.Dir(table)
 		for _, row := range shareddata.Table(t, table) {
 			for coverage, given := range map[string][]string{"list": {row["certificate"]}, "crl": nil} {

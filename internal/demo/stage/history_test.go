@@ -83,7 +83,7 @@ func (t tally) note(situation string, met bool) {
 //	go test ./internal/demo/stage -v -run TestHistories -histories 100
 //	go test ./internal/demo/stage -v -run 'TestHistories/seed_57$' -histories 100
 func TestHistories(t *testing.T) {
-	pace.Long(t)
+	pace.Exhaustive(t)
 	var mu sync.Mutex
 	total := tally{}
 	t.Cleanup(func() {

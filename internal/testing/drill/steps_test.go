@@ -12,7 +12,7 @@ import (
 )
 
 func TestPublisherFailsAtEachStep(t *testing.T) {
-	pace.Long(t)
+	pace.Exhaustive(t)
 	const steps = "append, blob, bundle, checkpoint, close inbox, cosigned checkpoint, note, open inbox, seal"
 	drill.EachStep(t, steps, func(t *testing.T) func(context.Context) {
 		s := drill.NewSeries(t)

@@ -1,8 +1,11 @@
 // Package pace lets a test say that it is too long for make quick and make race,
-// which both run with -short.
+// which both run with -short, or even for make test.
 package pace
 
-import "testing"
+import (
+	"os"
+	"testing"
+)
 
 // Long skips the test under -short.
 func Long(t *testing.T) {
@@ -18,5 +21,13 @@ func LongConcurrent(t *testing.T) {
 	t.Helper()
 	if !raceDetector {
 		Long(t)
+	}
+}
+
+// Exhaustive skips the test, unless make exhaustive is running it.
+func Exhaustive(t *testing.T) {
+	t.Helper()
+	if os.Getenv("LIMELITE_EXHAUSTIVE") == "" {
+		t.Skip("an exhaustive test: run make exhaustive, or set LIMELITE_EXHAUSTIVE=1")
 	}
 }
