@@ -19,9 +19,12 @@ exhaustive:
 quick:
 	$(GO) test -short ./...
 
-# The quick tests, and the long ones that are marked as concurrent. The race detector needs a C compiler.
+# The quick tests of the code that runs work side by side, and the long ones that are marked as concurrent.
+# The race detector needs a C compiler.
+RACED = auditor client cosign filter/... logserver publisher witness internal/base/... internal/logstore/mirror internal/rules/derive \
+	internal/server/web internal/sources/... internal/testing/drill internal/tools/crlitedir internal/tools/export internal/tools/submit
 race:
-	CGO_ENABLED=1 $(GO) test -race -short ./...
+	CGO_ENABLED=1 $(GO) test -race -short $(addprefix ./,$(RACED))
 
 # Tests that need more than Go, and Linux. .ci/run lists the programs.
 integration:
