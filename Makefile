@@ -17,7 +17,7 @@ exhaustive:
 
 # With -short, the tests that internal/testing/pace marks as long are left out.
 quick:
-	$(GO) test -short ./...
+	$(GO) test -short -vet=off -p 3 ./...
 
 # The quick tests of the code that runs work side by side, and the long ones that are marked as concurrent.
 # The race detector needs a C compiler.

@@ -17,6 +17,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -108,6 +109,7 @@ func underEachRules(t *testing.T, test func(*hierarchy, uint64)) {
 }
 
 func TestCARevokedByARootThatDoesNotCosign(t *testing.T) {
+	pace.Long(t)
 	underEachRules(t, func(h *hierarchy, _ uint64) {
 		records := h.Files(h.issuing.Index())
 		st.Must(h.AddCA(h.T.Context(), "issuing", cosign.CA{Issuers: []formats.Issuer{h.issuing.Issuer}, Paths: records, ListIssuer: h.issuing.Issuer}, 0))(h.T)
@@ -126,6 +128,7 @@ func TestCARevokedByARootThatDoesNotCosign(t *testing.T) {
 }
 
 func TestARevocationOutlastsItsRoot(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, reason := range []int{simpki.KeyCompromise, simpki.Hold} {
 		h := newHierarchy(t, 2)
@@ -160,6 +163,7 @@ func TestRemovingARootUnderRules1(t *testing.T) {
 
 // Coverage by CT takes an issuer's revocations off the list, and no CA has an SCT.
 func TestRootRelabelledAsCT(t *testing.T) {
+	pace.Long(t)
 	underEachRules(t, func(h *hierarchy, rules uint64) {
 		h.Configure(`coverage = "list"`)
 		h.middle.Self.Revoke(h.Now(), simpki.KeyCompromise)
@@ -180,6 +184,7 @@ func TestRootRelabelledAsCT(t *testing.T) {
 }
 
 func TestTheReleaseCompletesAChain(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	h := newHierarchy(t, 2)
 	alone, stranger := h.whole()[:1], simpki.NewCA("Stranger", nil, h.Now())
@@ -217,6 +222,7 @@ func TestTheReleaseCompletesAChain(t *testing.T) {
 }
 
 func TestACAInAGapIsNamed(t *testing.T) {
+	pace.Long(t)
 	underEachRules(t, func(h *hierarchy, rules uint64) {
 		h.Publish(h.Files(simpki.PEM(h.whole()...), h.issuing.CRL(h.Now(), simpki.Day), h.middle.CRL(h.Now(), simpki.Day))...)
 		const note = "the CA Middle could not be checked (gap)"
@@ -230,6 +236,7 @@ func TestACAInAGapIsNamed(t *testing.T) {
 }
 
 func TestARootOnItsOwnCRL(t *testing.T) {
+	pace.Long(t)
 	underEachRules(t, func(h *hierarchy, _ uint64) {
 		h.root.Self.Revoke(h.Now(), simpki.KeyCompromise)
 		h.publish()
@@ -239,6 +246,7 @@ func TestARootOnItsOwnCRL(t *testing.T) {
 }
 
 func TestStaleWhateverElseIsAllowed(t *testing.T) {
+	pace.Long(t)
 	underEachRules(t, func(h *hierarchy, _ uint64) {
 		h.publish()
 		h.leaf = h.issuing.Issue(h.Now(), 90*simpki.Day)

@@ -13,12 +13,14 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
 // The middle CA is revoked, and gets a second path to the root by way of another key.
 func TestASecondPathThatClearsNothing(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for name, c := range map[string]struct {
 		edit func(*x509.Certificate) // of the root's certificate for that key
@@ -51,6 +53,7 @@ func TestASecondPathThatClearsNothing(t *testing.T) {
 }
 
 func TestARemovedCAStaysInTheChain(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	h := newHierarchy(t, 2)
 	alone := h.whole()[:1]
@@ -94,6 +97,7 @@ func compressed(t *testing.T, ca *simpki.CA) []byte {
 }
 
 func TestASecondEncodingOfAKeyHidesNothing(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for twin := range 3 {
 		h := newHierarchy(t, 2)

@@ -125,6 +125,7 @@ func TestCAAndAHoldThatAnotherScopeLifts(t *testing.T) {
 }
 
 func TestCAKnowsWhenItExpires(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := enrol(st.New(t), cosign.CA{})
 	w.keep("ca.pem", simpki.PEM(w.CA.Self))
@@ -153,6 +154,7 @@ func TestCAMissesItsRemovedIssuer(t *testing.T) {
 
 // The publisher lacks one partition. Nothing may read good that it would revoke.
 func TestCAWaitsForAMissingPartition(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := enrol(st.New(t), cosign.CA{})
 	c := w.CA.Precertificate(w.Now(), 90*day, simpki.Profile{CRLURL: "http://crl.example/b"}).Issue()
@@ -167,6 +169,7 @@ func TestCAWaitsForAMissingPartition(t *testing.T) {
 }
 
 func TestCANamesARecordThatMayBeTooOld(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := enrol(st.New(t), cosign.CA{})
 	c := w.CA.Issue(w.Now(), day)
@@ -180,6 +183,7 @@ func TestCANamesARecordThatMayBeTooOld(t *testing.T) {
 }
 
 func TestCAOwesNothingOnceItHasExpired(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := enrol(st.New(t), cosign.CA{})
 	w.Configure(`coverage = "crl"`)

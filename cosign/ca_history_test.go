@@ -159,6 +159,7 @@ func takeBackAHoldOrAResponse(t *testing.T, w caWorld, lost string) {
 }
 
 func TestCALetsItsIssuerExpire(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := enrol(st.New(t), cosign.CA{})
 	w.Issue(3, 0)[0].Revoke(w.Now(), simpki.KeyCompromise)
@@ -255,6 +256,7 @@ func TestCAKeepsADroppedSerial(t *testing.T) {
 }
 
 func TestCAWarnsOfARevocationItUndid(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, rules := range []uint64{1, 2} {
 		undoARevocation(t, st.NewUnder(t, rules))
@@ -370,6 +372,7 @@ func TestCALimitsCRLAge(t *testing.T) {
 }
 
 func TestCASuggestsNoDeltas(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := enrol(st.New(t), cosign.CA{})
 	c := w.Issue(20, 0)[0]

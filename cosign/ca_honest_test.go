@@ -9,6 +9,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/testing/cttest"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 )
 
@@ -35,6 +36,7 @@ func twoNames(t *testing.T) (w *st.World, a, b *simpki.Certificate, publish func
 }
 
 func TestCASignsASerialRevokedLaterUnderAnotherName(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, a, b, publish := twoNames(t)
 	w.Configure(`channels = ["all", "priority"]`)
@@ -45,6 +47,7 @@ func TestCASignsASerialRevokedLaterUnderAnotherName(t *testing.T) {
 
 // Under CT a revoked certificate that was never supplied is not covered.
 func TestCASignsAMoveToCTThoughAnotherNameHasTheSerial(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w, a, b, publish := twoNames(t)
 	publish(b)
@@ -57,6 +60,7 @@ func TestCASignsAMoveToCTThoughAnotherNameHasTheSerial(t *testing.T) {
 
 // Rules 1 let a stale response go after seven days, if its certificate is not known.
 func TestCASignsTheEndOfAResponsesGrace(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := enrol(st.NewUnder(t, 1), cosign.CA{})
 	crl := w.CA.CRL(w.Now(), 30*day)
@@ -72,6 +76,7 @@ func TestCASignsTheEndOfAResponsesGrace(t *testing.T) {
 
 // The shard of the one file has the very bytes of the shard from CT.
 func TestDeltaHasARevokedCertificateThatCTHadShown(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := enrol(st.New(t), cosign.CA{})
 	log := cttest.New(t, "Log", w.Now)

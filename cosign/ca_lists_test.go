@@ -69,6 +69,7 @@ func TestCAStreamsItsLists(t *testing.T) {
 
 // The newer list is found first, and its row alone would be passed over.
 func TestCAGoesByItsNewestList(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := enrol(st.New(t), cosign.InBatchesOf(1))
 	c := w.Issue(3, 0)
@@ -88,6 +89,7 @@ func TestCAGoesByItsNewestList(t *testing.T) {
 
 // Only the CSV shows that the declaration covers a certificate, and only the index that it is revoked.
 func TestCAJoinsTheRowsOfItsLists(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, csvIsNewer := range []bool{false, true} {
 		w := enrol(st.New(t), cosign.CA{})

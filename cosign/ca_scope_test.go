@@ -63,6 +63,7 @@ func TestCARefusesAMintedSigner(t *testing.T) {
 
 // The root revokes the key that it gave its subordinate for CRLs.
 func TestCAHearsItsAncestors(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, rules := range []uint64{1, 2} {
 		revokeASigner(t, st.NewUnder(t, rules))
@@ -143,6 +144,7 @@ func TestCAWithOnlyItsOwnCertificate(t *testing.T) {
 }
 
 func TestCAWithOneSerialUnderTwoNames(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, second := range []int{0, simpki.Superseded} {
 		w := enrol(st.New(t), cosign.CA{})

@@ -109,6 +109,7 @@ func TestCAKeepsWhatItsOtherKeyRevoked(t *testing.T) {
 
 // The CA has gone back on a revocation, and the log no longer serves the CRL that had it.
 func TestCATrustsWhatItHasSigned(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := enrol(st.New(t), cosign.CA{})
 	c := w.Issue(1, 0)[0]

@@ -12,6 +12,7 @@ import (
 	"github.com/limelite-pki/limelite/formats"
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -31,6 +32,7 @@ func setIssuer(w *st.World, lines ...string) {
 }
 
 func TestAFinalRevocationStays(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	c := w.Issue(4, 0)
@@ -70,6 +72,7 @@ func TestAFinalRevocationStays(t *testing.T) {
 }
 
 func TestARevocationThatOnlyAnUnsealedReleaseHad(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	witness, c := w.Witness("witness", 0), w.Issue(1, 0)[0]
@@ -114,6 +117,7 @@ func TestOldCRLsThatAreOfferedAgain(t *testing.T) {
 }
 
 func TestLifetime(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	setIssuer(w, `lifetime = "20d"`)
@@ -165,6 +169,7 @@ func TestWhatAListLetsGo(t *testing.T) {
 }
 
 func TestWhatAThiefSignedIsNotCarried(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for reason, want := range map[int]string{simpki.KeyCompromise: "good", simpki.Superseded: "revoked", simpki.Hold: "disputed"} {
 		w := st.New(t)

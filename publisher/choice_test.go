@@ -6,11 +6,13 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
 
 func TestTheFirstInputsChooseTheCoverage(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	// Each word is a release with the CA's certificate, and the inputs that it names.
 	for _, c := range []struct{ releases, want string }{
@@ -61,6 +63,7 @@ func TestTheFirstInputsChooseTheCoverage(t *testing.T) {
 }
 
 func TestWhoIsToldOfUnknownAnswers(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, c := range []struct {
 		rules             uint64

@@ -183,6 +183,7 @@ func TestDamagedFileWithholdsTheDeclaration(t *testing.T) {
 }
 
 func TestExpiredInputsLeave(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	t.Run("rules 1", func(t *testing.T) { testExpiredInputsLeave(t, st.NewUnder(t, 1), 0) })
 	t.Run("rules 2", func(t *testing.T) { testExpiredInputsLeave(t, st.NewUnder(t, 2), pki.Grace) })

@@ -18,6 +18,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/rules/derive"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -40,6 +41,7 @@ func disputed(t *testing.T) (w *st.World, listed, other *simpki.Certificate, old
 }
 
 func TestANewerInputThatCannotBeUsed(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for name, input := range map[string]func(*st.World, *simpki.Certificate) []byte{
 		"unverified CRL":      func(w *st.World, _ *simpki.Certificate) []byte { return unsupported(w.CA.CRL(w.Now(), simpki.Day)) },
@@ -70,6 +72,7 @@ func TestANewerInputThatCannotBeUsed(t *testing.T) {
 }
 
 func TestASourceThatServesAVerifiedInputAgain(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, verified := range []bool{false, true} {
 		w, listed, _, old := disputed(t)
@@ -117,6 +120,7 @@ func respelled(t *testing.T, ca *simpki.CA, der []byte, from, to formats.Serial)
 }
 
 func TestSerialsThatTheTwoSidesSpellDifferently(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	digits := func(n int) formats.Serial { return formats.Serial(strings.Repeat("\x5a", n)) }
 	cases := []struct {
@@ -167,6 +171,7 @@ func TestSerialsThatTheTwoSidesSpellDifferently(t *testing.T) {
 }
 
 func TestOwnCRLsOnly(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, rules := range []uint64{1, 2} {
 		w := st.NewUnder(t, rules)

@@ -15,6 +15,7 @@ import (
 	"github.com/limelite-pki/limelite/internal/demo/stage"
 	"github.com/limelite-pki/limelite/internal/logread/public"
 	"github.com/limelite-pki/limelite/internal/rules/pki"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -28,6 +29,7 @@ func gapCodes(r *stage.Round) string {
 }
 
 func TestGapsOpenAndClose(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	c := w.Issue(2, 0)
@@ -84,6 +86,7 @@ func TestOCSP(t *testing.T) {
 }
 
 func TestCRLHistory(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	t.Run("rules 1", func(t *testing.T) { testCRLHistory(t, st.NewUnder(t, 1), "not-covered") })
 	t.Run("rules 2", func(t *testing.T) { testCRLHistory(t, st.NewUnder(t, 2), "revoked") })
@@ -126,6 +129,7 @@ func testCRLHistory(t *testing.T, w *st.World, last string) {
 }
 
 func TestRootsAndRemoval(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	sub, stranger := simpki.NewCA("Sub", w.CA, w.Now()), simpki.NewCA("Stranger", nil, w.Now())
@@ -175,6 +179,7 @@ func TestRefusalsLeaveTheFolderAlone(t *testing.T) {
 }
 
 func TestReproducibleAndPrivate(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	a, b := st.New(t), st.New(t)
 	var inputs [][]byte
@@ -198,6 +203,7 @@ func TestReproducibleAndPrivate(t *testing.T) {
 }
 
 func TestLostBlob(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	w := st.New(t)
 	crl := w.CA.CRL(w.Now(), day)

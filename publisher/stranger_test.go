@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/limelite-pki/limelite/internal/demo/simpki"
+	"github.com/limelite-pki/limelite/internal/testing/pace"
 	st "github.com/limelite-pki/limelite/internal/testing/stagetest"
 	"github.com/limelite-pki/limelite/publisher"
 )
@@ -59,6 +60,7 @@ func TestASerialThatWasNeverIssuedGetsNoReceipt(t *testing.T) {
 }
 
 func TestOnlyTheOperatorSettlesCoverage(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, then := range []string{"a certificate", "the same CRL"} {
 		w := st.New(t)
@@ -88,6 +90,7 @@ func TestOnlyTheOperatorSettlesCoverage(t *testing.T) {
 }
 
 func TestASubmittedCRLStartsASeriesOnlyForARevocation(t *testing.T) {
+	pace.Long(t)
 	t.Parallel()
 	for _, kind := range []string{"delta", "partition"} {
 		t.Run(kind, func(t *testing.T) {
