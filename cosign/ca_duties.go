@@ -26,7 +26,7 @@ const (
 // tooLate reports whether the publisher has had long enough to learn of a change.
 func (c *caCheck) tooLate(since time.Time) bool { return c.Now.Sub(since) > c.MaxLag }
 
-// compareCRLs sets currencies and history, and refuses a CRL that is far behind the CA's own.
+// compareCRLs sets currencies and history, and notes a CRL that is far behind the CA's own.
 func (c *issuerCheck) compareCRLs(own pki.Dossier) {
 	logged, both := c.underPolicy(c.now.Dossier), c.underPolicy(join(c.now.Dossier, own))
 	alone := pki.Currencies(c.rules, c.Now, logged)
@@ -70,14 +70,15 @@ func (c *issuerCheck) listingsIn(d pki.Dossier) func(subject) []pki.Revocation {
 	judged := sync.OnceValue(func() pki.Verdict { return pki.Judge(rules.Newest(), c.Now, []pki.Dossier{d})[0] })
 	return func(s subject) []pki.Revocation {
 		v := judged()
-		return slices.DeleteFunc(v.Listings(s.name, s.serial), func(r pki.Revocation) bool {
-			return s.certificate != nil && !pki.Applies(r.Tie, v.Own, s.certificate)
-		})
+		if s.certificate != nil {
+			return v.Against(s.certificate)
+		}
+		return v.Listings(s.name, s.serial)
 	}
 }
 
-// owes reports whether the release must have a revocation of s by now.
-func (c *issuerCheck) owes(s subject) bool { return s.status == revoked && c.tooLate(s.revokedBy()) }
+// owes reports whether the release must have the stated revocation by now.
+func (c *caCheck) owes(s statement) bool { return s.status == revoked && c.tooLate(s.revokedBy()) }
 
 // adviseOn says how to end a refusal over a revocation that the release lacks.
 func (c *issuerCheck) adviseOn(s subject) string {
@@ -111,7 +112,7 @@ func (c *caCheck) checkAbsent(issuer formats.Issuer, own *holdings) error {
 	}
 	for _, rec := range b.records {
 		inUse := rec.expiry.After(c.Now) || rec.expiry.IsZero() && len(own.fresh) > 0
-		if inUse && rec.status == revoked && c.tooLate(rec.revokedBy()) {
+		if inUse && c.owes(rec.statement) {
 			c.blame(issuer, rec.serial, "is revoked, but the release lacks its issuer", false)
 			c.advise("have the issuer published again, or take it out of the CA's policy")
 		}

@@ -163,9 +163,9 @@ func (c *issuerCheck) readsUnrevoked(p path, s subject, good bool) ruling {
 	// AsOf is that of the CRLs if there are any, so it says nothing of a response.
 	missed := s.revokedBy().Before(c.now.AsOf) && (len(c.scopes) == 0 || c.inScope(s))
 	switch {
-	case good && (missed || c.owes(s)):
+	case good && (missed || c.owes(s.statement)):
 		return ruling{fault: "is revoked, but reads good in", advice: c.adviseOn(s)}
-	case c.owes(s):
+	case c.owes(s.statement):
 		return ruling{fault: "is revoked, but does not read so in", advice: c.adviseOn(s)}
 	}
 	return ruling{lagging: true}
